@@ -17,9 +17,10 @@ RESULTS = {
     "risk.Breakdown risk.VarianceSplit sensitivity.RateCurve viager_sale.ViagerSale",
     "data": "cochran.Cochran crude_rates.CrudeRates",
     "diagnostics": "Diagnostics ClassificationDiagnostics",
-    "models": "bootstrap.Bootstrap",
-    "selection": "Backtest Comparison Ensemble ensemble.EnsembleForecast "
-    "LikelihoodRatioTest Stepwise",
+    "models": "results.bootstrap.Bootstrap",
+    "selection": "backtest.backtest.Backtest compare.comparison.Comparison "
+    "backtest.ensemble.Ensemble backtest.ensemble.EnsembleForecast "
+    "stepwise.likelihood_ratio.LikelihoodRatioTest stepwise.result.Stepwise",
     "tables": "TableScenarios closure_comparison.ClosureComparison",
 }
 RECEIVED = ("Fit", "Scenarios", "LifeTable", "ProspectiveTable")

@@ -14,6 +14,7 @@ from .data import (
     MortalityData as MortalityData,
     Records as Records,
 )
+from .data.train_test import split_by_life as split_by_life
 from .errors import (
     ConvergenceWarning as ConvergenceWarning,
     DataError as DataError,
@@ -65,14 +66,13 @@ from .projection import (
     RandomWalk as RandomWalk,
     Scenarios as Scenarios,
 )
-from .selection import (
-    backtest as backtest,
-    compare as compare,
+from .selection.backtest.backtest import backtest as backtest
+from .selection.compare.compare import compare as compare
+from .selection.stepwise.likelihood_ratio import (
     drop_one as drop_one,
     likelihood_ratio_test as likelihood_ratio_test,
-    split_by_life as split_by_life,
-    stepwise as stepwise,
 )
+from .selection.stepwise.search import stepwise as stepwise
 from .tables import (
     CoaleKisker as CoaleKisker,
     DenuitGoderniaux as DenuitGoderniaux,

@@ -1,6 +1,7 @@
-"""Checks of the arguments that recur across the public interface."""
+"""Checking the arguments that recur across the public interface, and showing passed-on ones."""
 
-from collections.abc import Collection, Iterable
+import inspect
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import Any, TypeVar
@@ -8,8 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from glmort.errors import OptionError
+from glmort.notes import option, option_name
 
 Choice = TypeVar("Choice")
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def one_of(name: str, value: Choice, choices: Collection[Any]) -> Choice:
@@ -18,7 +21,7 @@ def one_of(name: str, value: Choice, choices: Collection[Any]) -> Choice:
     is_plain = isinstance(value, str | Real | np.bool_)
     if not any(value is choice or (is_plain and value == choice) for choice in choices):
         known = ", ".join(repr(choice) for choice in choices)
-        raise OptionError(f"{name}={value!r} is not known. Choose from {known}.")
+        raise OptionError(f"{option(name, value)} is not known. Choose from {known}.")
     return value
 
 
@@ -29,7 +32,7 @@ def whole_number(name: str, value: Any, minimum: int | None = 0) -> int:
     )
     if not is_whole or isinstance(value, bool) or (minimum is not None and value < minimum):
         bound = "" if minimum is None else f" of at least {minimum}"
-        raise OptionError(f"{name} must be a whole number{bound}, not {value!r}.")
+        raise OptionError(f"{option_name(name)} must be a whole number{bound}, not {value!r}.")
     return int(value)
 
 
@@ -44,7 +47,9 @@ def fraction(name: str, value: Any) -> float:
     """Return `value`, which must lie strictly between 0 and 1."""
     is_number = isinstance(value, Real)
     if not is_number or not 0 < value < 1:
-        raise OptionError(f"{name} must lie between 0 and 1 (0.95 for 95%), not {value!r}.")
+        raise OptionError(
+            f"{option_name(name)} must lie between 0 and 1 (0.95 for 95%), not {value!r}."
+        )
     return float(value)
 
 
@@ -55,3 +60,24 @@ def normal_quantile(level: float) -> float:
     1.96
     """
     return NormalDist().inv_cdf((1 + fraction("level", level)) / 2)
+
+
+def options_of(receiver: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """The keyword-only parameters of a function or a class."""
+    parameters = inspect.signature(receiver).parameters
+    return {name: each for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
+
+
+def passes_options_to(*receivers: Callable[..., Any]) -> Callable[[Method], Method]:
+    """Make `help` and notebooks show the receivers' options in place of ``**options``."""
+
+    def decorate(method: Method) -> Method:
+        signature = inspect.signature(method)
+        *own, _ = signature.parameters.values()
+        shown = {each.name: each for each in own}
+        for receiver in receivers:
+            shown |= options_of(receiver)
+        method.__signature__ = signature.replace(parameters=list(shown.values()))  # type: ignore[attr-defined]
+        return method
+
+    return decorate

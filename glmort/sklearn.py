@@ -17,11 +17,11 @@ from glmort.data import MortalityData, as_frame
 from glmort.data.frames import numbers
 from glmort.errors import DataError, OptionError, counted
 from glmort.models import Logistic, Model
-from glmort.models.prediction import KINDS, _new_rows
-from glmort.models.rows import FrameRows
-from glmort.models.sample import cell_sample, scheduled_fraction
-from glmort.selection.entries import model_of
-from glmort.selection.held_out import linear_predictor
+from glmort.models.inputs.rows import FrameRows
+from glmort.models.inputs.sample import cell_sample, scheduled_fraction
+from glmort.models.results.future_rows import linear_predictor
+from glmort.models.results.prediction import KINDS, _new_rows
+from glmort.selection.common.entries import model_of
 from glmort.solver.families import Family
 
 __all__ = ["MortalityRegressor", "RollingYearSplit"]

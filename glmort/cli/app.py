@@ -104,7 +104,7 @@ def compare(
 
     With no FILE, it runs on the bundled data for Denmark.
     """
-    from glmort.cli import comparing
+    from glmort.cli import compare as comparing
 
     comparing.compare(data, models, report, projection, reading, typed)
 
@@ -117,7 +117,7 @@ def table(
 
     Of several models, the one that a comparison recommends is used.
     """
-    from glmort.cli import comparing
+    from glmort.cli import compare as comparing
 
     comparing.table(data, models, output, projection, reading)
 
@@ -128,6 +128,6 @@ def value(pricing: Pricing) -> None:
     if pricing.table is None:
         # Older releases of typer, on click 8.3, let a required argument through.
         raise _USAGE_ERROR("Missing argument 'TABLE'.")
-    from glmort.cli import valuing
+    from glmort.cli import value as valuing
 
     valuing.value(pricing)

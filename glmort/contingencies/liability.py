@@ -12,7 +12,7 @@ import numpy as np
 
 from glmort import limits
 from glmort.arrays import Floats, Ints
-from glmort.contingencies.lifetimes import draw_totals
+from glmort.contingencies.lifetime_draws import draw_totals
 from glmort.contingencies.valuation import Block, Valuation
 from glmort.contingencies.variance import chances, mean_and_variance, outcomes
 from glmort.progress import progress_bar

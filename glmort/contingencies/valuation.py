@@ -13,10 +13,10 @@ import pandas as pd
 
 from glmort import limits
 from glmort.arrays import Floats
-from glmort.contingencies.cases import Cases
 from glmort.contingencies.flows import STATUSES, Flows, Leg
 from glmort.contingencies.interest import YieldCurve, yearly_rate
 from glmort.contingencies.survival import Mortality, Survival, Table, common_scenarios
+from glmort.contingencies.unique_cases import Cases
 from glmort.errors import OptionError
 from glmort.tables.broadcasting import Argument, calendar_year, non_negative, slices
 from glmort.tables.discounting import discount_factors

@@ -1,7 +1,21 @@
 """Deaths and exposures, individual records, and crude rates."""
 
 from glmort.data.frames import as_frame
-from glmort.data.mortality_data import MortalityData, as_mortality_data
-from glmort.data.records import Records
+from glmort.data.mortality_data import (
+    MortalityData,
+    age_grid_of,
+    as_mortality_data,
+    cells_of,
+    some_cells,
+)
+from glmort.data.records.records import Records
 
-__all__ = ["MortalityData", "Records", "as_frame", "as_mortality_data"]
+__all__ = [
+    "MortalityData",
+    "Records",
+    "age_grid_of",
+    "as_frame",
+    "as_mortality_data",
+    "cells_of",
+    "some_cells",
+]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmort import plots
 from glmort.arguments import one_of
+from glmort.arrays import Bools
 from glmort.data.ages import AgeGrid, read_ages
 from glmort.data.checks import CELL_COLUMNS, check_counts, check_distinct
 from glmort.data.cochran import Cochran
@@ -294,6 +295,21 @@ class MortalityData(Displayed):
 def as_mortality_data(data: Any) -> MortalityData:
     """`MortalityData` as it is, or built from a pandas or Polars frame of central exposures."""
     return data if isinstance(data, MortalityData) else MortalityData(data)
+
+
+def cells_of(data: MortalityData, *, central: bool = False) -> pd.DataFrame:
+    """The cells, perhaps with central exposure. They are no copy, and must not be changed."""
+    return data._central_cells() if central else data._frame
+
+
+def age_grid_of(data: MortalityData) -> AgeGrid:
+    return data._grid
+
+
+def some_cells(data: MortalityData, kept: Bools, notes: Iterable[str] = ()) -> MortalityData:
+    """The cells marked in `kept`, with further notes."""
+    frame = data._frame[kept]
+    return data._with(frame, data._grid.among(frame["age"].to_numpy()), notes)
 
 
 def _summed(frame: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.data import Records
-from glmort.data.calendar import NEW_YEAR, YEAR_LENGTH, birthday_in, split_births
 from glmort.data.dates import as_dates
+from glmort.data.records.calendar import NEW_YEAR, YEAR_LENGTH, birthday_in, split_births
 
 #: What each covariate of `simulated_records` adds to the log of the table's force of mortality,
 #: under its label in a fit. The intercept makes the mean multiplier of new lives close to 1.

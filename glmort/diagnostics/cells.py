@@ -10,10 +10,10 @@ import pandas as pd
 
 from glmort.arguments import fraction, one_of, whole_number
 from glmort.diagnostics import charts, ratios, residual
+from glmort.diagnostics.coordinates import places
 from glmort.diagnostics.measures import MeasureFrame, cell_measures
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.places import places
-from glmort.diagnostics.verdicts import judge, simulation_count
+from glmort.diagnostics.simulated_p_values import judge, simulation_count
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError, counted
 from glmort.plots import Panel, draw

@@ -9,8 +9,8 @@ import pandas as pd
 
 from glmort.arguments import normal_quantile
 from glmort.data.selecting import matching
+from glmort.diagnostics.coordinates import TIME_SCALES, population_columns
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.places import TIME_SCALES, population_columns
 from glmort.diagnostics.residual import residuals, variances
 from glmort.errors import DataError
 from glmort.plots import HeatMap, Lines, Panel

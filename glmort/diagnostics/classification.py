@@ -11,13 +11,13 @@ import pandas as pd
 
 from glmort.arguments import whole_number
 from glmort.data.selecting import matching
-from glmort.diagnostics import gathering, ratios, row_charts
+from glmort.diagnostics import ratios, row_charts, rows_to_cells
 from glmort.diagnostics.association import associations
 from glmort.diagnostics.cells import Diagnostics
+from glmort.diagnostics.coordinates import places, time_scales
 from glmort.diagnostics.discrimination import Ranking, row_measures
 from glmort.diagnostics.measures import cell_measures
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.places import places, time_scales
 from glmort.diagnostics.residual import variances
 from glmort.errors import DataError, OptionError
 from glmort.plots import Panel
@@ -145,11 +145,11 @@ class ClassificationDiagnostics(Diagnostics):
 
     @cached_property
     def _risk_groups(self) -> Observations:
-        return gathering.by_risk(self._rows, self._n_groups)
+        return rows_to_cells.by_risk(self._rows, self._n_groups)
 
     @cached_property
     def _cells(self) -> Observations:
-        return gathering.by_age_and_year(self._rows) or self._risk_groups
+        return rows_to_cells.by_age_and_year(self._rows) or self._risk_groups
 
     @cached_property
     def _measures(self) -> pd.DataFrame:

@@ -6,10 +6,10 @@ from typing import SupportsFloat
 import numpy as np
 import pandas as pd
 
-from glmort.diagnostics.classical import runs_test
+from glmort.diagnostics.coordinates import reading_order
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.places import reading_order
 from glmort.diagnostics.residual import deviances, ratio, residuals, signs
+from glmort.diagnostics.statistics import runs_test
 from glmort.display import format_value
 
 

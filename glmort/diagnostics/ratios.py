@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special
 
 from glmort.arguments import listed, whole_number
+from glmort.diagnostics.coordinates import TIME_SCALES, time_scales
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.places import TIME_SCALES, time_scales
 from glmort.diagnostics.residual import ratio, standardised, variances
 from glmort.errors import DataError, OptionError, name_some
 from glmort.plots import Bars, Lines, Panel

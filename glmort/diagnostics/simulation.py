@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
+from glmort.diagnostics.coordinates import group_codes, population_columns
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.places import group_codes, population_columns
 from glmort.diagnostics.residual import ratio
 
 _PROBES = 3

@@ -1,9 +1,9 @@
 """Reading users' files: one tolerant tabular layer under every reader."""
 
-from glmort.io.anything import read_any, read_frame
-from glmort.io.counts import read_data
-from glmort.io.hmd import read_hmd
-from glmort.io.life_tables import read_table
-from glmort.io.records import read_records
+from glmort.io.readers.autodetect import read_any, read_frame
+from glmort.io.readers.read_data import read_data
+from glmort.io.readers.read_hmd import read_hmd
+from glmort.io.readers.read_records import read_records
+from glmort.io.readers.read_table import read_table
 
 __all__ = ["read_any", "read_data", "read_frame", "read_hmd", "read_records", "read_table"]

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from glmort.errors import DataError, counted, name_some
-from glmort.io import codes
-from glmort.io.eurostat import OPEN_CLASS, with_open_class_placed
-from glmort.io.grid import matches
-from glmort.io.headers import key, plain, sex_named, sexes_in, unit_in
-from glmort.io.loading import several_sheets
-from glmort.io.numbers import has_unit_signs, read_numbers
-from glmort.io.reshaping import VALUE, long_sheet
-from glmort.io.sheet import Column, Sheet, labels_column
+from glmort.io.readers.eurostat import OPEN_CLASS, with_open_class_placed
+from glmort.io.tabular.grid import matches
+from glmort.io.tabular.loading import several_sheets
+from glmort.io.tabular.reshaping import VALUE, long_sheet
+from glmort.io.tabular.sheet import Column, Sheet, labels_column
+from glmort.io.values import labels as codes
+from glmort.io.values.headers import key, plain, sex_named, sexes_in, unit_in
+from glmort.io.values.numbers import has_unit_signs, read_numbers
 
 EXPOSURES = ("exposure", "initial_exposure", "population")
 COUNTS = ("deaths", *EXPOSURES)

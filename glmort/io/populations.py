@@ -5,7 +5,7 @@ import pandas as pd
 
 from glmort.errors import DataError, OptionError, counted, name_some
 from glmort.io.cells import LINE, SIDE, WIDTH, Cells
-from glmort.io.headers import is_total, sex_named, sexes_in
+from glmort.io.values.headers import is_total, sex_named, sexes_in
 
 
 def of_sex(cells: Cells, sex: str | None) -> Cells:

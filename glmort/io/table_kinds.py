@@ -7,9 +7,9 @@ import pandas as pd
 
 from glmort.errors import DataError
 from glmort.io.cells import WIDTH, Cells, speaks_of_generations
-from glmort.io.headers import plain
-from glmort.io.identity import NOUNS, hmd_title, measure_in
-from glmort.io.reshaping import VALUE
+from glmort.io.detect_measure import NOUNS, hmd_title, measure_in
+from glmort.io.tabular.reshaping import VALUE
+from glmort.io.values.headers import plain
 
 _WORDS = {
     "q": r"n?qx|kind q|quotients?|probabilit(y|ies|es?)",

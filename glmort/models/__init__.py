@@ -1,12 +1,22 @@
 """Models, their fits, and the named models."""
 
 from glmort.models.fit import Fit
-from glmort.models.laws import Gompertz, Makeham, Weibull
-from glmort.models.logistic import Logistic
 from glmort.models.model import Model
-from glmort.models.positioning import SMR, Brass, LocalLikelihood, PoissonPositioning
-from glmort.models.saving import load
-from glmort.models.stochastic import APC, CBD, M6, M7, M8, LeeCarter, LiLee, Plat, RenshawHaberman
+from glmort.models.named.logistic import Logistic
+from glmort.models.named.parametric import Gompertz, Makeham, Weibull
+from glmort.models.named.positioning import SMR, Brass, LocalLikelihood, PoissonPositioning
+from glmort.models.named.stochastic import (
+    APC,
+    CBD,
+    M6,
+    M7,
+    M8,
+    LeeCarter,
+    LiLee,
+    Plat,
+    RenshawHaberman,
+)
+from glmort.models.saving.manifest import load
 
 __all__ = [
     "APC",

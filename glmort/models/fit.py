@@ -11,16 +11,22 @@ import numpy as np
 import pandas as pd
 
 from glmort import diagnostics, plots, projection
+from glmort.arguments import passes_options_to
 from glmort.arrays import Floats
 from glmort.display import Displayed, Summary
 from glmort.files import PathLike
-from glmort.models import charts, components, inference, overview, tabulation
-from glmort.models.bootstrap import Bootstrap
-from glmort.models.observing import diagnose, observations
-from glmort.models.prediction import Prediction, needs_deaths
+from glmort.models.estimation import components
 from glmort.models.problem import Estimate, Problem
-from glmort.models.signatures import passes_options_to
-from glmort.models.to_statsmodels import to_statsmodels
+from glmort.models.results import (
+    inference,
+    plot as charts,
+    summary as overview,
+    table as tabulation,
+)
+from glmort.models.results.bootstrap import Bootstrap
+from glmort.models.results.diagnose import diagnose, observations
+from glmort.models.results.prediction import Prediction, needs_deaths
+from glmort.models.results.to_statsmodels import to_statsmodels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -287,7 +293,7 @@ class Fit(Displayed):
 
     def save(self, path: PathLike) -> None:
         """Write the fit, with its data, to one file for `glmort.load`. No pickle is used."""
-        from glmort.models.saving import save
+        from glmort.models.saving.manifest import save
 
         save(self, path)
 

@@ -12,11 +12,11 @@ from glmort.arrays import Floats
 from glmort.display import Displayed, Summary
 from glmort.errors import ConvergenceWarning, FormulaError, ModelError, OptionError, warn
 from glmort.formula import Encoder, Formula, parse
-from glmort.models import estimation
+from glmort.models.estimation import likelihood as estimation
 from glmort.models.fit import Fit
+from glmort.models.inputs.reference import Reference, checked_reference, read_only
+from glmort.models.inputs.sample import Sample, cell_sample
 from glmort.models.problem import Estimate, Problem
-from glmort.models.reference import Reference, checked_reference, read_only
-from glmort.models.sample import Sample, cell_sample
 from glmort.solver.families import Family
 from glmort.solver.memory import keep_freed_memory
 from glmort.solver.threads import threads_for

@@ -11,7 +11,7 @@ import numpy as np
 from glmort.arrays import Bools, Floats
 from glmort.errors import FormulaError, GlmortWarning
 from glmort.formula import Design, Encoder, Formula
-from glmort.models.sample import Sample
+from glmort.models.inputs.sample import Sample
 from glmort.solver.conditioning import Conditioning
 from glmort.solver.families import Family
 from glmort.solver.objective import Objective

@@ -12,17 +12,17 @@ import pandas as pd
 
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary
-from glmort.projection.bias import rate_deviation
+from glmort.projection.bias_correction import rate_deviation
 from glmort.projection.grid import population_name
-from glmort.projection.index_model import IndexModel
+from glmort.projection.intervals import Views, life_expectancies
+from glmort.projection.life_expectancy_target import LifeExpectancyTarget
 from glmort.projection.options import read_options
 from glmort.projection.projected import project
+from glmort.projection.quantiles import Spread, normal_quantiles
 from glmort.projection.scenarios import Scenarios
 from glmort.projection.simulation import draw_scenarios, warn_unconverged
-from glmort.projection.spread import Spread, normal_quantiles
 from glmort.projection.structure import Structure
-from glmort.projection.target import LifeExpectancyTarget
-from glmort.projection.views import Views, life_expectancies
+from glmort.projection.timeseries.base import IndexModel
 from glmort.tables import ProspectiveTable
 
 _LIFE_EXPECTANCY_SCENARIOS = 4_000

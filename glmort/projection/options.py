@@ -6,10 +6,10 @@ from typing import Any
 from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.errors import OptionError
-from glmort.projection.arima import Arima
-from glmort.projection.index_model import IndexModel
-from glmort.projection.target import LifeExpectancyTarget
-from glmort.projection.trends import RandomWalk
+from glmort.projection.life_expectancy_target import LifeExpectancyTarget
+from glmort.projection.timeseries.arima import Arima
+from glmort.projection.timeseries.base import IndexModel
+from glmort.projection.timeseries.trends import RandomWalk
 
 
 @dataclass(frozen=True)

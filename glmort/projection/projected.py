@@ -13,7 +13,7 @@ from glmort import limits
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortError, ModelError, OptionError, counted, name_some
-from glmort.projection.bias import bias_shift
+from glmort.projection.bias_correction import bias_shift
 from glmort.projection.grid import (
     Grid,
     as_arrays,
@@ -22,11 +22,11 @@ from glmort.projection.grid import (
     natural_rates,
     single_ages,
 )
-from glmort.projection.index_model import History, IndexModel
-from glmort.projection.law import Law
+from glmort.projection.life_expectancy_target import LifeExpectancyTarget, solve_tilt
 from glmort.projection.options import Options
 from glmort.projection.structure import Structure, Surface
-from glmort.projection.target import LifeExpectancyTarget, solve_tilt
+from glmort.projection.timeseries.base import History, IndexModel
+from glmort.projection.timeseries.distribution import Law
 from glmort.solver.threads import threads_for
 
 

@@ -20,9 +20,9 @@ from glmort.arrays import Floats, Ints
 from glmort.display import Summary
 from glmort.errors import ModelError, OptionError, name_some
 from glmort.projection.grid import Grid, is_open_ended, population_name, single_ages
+from glmort.projection.intervals import Views, chosen
 from glmort.projection.projected import Projected
-from glmort.projection.spread import Spread, sampled
-from glmort.projection.views import Views, chosen
+from glmort.projection.quantiles import Spread, sampled
 from glmort.tables import ProspectiveTable, TableScenarios
 
 # Few enough rates for every pass over them to stay in the processor's cache.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from glmort.display import format_value
-from glmort.selection.attempts import attempt
+from glmort.selection.common.attempts import attempt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

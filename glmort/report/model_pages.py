@@ -8,11 +8,12 @@ import pandas as pd
 
 from glmort import plots
 from glmort.diagnostics import Diagnostics
-from glmort.models import Fit, charts
+from glmort.models import Fit
+from glmort.models.results import plot as charts
 from glmort.progress import progress_bar
 from glmort.report.blocks import P_VALUE, Block, Section, Text, facts, picture, table
-from glmort.selection import Comparison
-from glmort.selection.attempts import attempt
+from glmort.selection.common.attempts import attempt
+from glmort.selection.compare.comparison import Comparison
 
 _MOST_ROWS = 40
 _MOST_MAPS = 2

@@ -10,10 +10,10 @@ from glmort.arguments import whole_number
 from glmort.display import span
 from glmort.errors import counted
 from glmort.files import PathLike
-from glmort.report import evidence, futures
+from glmort.report import forecasts, ranking
 from glmort.report.blocks import Block, Section, Text, facts
 from glmort.report.model_pages import models_section, stepwise_section
-from glmort.selection import Comparison
+from glmort.selection.compare.comparison import Comparison
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "statsmodels", "matplotlib")
 
@@ -39,12 +39,12 @@ def write_report(
         # A folder that cannot be written is found before the work, and not after it.
         draft.touch()
         sections = [
-            evidence.data_section(comparison),
-            evidence.ranking_section(comparison),
-            evidence.backtest_section(comparison),
+            ranking.data_section(comparison),
+            ranking.ranking_section(comparison),
+            ranking.backtest_section(comparison),
             models_section(comparison, seed, progress),
-            futures.forecast_section(comparison),
-            futures.annuity_section(comparison, seed),
+            forecasts.forecast_section(comparison),
+            forecasts.annuity_section(comparison, seed),
             stepwise_section(comparison),
             _reproduction(comparison, seed, command),
         ]
@@ -53,8 +53,8 @@ def write_report(
             subtitle=_subtitle(comparison),
             recommendation=[
                 *comparison._sentences,
-                *futures.stakes(comparison),
-                *evidence.context(comparison),
+                *forecasts.stakes(comparison),
+                *ranking.context(comparison),
             ],
             sections=[section for section in sections if section is not None],
         )

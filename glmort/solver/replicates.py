@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.solver.constant import with_constant
+from glmort.solver.families.makeham import with_constant
 from glmort.solver.objective import Objective, Point
 
 _MAX_STEPS = 40

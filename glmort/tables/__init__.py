@@ -7,8 +7,8 @@ from glmort.tables.improvement import ImprovementScale
 from glmort.tables.kannisto import Kannisto
 from glmort.tables.life import LifeTable
 from glmort.tables.prospective import ProspectiveTable
-from glmort.tables.scenarios import TableScenarios
 from glmort.tables.select import SelectTable
+from glmort.tables.table_scenarios import TableScenarios
 
 __all__ = [
     "Closure",

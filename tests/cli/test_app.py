@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import glmort as gm
-from glmort.cli import choosing, flags, main
+from glmort.cli import flags, main, models as choosing
 from glmort.io.options import OPTION_NAMES
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import glmort as gm
-from glmort.contingencies.lifetimes import draw_totals
+from glmort.contingencies.lifetime_draws import draw_totals
 
 BASIS = {"year": 2013, "interest": 0.025}
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import glmort as gm
 from glmort.formula import Design, Encoder, parse
-from glmort.models.rows import FrameRows
+from glmort.models.inputs.rows import FrameRows
 
 
 def matrix(text, frame):

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 import glmort as gm
-from glmort.report.futures import stakes
+from glmort.report.forecasts import stakes
 
 HOSTILE = '<script>alert("x")</script> & $a_$'
 

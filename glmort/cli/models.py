@@ -1,0 +1,108 @@
+"""The models that a command names, or those that suit the data."""
+
+from __future__ import annotations
+
+import difflib
+import itertools
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from glmort import models
+from glmort.cli.flags import MODEL_NAMES, Models
+from glmort.data import MortalityData, Records
+from glmort.errors import OptionError
+from glmort.selection.common.entries import Entry, is_logistic, unused_name, uses_reference
+
+NAMED: dict[str, Callable[..., models.Model]] = {
+    "lee-carter": models.LeeCarter,
+    "lee-carter-2": partial(models.LeeCarter, 2, name="Lee-Carter (2 terms)"),
+    "lee-carter-svd": partial(models.LeeCarter, method="svd", name="Lee-Carter (SVD)"),
+    "cbd": models.CBD,
+    "apc": models.APC,
+    "renshaw-haberman": models.RenshawHaberman,
+    "renshaw-haberman-no-trend": partial(
+        models.RenshawHaberman, cohort_trend=False, name="Constrained RH"
+    ),
+    "m6": models.M6,
+    "m7": models.M7,
+    "m8": models.M8,
+    "plat": models.Plat,
+    "li-lee": models.LiLee,
+    "gompertz": models.Gompertz,
+    "makeham": models.Makeham,
+    "weibull": models.Weibull,
+}
+POSITIONING: dict[str, Callable[..., models.Model]] = {
+    "smr": models.SMR,
+    "brass": models.Brass,
+    "poisson-positioning": models.PoissonPositioning,
+    "local-likelihood": models.LocalLikelihood,
+}
+_SHORT = {
+    "lc": "lee-carter",
+    "rh": "renshaw-haberman",
+    "m5": "cbd",
+    "poisson": "poisson-positioning",
+}
+_BY_LETTERS = {name.replace("-", ""): name for name in (*NAMED, *POSITIONING)} | _SHORT
+_STOCHASTIC = ["lee-carter", "cbd", "apc", "renshaw-haberman-no-trend", "m7", "plat"]
+_WITHOUT_COHORTS = ["lee-carter", "lee-carter-2", "cbd"]
+_CURVES = ["gompertz", "makeham", "Spline: deaths ~ smooth(age)"]
+_YEARS_FOR_INDEXES = 10
+_LONGEST_FORMULA_AS_NAME = 30
+
+
+def chosen_entries(
+    flags: Models, source: MortalityData | Records, reference: Any, terms_may_change: bool
+) -> dict[str, Entry]:
+    """The models by name. A formula is its own, unless that would be long or become untrue."""
+    entries: dict[str, Entry] = {}
+    numbers = itertools.count(1)
+    for text in flags.model or _suitable(source, reference):
+        model = _model(text, flags, reference)
+        name = model.name
+        if model._name is None and (terms_may_change or len(name) > _LONGEST_FORMULA_AS_NAME):
+            name = f"Formula {next(numbers)}"
+        entries[unused_name(name, entries)] = Entry(model)
+    return entries
+
+
+def _suitable(source: MortalityData | Records, reference: Any) -> list[str]:
+    if reference is not None:
+        return list(POSITIONING)
+    if isinstance(source, Records) or len(source.years) < _YEARS_FOR_INDEXES:
+        return _CURVES
+    return _WITHOUT_COHORTS if source._grid.grouped else _STOCHASTIC
+
+
+def _model(text: str, flags: Models, reference: Any) -> models.Model:
+    # A colon after the tilde belongs to the formula.
+    labelled = re.fullmatch(r"([^~:]+):(.+)", text, re.DOTALL)
+    options: dict[str, Any] = {}
+    if labelled and ("~" in text or _letters(labelled[2]) in _BY_LETTERS):
+        text, label = labelled[2].strip(), labelled[1].strip()
+        options = {"name": label} if label else {}
+    family: dict[str, Any] = {} if flags.family is None else {"family": flags.family}
+    if "~" in text:
+        used: dict[str, Any] = {"reference": reference} if uses_reference(text) else {}
+        if is_logistic(text):
+            return models.Logistic(text, exposure_form=flags.exposure_form, **used | options)
+        return models.Model(text, **used | options | family)
+    name = _BY_LETTERS.get(_letters(text))
+    if name is None:
+        close = difflib.get_close_matches(text.lower(), [*NAMED, *POSITIONING], n=1)
+        remedy = f"Did you mean {close[0]}?" if close else f"Choose from {MODEL_NAMES}."
+        raise OptionError(
+            f'{text!r} is neither a model nor a formula such as "deaths ~ age". {remedy}'
+        )
+    if name in NAMED:
+        return NAMED[name](**options | family)
+    if reference is None:
+        raise OptionError(f"{name} needs a reference table. Give one, as in --reference TGF05.")
+    return POSITIONING[name](reference, **options | family)
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[-_\s]", "", text.lower())

@@ -1,0 +1,114 @@
+"""Cutting the data down to what a command studies. Every default that drops cells says so."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from glmort.arrays import Bools
+from glmort.cli import parsing
+from glmort.cli.flags import Data
+from glmort.data import MortalityData, Records
+from glmort.data.selecting import matching
+from glmort.data.sex import standard_sex
+from glmort.display import span
+from glmort.errors import DataError, DataWarning, OptionError, counted, warn
+from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
+from glmort.models.inputs.rows import FrameRows
+from glmort.selection.common.cells import Study, read_study
+from glmort.selection.common.entries import Entry
+
+_USUAL_AGES = (55, 89)
+_YOUNG_AGE = 20
+_MOST_YEARS = 60
+
+
+def read_sex(text: str | None) -> str | None:
+    """ "female", "male", "total" or None."""
+    if text is None or text.lower() in ("total", "both", "all"):
+        return text and "total"
+    if (sex := standard_sex(text)) not in ("female", "male"):
+        raise OptionError(f"--sex {text} is not known. Choose from female, male and total.")
+    return sex
+
+
+def narrowed(
+    source: MortalityData | Records, entries: Mapping[str, Entry], flags: Data, reference: Any
+) -> Study:
+    """The cells of the sex, ages and years asked for, which any reference in use covers."""
+    sex, is_records = read_sex(flags.sex), isinstance(source, Records)
+    if not is_records and (flags.start or flags.end):
+        raise OptionError("--start and --end apply to individual records. Use --years.")
+    by = ",".join(flags.by).split(",") if flags.by else []
+    needed = {name for entry in entries.values() for name in entry.covariates}
+    notes = []
+    if sex in ("female", "male") and "sex" in source.covariates:
+        if source._frame["sex"].isna().all():
+            raise DataError("The column for sex is empty. Fill it in, or leave out --sex.")
+        source = source.select(sex=sex)
+    elif sex in ("female", "male"):
+        notes.append(f"The data does not give the sex, and is taken to be all {sex}.")
+    keeps_sex = sex != "total" and (
+        sex is not None or "sex" in needed or "sex" in by or isinstance(reference, Mapping)
+    )
+    if "sex" in source.covariates and not keeps_sex and source._frame["sex"].nunique() > 1:
+        notes.append("Both sexes are added up." + " For one, give --sex." * (sex is None))
+        source = source if isinstance(source, Records) else source.pool("sex")
+    if is_records or by:
+        own = [n for each in entries.values() if not each.individual for n in each.covariates]
+        by += [name for name in (*["sex"] * keeps_sex, *own) if name in source.covariates]
+    study = read_study(
+        entries, source, start=flags.start, end=flags.end, by=by if is_records else by or None
+    )
+    for axis, text in (("year", flags.years), ("age", flags.ages)):
+        if text is not None:
+            bounds = parsing.whole_range(f"--{axis}s", text)
+            study = study.only(matching(study.cells, {axis: bounds}))
+    if flags.years is None and len(study.data.years) > _MOST_YEARS:
+        notes.append(
+            f"The last {_MOST_YEARS} years of {span(study.data.years)} are used. "
+            "For others, give --years."
+        )
+        study = study.only(study.cells["year"].to_numpy() >= study.data.years[-_MOST_YEARS])
+    ages, (first, last) = study.data.ages, _USUAL_AGES
+    if flags.ages is None and not is_records and ages[0] <= _YOUNG_AGE and ages[-1] >= last - 4:
+        whole = study.data._grid.describe().partition(",")[0]
+        notes.append(f"Ages {first}-{last} of {whole} are used. For others, give --ages.")
+        study = study.only(matching(study.cells, {"age": _USUAL_AGES}))
+    covered = np.ones(len(study.cells), dtype=bool)
+    if any(REFERENCE_COLUMNS.keys() & set(e.model._parsed.variables) for e in entries.values()):
+        covered = covered if reference is None else _covered(study, reference)
+    if not covered.all():
+        notes.append(_uncovered(study, covered))
+        warn(notes[-1], DataWarning)
+    return study.only(covered, *notes)
+
+
+def _covered(study: Study, reference: Any) -> Bools:
+    cells = study.cells
+    if isinstance(reference, Mapping) and "sex" not in cells:
+        raise OptionError(
+            "There is a reference for each sex, and the cells are not kept by sex. Give one "
+            "reference, or choose a sex with --sex."
+        )
+    has_sex = cells["sex"].notna().to_numpy() if isinstance(reference, Mapping) else slice(None)
+    q = np.full(len(cells), np.nan)
+    q[has_sex] = reference_rates(reference, FrameRows(cells[has_sex]).column, "q")
+    if not (covered := (q > 0) & (q < 1)).any():
+        raise DataError(
+            f"The reference has no rate for any cell of the data (ages {span(study.data.ages)}, "
+            f"years {span(study.data.years)}). Give one that covers them."
+        )
+    return covered
+
+
+def _uncovered(study: Study, covered: Bools) -> str:
+    cells, kept = study.cells, study.cells[covered]
+    share = 1 - kept["deaths"].sum() / max(cells["deaths"].sum(), 1)
+    return (
+        f"Left out {counted(int((~covered).sum()), 'cell')} that the reference does not cover, "
+        f"with {share:.0%} of the deaths. What remains is ages {span(kept['age'].to_numpy())} in "
+        f"{span(kept['year'].to_numpy())}."
+    )

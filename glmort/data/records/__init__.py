@@ -1,0 +1,1 @@
+"""Individual records, and their split into exposure by age and year."""

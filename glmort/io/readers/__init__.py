@@ -1,0 +1,1 @@
+"""The public readers, and the formats that have a layout of their own."""

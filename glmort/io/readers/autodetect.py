@@ -1,0 +1,87 @@
+"""Reading files without being told what they hold."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from glmort.data import MortalityData, Records
+from glmort.errors import DataError, OptionError
+from glmort.files import PathLike
+from glmort.io import assemble, detect_measure
+from glmort.io.cells import Cells
+from glmort.io.options import checked_options
+from glmort.io.readers.read_data import data_in
+from glmort.io.readers.read_hmd import paired, read_measure
+from glmort.io.readers.read_records import holds_records, records_in
+from glmort.io.tabular.loading import load_sheets, one_sheet
+from glmort.io.tabular.source import open_source
+from glmort.io.values import labels as codes
+from glmort.io.values.dates import looks_like_dates, read_dates
+
+
+def read_any(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    exposure_type: str | None = None,
+    open_ended: bool = False,
+    per: float | None = None,
+    faulty: str = "error",
+    **options: Any,
+) -> MortalityData | Records:
+    """One file of data or of records, or two files of one measure each, in either order."""
+    files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    checked = checked_options(options)
+    if len(files) == 1:
+        sheets = load_sheets(open_source(files[0]), checked)
+        if any(map(holds_records, sheets)):
+            return records_in(sheets, faulty)
+        return data_in(sheets, exposure_type, open_ended, per=per)
+    if len(files) != 2:
+        raise OptionError(
+            f"Give one file, or two of deaths, exposures and rates, not {len(files)} files."
+        )
+    first, second = (read_measure(file, "deaths", checked) for file in files)
+    cells = paired(_by_measure(first, second), None, per)
+    return assemble.mortality_data(cells, exposure_type, open_ended)
+
+
+def _by_measure(*files: Cells) -> dict[str, Cells]:
+    """Two files under their measures. Of two counts, the deaths are the smaller."""
+    held = [(detect_measure.measure_held(cells) or ("",))[0] for cells in files]
+    held = ["exposure" if measure == "population" else measure for measure in held]
+    names = f"{files[0].name} and {files[1].name}"
+    if "" in held:
+        typical = [cells.frame[cells.measures[0]].mean() for cells in files]
+        smaller = int(typical[1] < typical[0])
+        if "m" in held or min(typical) < 1 or held[smaller] == "exposure":
+            raise DataError(
+                f"Nothing shows what {names} each hold. Put deaths, exposures or rates in their "
+                "names, or read them with read_hmd."
+            )
+        held[smaller], held[1 - smaller] = "deaths", held[1 - smaller] or "exposure"
+    if held[0] == held[1]:
+        raise DataError(
+            f"{names} both hold {detect_measure.NOUNS[held[0]]}. "
+            "Give two of deaths, exposures and rates."
+        )
+    by_measure = dict(zip(held, files, strict=True))
+    return {name: by_measure[name] for name in ("deaths", "exposure", "m") if name in by_measure}
+
+
+def read_frame(path: PathLike, **options: Any) -> pd.DataFrame:
+    """Any table as a frame of numbers, dates and text, under its own headers.
+
+    Headers change only as ``columns=`` says. The options are those of `read_records`.
+    """
+    sheet = one_sheet(load_sheets(open_source(path), checked_options(options)))
+    given = {name for pair in sheet.options.columns.items() for name in pair}
+    values, _ = codes.read_covariates(sheet, sheet.columns)
+    dated = [column for column in sheet.columns if column.name and looks_like_dates(sheet, column)]
+    for column, days in zip(dated, read_dates(sheet, dated)[0], strict=True):
+        values[column.name] = days.astype("datetime64[s]")
+    if sheet.options.sex_codes and (sex := sheet.find("sex")):
+        values[sex.name] = codes.read_sex(sheet, sex)
+    renamed = {column.name: column.role for column in sheet.columns if column.role in given}
+    return pd.DataFrame(values).rename(columns=renamed)

@@ -1,0 +1,151 @@
+"""Reading individual records."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.arguments import one_of
+from glmort.arrays import Bools
+from glmort.data import Records
+from glmort.errors import DataError, GlmortError, counted
+from glmort.files import PathLike
+from glmort.io.options import checked_options
+from glmort.io.tabular.grid import matches
+from glmort.io.tabular.loading import load_sheets, one_sheet
+from glmort.io.tabular.sheet import Column, Sheet
+from glmort.io.tabular.source import open_source
+from glmort.io.values import labels as codes
+from glmort.io.values.dates import has_short_years, looks_like_dates, read_dates
+
+
+def read_records(path: PathLike, *, faulty: str = "error", **options: Any) -> Records:
+    """Read individual records from CSV, text, Excel or Parquet.
+
+    Each row has dates of birth, entry and exit, and either a status or a date of death. Dates may
+    be in any usual form. The order of day and month is decided once for the whole file.
+
+    Parameters
+    ----------
+    path : path
+    faulty : {"error", "set_aside"}
+        What to do with records that cannot be true, as in `Records`.
+    **options
+        Those of `read_data`; ``dayfirst=``, if no date shows the order; ``latest_year=``, the
+        last year that a two-digit year can mean; and ``death_codes=["D"]``, the values of the
+        status that mean death.
+
+    Examples
+    --------
+    >>> import glmort as gm, pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "policies.csv"
+    >>> _ = path.write_text("DOB,Start,End,Status\\n31/01/1950,01/02/2010,01/06/2015,deceased\\n")
+    >>> gm.read_records(path).frame
+           birth      entry       exit  died
+    0 1950-01-31 2010-02-01 2015-06-01     1
+    """
+    return records_in(load_sheets(open_source(path), checked_options(options)), faulty)
+
+
+def holds_records(sheet: Sheet) -> bool:
+    """Whether a sheet has the headers of individual records."""
+    return len({"birth", "entry", "exit", "death_date"} & sheet.roles) > 1
+
+
+def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
+    """The records that the sheets of one file hold."""
+    one_of("faulty", faulty, ("error", "set_aside"))
+    sheet = one_sheet(sheets, holds_records)
+    dated = {role: column for role in ("birth", "entry", "exit") if (column := sheet.find(role))}
+    status, death = _outcome_columns(sheet)
+    dated |= {"death": death} if death else {}
+    for role in ("birth", "entry") if death else ("birth", "entry", "exit"):
+        if role not in dated:
+            raise sheet.lacking(role)
+    if not status and not death:
+        raise sheet.lacking("died", "death_date")
+    days, notes = read_dates(sheet, list(dated.values()))
+    dates = dict(zip(dated, days, strict=True))
+    if sheet.options.latest_year is not None:
+        notes += _move_births_back(dates, has_short_years(sheet, dated["birth"]))
+    died = codes.read_died(sheet, status) if status else None
+    if died is not None and "exit" in dates:
+        died[np.isnan(died) & np.isnat(dates["exit"])] = 0
+    if death:
+        died, on_deaths = _apply_death_dates(sheet, dates, death, died)
+        notes += on_deaths
+    columns: dict[str, Any] = {}
+    identifier, sex = sheet.find("id"), sheet.find("sex")
+    if identifier:
+        columns["id"] = codes.read_covariate(sheet, identifier)
+    if sex:
+        columns["sex"] = codes.read_sex(sheet, sex)
+    columns |= {role: dates[role].astype("datetime64[s]") for role in ("birth", "entry", "exit")}
+    columns["died"] = died
+    rest = sheet.without([*dated.values(), status, identifier, sex])
+    covariates, on_covariates = codes.read_covariates(sheet, rest)
+    columns |= {f"{n}_in_file" if n in columns else n: v for n, v in covariates.items()}
+    frame = pd.DataFrame(columns)
+    with suppress(GlmortError):
+        return Records(frame, faulty=faulty, notes=[*sheet.notes, *notes, *on_covariates])
+    # The same refusal again, with the records numbered as in the file.
+    try:
+        return Records(frame.set_axis(pd.Index(sheet.lines, name="line")), faulty=faulty)
+    except GlmortError as error:
+        numbering = "" if identifier else " (rows go by their line)"
+        raise type(error)(f"{sheet.name}{numbering}: {error}") from None
+
+
+def _outcome_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
+    """The status and the date of death. A column called "death" may be either."""
+    status, death, either = (sheet.find(role) for role in ("died", "death_date", "deaths"))
+    if not death and either and _holds_dates(sheet, either):
+        death, either = either, None
+    if not death and status and _holds_dates(sheet, status):
+        death, status = status, None
+    status = status or either
+    if not status and (worded := sheet.find("status")):
+        # Beside a date of death, a status in unknown words is only a covariate.
+        is_needed = not death or sheet.options.death_codes
+        status = worded if is_needed or codes.has_known_outcomes(worded) else None
+    return status, death
+
+
+def _holds_dates(sheet: Sheet, column: Column) -> bool:
+    return looks_like_dates(sheet, column) or bool(matches(column.text, r"\d{4}[\d.,]*").any())
+
+
+def _move_births_back(dates: dict[str, np.ndarray], is_short: Bools) -> list[str]:
+    """With two digits, a birth that comes out after the entry belongs to the century before."""
+    late = is_short & (dates["birth"] > dates["entry"])
+    if not late.any():
+        return []
+    born = dates["birth"][late]
+    months = born.astype("datetime64[M]")
+    dates["birth"][late] = (months - np.timedelta64(1200, "M")) + (born - months)
+    count = counted(int(late.sum()), "birth")
+    return [f"Put {count} with a two-digit year a century earlier, to come before the entry."]
+
+
+def _apply_death_dates(
+    sheet: Sheet, dates: dict[str, np.ndarray], column: Column, died: np.ndarray | None
+) -> tuple[np.ndarray, list[str]]:
+    """A death ends observation, unless the life had left before."""
+    death = dates["death"]
+    # Systems write a far date, such as 9999-12-31, for a life that has not died.
+    death[death >= np.datetime64("2200-01-01")] = np.datetime64("NaT", "D")
+    leaving = dates.get("exit", death)
+    later = death > leaving
+    observed = ~np.isnat(death) & ~later
+    if died is not None and (clash := np.where(observed, died == 0, later & (died == 1))).any():
+        raise DataError(
+            f"{sheet.place(int(np.argmax(clash)))}: {column.name!r} disagrees with the status and "
+            f"the exit ({counted(int(clash.sum()), 'record')} in all). Correct or remove it."
+        )
+    dates["exit"] = np.where(observed, death, leaving)
+    notes = []
+    if later.any():
+        count = counted(int(later.sum()), "death comes", "deaths come")
+        notes.append(f"{count} after the exit, and so outside the time observed.")
+    return observed | (died == 1), notes

@@ -1,0 +1,1 @@
+"""From a problem to identified coefficients, their covariance, and refits."""

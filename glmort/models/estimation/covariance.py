@@ -1,0 +1,92 @@
+"""The sampling covariance of identified coefficients, as a root R with covariance R R'.
+
+Any generalised inverse of the information is right for quantities that the data determines. For
+the coefficients themselves it is moved along the null space until it respects the identification.
+A root keeps the digits that forming the covariance of raw years would lose.
+"""
+
+import numpy as np
+
+from glmort.arrays import Floats
+from glmort.models.estimation.identification import identify
+from glmort.models.estimation.likelihood import stages
+from glmort.models.problem import Estimate, Problem
+from glmort.solver.cholesky import Cholesky, factored, pivoted
+from glmort.solver.objective import Objective, Point
+
+
+def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
+    """From the expected information. Makeham's constant has a last row of its own."""
+    objective = problem.objective(estimate)
+    point = objective.at(problem.conditioning.working(estimate.coefficients))
+    information = objective.information(point)
+    factor = pivoted(information, None, objective.restrictions, estimate.rank)
+    root = factor.root()
+    if problem.has_two_stages:
+        root = _two_stage_response(problem, objective, information) @ (information @ root)
+    if problem.family.link == "makeham":
+        moved, spread = _constant_direction(objective, point, factor)
+        root = _identified(problem, estimate, np.c_[root, moved], factor.null_space(information))
+        return np.r_[root, [[0.0] * (root.shape[1] - 1) + [spread]]]
+    return _identified(problem, estimate, root, factor.null_space(information))
+
+
+def replicate_inverse(problem: Problem, estimate: Estimate, expected: bool) -> Floats:
+    """The working matrix that turns a replicate's gradient into a step within the identification.
+
+    The observed information suits deaths drawn around the observed ones; the `expected` one, deaths
+    drawn around the fit.
+    """
+    objective = problem.objective(estimate)
+    point = objective.at(problem.conditioning.working(estimate.coefficients))
+    information = objective.information(point)
+    factor = pivoted(information, None, objective.restrictions, estimate.rank)
+    null = factor.null_space(information)
+    if not expected:
+        observed = objective.predictor.observed(information, point.score)
+        factor = factored(observed, factor.columns, objective.restrictions) or factor
+    root = problem.conditioning.working(_identified(problem, estimate, factor.root(), null))
+    return root @ root.T
+
+
+def _identified(problem: Problem, estimate: Estimate, root: Floats, null: Floats) -> Floats:
+    """A working root as a typed one whose columns all keep the identifying forms."""
+    root = problem.conditioning.typed(root)
+    if not null.size:
+        return root
+    working = problem.conditioning.working(estimate.coefficients)
+    forms = identify(problem, working, estimate.rank).forms
+    forms = forms / np.maximum(np.linalg.norm(forms, axis=0), 1e-300)
+    null = np.linalg.qr(problem.conditioning.typed(null))[0]
+    root = root - null @ np.linalg.lstsq(forms.T @ null, forms.T @ root, rcond=1e-13)[0]
+    for form in forms.T:
+        if np.count_nonzero(form) == 1:
+            root[form != 0] = 0
+    return root
+
+
+def _two_stage_response(problem: Problem, objective: Objective, information: Floats) -> Floats:
+    """How the two-stage estimate responds to the score: the second stage sees the first's error."""
+    response = np.zeros_like(information)
+    for numbers in stages(problem):
+        among = np.zeros(len(information), dtype=bool)
+        among[objective.predictor.columns_with(numbers)] = True
+        response[among] = 0
+        factor = pivoted(information, among, objective.restrictions)
+        response += factor.solve(np.eye(len(information)) - information @ response)
+    return response
+
+
+def _constant_direction(
+    objective: Objective, point: Point, factor: Cholesky
+) -> tuple[Floats, float]:
+    """The move of the coefficients that goes with one standard error of the constant, and that."""
+    rate = objective.likelihood.mean(point.eta)
+    exposure = objective.likelihood.exposure
+    overlap = objective.predictor.jacobian(point.coefficients).sums(
+        exposure * np.exp(point.eta) / rate
+    )
+    regression = factor.solve(overlap)
+    left = float(np.sum(exposure / rate) - overlap @ regression)
+    spread = 1 / np.sqrt(max(left, 1e-300))
+    return -regression * spread, spread

@@ -1,0 +1,181 @@
+"""Maximum likelihood for any formula: the search that its structure calls for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from glmort.errors import IdentificationWarning, name_some
+from glmort.formula import INDEXES
+from glmort.models.estimation.failures import DEGENERATE, explain_failure
+from glmort.models.estimation.identification import Identified, identify
+from glmort.models.problem import Estimate, Problem
+from glmort.solver.cholesky import pivoted
+from glmort.solver.cohort_ridge import WEAKLY_IDENTIFIED, Ridge, minimise_near_ridge
+from glmort.solver.families.makeham import minimise_with_constant, with_constant
+from glmort.solver.newton import Optimum, Stop, minimise
+from glmort.solver.objective import Objective
+from glmort.solver.starting import from_thinned_rows, starting_values
+
+# A comparison knows a weak fit, saved ones included, by this opening of its warning.
+WEAK_FIT = "The fit is weakly identified"
+
+
+def estimate(problem: Problem, objective: Objective, like: Estimate | None = None) -> Estimate:
+    """Minimise the objective and identify the result.
+
+    With `like`, this is a replicate of that estimate: it starts there, and keeps its penalty.
+    """
+    if like is not None and like.constant:
+        objective, like = with_constant(objective, 0.0), replace(like, constant=0.0)
+    smoother, weights = problem.smoother, () if like is None else like.penalty_weights
+    if smoother is not None and like is None:
+        crude = objective.at(np.zeros(problem.design.size), objective.likelihood.rough_eta())
+        balanced = smoother.balanced_weights(objective.information(crude))
+        objective = replace(objective, penalty=smoother.penalty(balanced))
+    optimum, inflation = _search(problem, objective, like)
+    if smoother is not None and like is None:
+        optimum, chosen = smoother.choose(objective, optimum, balanced)
+        objective, weights = (
+            replace(objective, penalty=smoother.penalty(chosen)),
+            tuple(chosen.tolist()),
+        )
+    constant = 0.0
+    if problem.family.link == "makeham":
+        optimum, constant = minimise_with_constant(objective, optimum)
+    identified = identify(problem, optimum.point.coefficients, optimum.rank, optimum.null_space)
+    failure = None if identified.succeeded else DEGENERATE
+    if not optimum.converged:
+        failure = explain_failure(problem, objective, optimum)
+    cautions = _undetermined(problem, identified)
+    if optimum.converged and inflation > WEAKLY_IDENTIFIED:
+        cautions.append(_weakness(problem, inflation))
+    return Estimate(
+        identified.coefficients,
+        optimum.rank,
+        _degrees_of_freedom(objective, optimum) + (problem.family.link == "makeham"),
+        optimum.iterations,
+        failure,
+        tuple((IdentificationWarning, caution) for caution in cautions),
+        constant,
+        weights,
+        optimum.stop in (Stop.CONVERGED, Stop.DIVERGING),
+    )
+
+
+def _search(problem: Problem, objective: Objective, like: Estimate | None) -> tuple[Optimum, float]:
+    """The optimum, and how far cohort terms have inflated an age-period product."""
+    if problem.has_two_stages:
+        return _in_two_stages(problem, objective)
+    if like is not None:
+        start = problem.conditioning.working(like.coefficients)
+        optimum = minimise(objective, start, known_rank=like.rank, max_iterations=30)
+        if optimum.converged:
+            return optimum, 1.0
+    return _from_the_data(objective, _ridge(problem, list(range(len(problem.design.products)))))
+
+
+def _from_the_data(objective: Objective, ridge: Ridge | None) -> tuple[Optimum, float]:
+    if ridge is not None:
+        return minimise_near_ridge(objective, ridge)
+    start = from_thinned_rows(objective)
+    if start is None:
+        start = starting_values(objective, np.ones(objective.predictor.size, dtype=bool))
+    return minimise(objective, start), 1.0
+
+
+def _ridge(problem: Problem, numbers: list[int]) -> Ridge | None:
+    """The cohort ridge of the model made of the linear terms and these products, if it has one."""
+    products = [problem.design.products[number] for number in numbers]
+    in_cohort_index = problem.conditioning.reordered(problem.indexed_by("cohort"))
+    cohort = in_cohort_index[problem.predictor.columns_with(numbers)]
+    periods = [n for n, product in enumerate(products) if "year" in product.index.indexes]
+    if not periods or not cohort.any():
+        return None
+    first, *others = products[periods[0]].loading.factors
+    ages = np.asarray(first.levels, dtype=float) if first.index == "age" and not others else None
+    in_cohorts = tuple(n for n, product in enumerate(products) if "cohort" in product.index.indexes)
+    return Ridge(periods[0], ages, cohort, in_cohorts)
+
+
+def _in_two_stages(problem: Problem, objective: Objective) -> tuple[Optimum, float]:
+    """Li and Lee's order: the common products, then each group's deviation with those held."""
+    coefficients, step = np.zeros(problem.design.size), np.zeros(problem.design.size)
+    outcomes = []
+    for numbers in stages(problem):
+        columns = objective.predictor.columns_with(numbers)
+        stage = objective.with_products(numbers, coefficients)
+        outcomes.append(_from_the_data(stage, _ridge(problem, numbers)))
+        coefficients[columns] = outcomes[-1][0].point.coefficients
+        step[columns] = outcomes[-1][0].last_step
+    point = objective.at(coefficients)
+    stop = next((each.stop for each, _ in outcomes if not each.converged), outcomes[-1][0].stop)
+    iterations = sum(each.iterations for each, _ in outcomes)
+    rank = pivoted(objective.information(point), None, objective.restrictions).rank
+    return Optimum(point, stop, iterations, rank, step), outcomes[0][1]
+
+
+def stages(problem: Problem) -> list[list[int]]:
+    """The products, by number, that each stage estimates: common ones first, deviations second."""
+    deviates = [product.deviates for product in problem.design.products]
+    return [[n for n, each in enumerate(deviates) if each == stage] for stage in (False, True)]
+
+
+def _degrees_of_freedom(objective: Objective, optimum: Optimum) -> float:
+    """The rank or, under a penalty S, the trace of (I + S)⁻¹ I."""
+    if objective.penalty is None:
+        return optimum.rank
+    information = objective.information(optimum.point)
+    root = pivoted(information, None, objective.restrictions, optimum.rank).root()
+    jacobian = objective.predictor.jacobian(optimum.point.coefficients)
+    return float(np.vdot(root, jacobian.gram(optimum.point.weight) @ root))
+
+
+def _undetermined(problem: Problem, identified: Identified) -> list[str]:
+    """A caution for each way in which the data leaves coefficients open."""
+    cautions = []
+    if identified.aliased:
+        cautions.append(_aliasing(problem, identified.aliased, identified.entangled))
+    # A curve in year or cohort is meant to overlap an index; the fit's display notes that.
+    if covariates := [p.term for p in identified.overlapping if not p.variables & set(INDEXES)]:
+        cautions.append(_absorption(covariates))
+    for piece in problem.design.pieces:
+        if piece.indexes and not all(basis.columns.any() for basis in piece.bases.values()):
+            cautions.append(
+                f"{piece.term} is 0 in every row, so its coefficients are not determined. Widen "
+                "the data, or drop the term."
+            )
+    return cautions
+
+
+def _aliasing(problem: Problem, aliased: tuple[int, ...], entangled: tuple[str, ...]) -> str:
+    labels = [problem.design.labels[position] for position in aliased]
+    verb = "is" if len(labels) == 1 else "are"
+    return (
+        f"The data cannot tell apart the terms {name_some(entangled, most=10)}, or lacks some "
+        f"combination of their levels, so {name_some(labels)} {verb} held at 0. Fitted rates are "
+        "not affected. Drop a term, or merge levels."
+    )
+
+
+def _absorption(terms: list[str]) -> str:
+    return (
+        f"The data cannot tell {name_some(dict.fromkeys(terms))} from an index that has a "
+        "coefficient for each year or cohort. Fitted rates are not affected, but the split between "
+        "them is a convention, and so is its standard error. To measure the effect, replace the "
+        "index with a trend or a spline."
+    )
+
+
+def _weakness(problem: Problem, inflation: float) -> str:
+    remedy = (
+        "Use cohort_trend=False, which forbids a linear trend in the cohort index."
+        if problem.restrictions is None
+        else "Use a model without a cohort term, or more years."
+    )
+    return (
+        f"{WEAK_FIT}: its period index is {inflation:,.0f} times its usual size, "
+        "and an opposite trend in the cohort index cancels it. The fitted rates are sound, but "
+        f"forecasts are unreliable. {remedy}"
+    )

@@ -1,0 +1,63 @@
+"""Cheap routes from a likelihood fit to the estimate for other deaths.
+
+Each takes the deaths, and gives None where its steps do not close in and a full refit is needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from glmort.arrays import Floats
+from glmort.models.estimation.covariance import likelihood_root, replicate_inverse
+from glmort.models.estimation.loadings import normalise_loadings
+from glmort.models.problem import Estimate, Problem
+from glmort.solver.replicates import follow, follow_with_constant
+
+Shortcut = Callable[[Floats], Estimate | None]
+
+
+def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:
+    """The route that suits the model; none suits groups' deviations, which move too far."""
+    if problem.has_two_stages:
+        return None
+    if problem.family.link == "makeham":
+        return _WithConstant(problem, estimate)
+    return _Plain(problem, estimate, around_fit)
+
+
+class _Plain:
+    def __init__(self, problem: Problem, estimate: Estimate, around_fit: bool) -> None:
+        self.problem, self.estimate = problem, estimate
+        working = problem.conditioning.working(estimate.coefficients)
+        self.start = problem.objective(estimate).at(working)
+        self.inverse = replicate_inverse(problem, estimate, expected=around_fit)
+
+    def __call__(self, deaths: Floats) -> Estimate | None:
+        problem = self.problem
+        working = follow(problem.objective(self.estimate, deaths), self.start, self.inverse)
+        if working is None:
+            return None
+        # The steps keep a unit norm or an orthogonality to first order only.
+        typed = normalise_loadings(problem, problem.conditioning.typed(working))
+        return replace(self.estimate, coefficients=typed)
+
+
+class _WithConstant:
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        self.problem, self.estimate = problem, estimate
+        working = problem.conditioning.working(estimate.coefficients)
+        self.start = np.append(working, estimate.constant)
+        root = problem.conditioning.working(likelihood_root(problem, estimate))
+        self.inverse = root @ root.T
+
+    def __call__(self, deaths: Floats) -> Estimate | None:
+        problem = self.problem
+        objective = problem.objective(self.estimate, deaths)
+        reached = follow_with_constant(objective, self.start, self.inverse)
+        if reached is None:
+            return None
+        typed = normalise_loadings(problem, problem.conditioning.typed(reached[:-1]))
+        return replace(self.estimate, coefficients=typed, constant=float(reached[-1]))

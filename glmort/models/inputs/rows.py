@@ -1,0 +1,138 @@
+"""Some rows of a frame as a formula sees them, with ``cohort`` and the reference's rates."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.arrays import Bools, Ints
+from glmort.data import as_frame
+from glmort.errors import DataError, FormulaError, counted, name_some
+from glmort.formula import column_values
+from glmort.models.inputs.reference import (
+    REFERENCE_COLUMNS,
+    Reference,
+    reference_needs,
+    reference_rates,
+)
+
+
+class FrameRows:
+    """The rows of `frame` at the positions `used`, or all of them. Columns are taken on demand."""
+
+    def __init__(
+        self, frame: pd.DataFrame, used: Ints | None = None, reference: Reference | None = None
+    ) -> None:
+        self.frame, self.used, self.reference = frame, used, reference
+        self._columns: dict[str, Any] = {}
+        self._whole_columns: dict[str, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame if self.used is None else self.used)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.frame.index if self.used is None else self.frame.index[self.used]
+
+    def only(self, used: Ints | None) -> "FrameRows":
+        """Some rows of the same frame, whose columns are then read from it only once."""
+        rows = FrameRows(self.frame, used, self.reference)
+        rows._whole_columns = self._whole_columns
+        return rows
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.frame if self.used is None else self.frame.iloc[self.used]
+
+    def has(self, name: str) -> bool:
+        return name in self.frame.columns
+
+    def has_numbers(self, name: str) -> bool:
+        return self.has(name) and isinstance(column_values(self.frame[name]), np.ndarray)
+
+    def sources(self, variables: Iterable[str]) -> list[str]:
+        """The frame's own columns that these variables are made from."""
+        names: list[str] = []
+        for name in variables:
+            if name in REFERENCE_COLUMNS and self.reference is not None:
+                names += reference_needs(self.reference)
+            elif name == "cohort" and (
+                not self.has(name) or (self.has("age") and self.has("year"))
+            ):
+                names += ["age", "year"]
+            else:
+                names.append(name)
+        return list(dict.fromkeys(names))
+
+    def stored(self, name: str) -> Any:
+        """One of the frame's own columns, missing values and all."""
+        if not self.has(name):
+            close = difflib.get_close_matches(name, [str(each) for each in self.frame.columns], n=1)
+            remedy = f"Did you mean {close[0]!r}?" if close else "Add it, or correct the formula."
+            if name in REFERENCE_COLUMNS:
+                remedy = "It comes from a reference table: give the model reference=."
+            raise FormulaError(
+                f"The model needs the column {name!r}, and the data has only "
+                f"{name_some(self.frame.columns, most=20)}. {remedy}"
+            )
+        if name not in self._whole_columns:
+            self._whole_columns[name] = column_values(self.frame[name])
+        values = self._whole_columns[name]
+        return values if self.used is None else values.take(self.used)
+
+    def column(self, name: str) -> Any:
+        if name not in self._columns:
+            if name in REFERENCE_COLUMNS and self.reference is not None:
+                values = reference_rates(self.reference, self.column, REFERENCE_COLUMNS[name])
+                fault = "The reference table has no rate for"
+                remedy = "Select the ages and years that it covers, or close or extend it."
+            else:
+                values = self.stored(name) if self.sources([name]) == [name] else self._cohort()
+                fault, remedy = f"{name!r} is missing in", "Fill it in, or leave those rows out."
+            if (missing := missing_in(values)).any():
+                raise DataError(
+                    f"{fault} {counted(int(missing.sum()), 'row')}: {self.describe(missing)}. "
+                    f"{remedy}"
+                )
+            self._columns[name] = values
+        return self._columns[name]
+
+    def describe(self, which: Bools) -> str:
+        first = np.flatnonzero(which)[:5]
+        shown = self.frame.iloc[first if self.used is None else self.used[first]]
+        names = [f"row {label}" for label in shown.index]
+        if self.has("age") and self.has("year") and not self.has("died"):
+            sexes = shown["sex"] if self.has("sex") else [None] * len(shown)
+            names = [
+                f"age {age} in {year}" + ("" if sex is None else f" ({sex})")
+                for age, year, sex in zip(shown["age"], shown["year"], sexes, strict=True)
+            ]
+        return name_some(names, int(which.sum()))
+
+    def _cohort(self) -> Any:
+        cohort = self.column("year") - self.column("age")
+        if self.has("cohort") and not np.array_equal(np.asarray(self.stored("cohort")), cohort):
+            raise DataError(
+                "In a formula, cohort is year - age, but the data has a different column of that "
+                "name. Rename it to use it, or drop it."
+            )
+        return cohort
+
+
+def with_index_as_columns(data: Any) -> pd.DataFrame:
+    """A shallow copy of a pandas or Polars frame, in which named index levels are columns too."""
+    frame = as_frame(data).copy(deep=False)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()].unique()
+        raise DataError(f"The data has {name_some(twice)} twice. Keep one column of each name.")
+    for level, name in enumerate(frame.index.names):
+        if name and name not in frame.columns:
+            frame[name] = frame.index.get_level_values(level)
+    return frame
+
+
+def missing_in(values: Any) -> Bools:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biu":
+        return np.zeros(len(values), dtype=bool)
+    return np.asarray(pd.isna(values))

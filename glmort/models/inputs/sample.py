@@ -1,0 +1,250 @@
+"""The rows that a model is fitted on, and a count of those left out with the reason."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.arguments import whole_number
+from glmort.arrays import Bools, Floats
+from glmort.data import MortalityData, Records, as_mortality_data
+from glmort.data.frames import numbers
+from glmort.errors import DataError, DataWarning, ModelError, OptionError, counted, warn
+from glmort.formula import Formula
+from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference
+from glmort.models.inputs.rows import FrameRows, missing_in, with_index_as_columns
+from glmort.solver.families import Family, Likelihood
+from glmort.tables import ProspectiveTable
+
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`deaths`, `exposure` and `weights` are for the rows used.
+
+    `exposure` is of the kind that the family needs. Individual rows are one trial each, lasting
+    `fraction` of a year. A table of rates stands in as deaths on an exposure of 1.
+    """
+
+    source: MortalityData | ProspectiveTable | pd.DataFrame
+    rows: FrameRows
+    deaths: Floats
+    exposure: Floats
+    fraction: Floats | None
+    weights: Floats | None
+    clip_cohorts: int
+    left_out: dict[str, int]
+
+    @property
+    def rates_only(self) -> bool:
+        return isinstance(self.source, ProspectiveTable)
+
+    @property
+    def individual(self) -> bool:
+        return self.fraction is not None
+
+    def likelihood(self, family: Family, deaths: Floats | None = None) -> Likelihood:
+        deaths = self.deaths if deaths is None else deaths
+        if self.weights is None:
+            return family.likelihood(deaths, self.exposure, self.fraction)
+        return family.likelihood(deaths * self.weights, self.exposure * self.weights, self.fraction)
+
+    def natural_exposure(self, deaths: Floats, exposure: Floats, family: Family) -> Floats:
+        """What the deaths of rows of the source are divided by, to give the family's rate."""
+        if self.rates_only:
+            return exposure
+        return family_exposure(
+            deaths, exposure, getattr(self.source, "exposure_type", "central"), family
+        )
+
+    def all_weights(self) -> Floats:
+        """A weight for every row of the source, which is zero for those left out."""
+        weights = np.zeros(len(self.rows.frame))
+        used = slice(None) if self.rows.used is None else self.rows.used
+        weights[used] = 1.0 if self.weights is None else self.weights
+        return weights
+
+
+def family_exposure(deaths: Floats, exposure: Floats, exposure_type: str, family: Family) -> Floats:
+    """Central exposure for a model of m, and initial exposure for a model of q."""
+    if (exposure_type == "central") == (family.natural == "m"):
+        return exposure
+    return exposure + deaths / 2 if exposure_type == "central" else exposure - deaths / 2
+
+
+def cell_sample(
+    data: Any,
+    formula: Formula,
+    family: Family,
+    reference: Reference | None,
+    clip_cohorts: int,
+    weights: Any,
+) -> Sample:
+    if isinstance(data, ProspectiveTable):
+        source: Any = data
+        rates = getattr(data, family.natural)
+        frame = rates.unstack().rename("deaths").reset_index().assign(exposure=1.0)
+    else:
+        source = as_mortality_data(data)
+        frame = source._frame
+        _check_grid(source, formula, clip_cohorts, reference)
+    deaths, exposure = frame["deaths"].to_numpy(), frame["exposure"].to_numpy()
+    sieve = _Sieve(frame, reference)
+    sieve.leave_out("missing deaths or exposure", np.isnan(deaths + exposure))
+    if isinstance(source, MortalityData):
+        exposure = family_exposure(deaths, exposure, source.exposure_type, family)
+    sieve.leave_out("no exposure", exposure <= 0)
+    if family.name == "binomial":
+        sieve.leave_out("more deaths than initial exposure", deaths > exposure)
+    return sieve.sample(source, formula, deaths, exposure, None, clip_cohorts, weights)
+
+
+def individual_sample(
+    data: Any, formula: Formula, reference: Reference | None, clip_cohorts: int, weights: Any
+) -> Sample:
+    if isinstance(data, MortalityData | Records):
+        raise DataError(
+            "A logistic model needs a row for each life and period, as records.person_periods() "
+            'gives. For deaths and exposures by cell, use gm.Model(formula, family="binomial").'
+        )
+    frame = with_index_as_columns(data).copy(deep=not _COPY_ON_WRITE)
+    sieve = _Sieve(frame, reference)
+    response = formula.response or "died"
+    sieve.rows.stored(response)
+    died, fraction = numbers(frame[response]), scheduled_fraction(sieve.rows)
+    if (faulty := (died != 0) & (died != 1) & ~np.isnan(died)).any():
+        raise DataError(
+            f"{response!r} must be 0 or 1, and is not in {sieve.rows.describe(faulty)}. For counts "
+            'of deaths by cell, use gm.Model(formula, family="binomial").'
+        )
+    if (faulty := (fraction == 0) & (died == 1)).any():
+        raise DataError(
+            f"There are deaths without exposure in {sieve.rows.describe(faulty)}. Give each the "
+            "exposure that it was scheduled to have, in a column scheduled_exposure."
+        )
+    sieve.leave_out("missing outcome or exposure", np.isnan(died + fraction), warned=True)
+    sieve.leave_out("no exposure", fraction == 0)
+    return sieve.sample(frame, formula, died, np.ones(len(frame)), fraction, clip_cohorts, weights)
+
+
+def scheduled_fraction(rows: FrameRows) -> Floats:
+    """The part of a year for which each life was due to be observed."""
+    name = next((each for each in ("scheduled_exposure", "exposure") if rows.has(each)), None)
+    if name is None:
+        raise DataError(
+            "A logistic model needs the column 'exposure', the fraction of a year that each row "
+            "covers. If every row is a whole year, use frame.assign(exposure=1.0)."
+        )
+    fraction = numbers(rows.frame[name])
+    if (faulty := (fraction < 0) | (fraction > 1.01)).any():
+        raise DataError(
+            f"{name!r} must be a fraction of a year, from 0 to 1, and is not in "
+            f"{rows.describe(faulty)}. Convert it to years, and split longer periods."
+        )
+    return fraction
+
+
+class _Sieve:
+    """Leaves rows out, each for the first reason that applies to it."""
+
+    def __init__(self, frame: pd.DataFrame, reference: Reference | None) -> None:
+        self.rows = FrameRows(frame, None, reference)
+        self.kept = np.ones(len(frame), dtype=bool)
+        self.counts: dict[str, int] = {}
+
+    def leave_out(self, reason: str, which: Bools, *, warned: bool = False) -> None:
+        which = which & self.kept
+        if count := int(np.count_nonzero(which)):
+            self.counts[reason] = count
+            self.kept &= ~which
+            if warned:
+                warn(
+                    f"Left out {counted(count, 'row')} for {reason}: {self.rows.describe(which)}. "
+                    "Fill in the values to use them.",
+                    DataWarning,
+                )
+
+    def sample(
+        self,
+        source: Any,
+        formula: Formula,
+        deaths: Floats,
+        exposure: Floats,
+        fraction: Floats | None,
+        clip_cohorts: int,
+        weights: Any,
+    ) -> Sample:
+        if clip := whole_number("clip_cohorts", clip_cohorts):
+            cohort = self.rows.column("year") - self.rows.column("age")
+            self.leave_out(
+                "clipped cohorts", (cohort < cohort.min() + clip) | (cohort > cohort.max() - clip)
+            )
+        if weights is not None:
+            weights = _read_weights(weights, self.rows, self.kept)
+            self.leave_out("zero weight", weights == 0)
+        for name in self.rows.sources(formula.variables):
+            self.leave_out(f"missing {name}", missing_in(self.rows.stored(name)), warned=True)
+        if not self.kept.any():
+            reasons = ", ".join(f"{count:,} for {reason}" for reason, count in self.counts.items())
+            raise DataError(
+                f"No row is left to fit ({reasons or 'the data is empty'}). Widen the data."
+            )
+        used = np.flatnonzero(self.kept) if self.counts else None
+        columns: list[Any] = [
+            each if each is None or used is None else each[used]
+            for each in (deaths, exposure, fraction, weights)
+        ]
+        if weights is not None and (columns[3] == 1).all():
+            columns[3] = None
+        rows = self.rows.only(used)
+        return Sample(
+            source, rows, columns[0], columns[1], columns[2], columns[3], clip, self.counts
+        )
+
+
+def _read_weights(weights: Any, rows: FrameRows, needed: Bools) -> Floats:
+    frame = rows.frame
+    if isinstance(weights, str):
+        weights = rows.stored(weights)
+    elif isinstance(weights, pd.DataFrame):
+        cells = pd.MultiIndex.from_arrays([rows.column("year"), rows.column("age")])
+        weights = weights.unstack().reindex(cells)
+    elif isinstance(weights, pd.Series) and not weights.index.equals(frame.index):
+        if not weights.index.is_unique or not frame.index.isin(weights.index).all():
+            raise OptionError(
+                "weights is a Series whose index does not match the data's rows. Give it the index "
+                "of data.frame, or pass an array in row order."
+            )
+        weights = weights.reindex(frame.index)
+    if np.shape(weights) != (len(frame),):
+        raise OptionError(
+            f"weights has shape {np.shape(weights)} for {counted(len(frame), 'row')}. Give one for "
+            "each row, the name of a column, or a frame of ages by years."
+        )
+    values = numbers(pd.Series(weights, name="weights")).copy()
+    if (faulty := needed & ~(np.isfinite(values) & (values >= 0))).any():
+        raise DataError(
+            f"A weight is missing, negative or infinite for {rows.describe(faulty)}. "
+            "Use 0 to leave a row out."
+        )
+    return values
+
+
+def _check_grid(data: MortalityData, formula: Formula, clip_cohorts: int, reference: Any) -> None:
+    if not data._grid.grouped:
+        return
+    if clip_cohorts or "cohort" in formula.variables:
+        raise ModelError(
+            f"Cohorts are not defined on age groups ({data._grid.describe()}): one cell mixes "
+            "several years of birth. Use single ages, or a model with no cohort term and no "
+            "clip_cohorts."
+        )
+    if reference is not None and REFERENCE_COLUMNS.keys() & set(formula.variables):
+        raise ModelError(
+            "A reference table gives the rate of one age, and the data has age groups "
+            f"({data._grid.describe()}). Use single ages."
+        )

@@ -1,0 +1,1 @@
+"""The named models, each a preset of a formula."""

@@ -1,0 +1,255 @@
+"""The named stochastic models. Each is a formula with a name.
+
+Below, η is log m under the Poisson family and logit q under the binomial one; x is age, t is year
+and c = t - x is cohort. Each takes the `family`, `link` and `name` of `Model`.
+"""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from glmort.arguments import one_of, whole_number
+from glmort.arrays import Floats
+from glmort.errors import OptionError
+from glmort.models.estimation import least_squares as classical
+from glmort.models.model import Model
+from glmort.models.problem import Estimate, Problem
+from glmort.models.results.prediction import needs_deaths
+
+_PRODUCT = " + mult(C(age), C(year))"
+_CBD = "deaths ~ 0 + C(year) + C(year):deviation(age)"
+_APC = "deaths ~ C(age) + C(year) + C(cohort)"
+
+
+class LeeCarter(Model):
+    """η = a(x) + Σ b(x) k(t).
+
+    Parameters
+    ----------
+    terms : int
+        The number of products.
+    method : {"likelihood", "svd"}
+        "svd" is Lee and Carter's own estimator, least squares on log m. It also takes a
+        `ProspectiveTable`, and refuses a zero rate.
+    adjust : {None, "deaths"}
+        With "svd", solves again for k(t) so that each year's expected deaths equal those observed.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> gm.LeeCarter().formula
+    'deaths ~ C(age) + mult(C(age), C(year))'
+    """
+
+    def __init__(
+        self,
+        terms: int = 1,
+        *,
+        method: str = "likelihood",
+        adjust: str | None = None,
+        family: str = "poisson",
+        link: str | None = None,
+        name: str = "Lee-Carter",
+    ) -> None:
+        formula = "deaths ~ C(age)" + _PRODUCT * min(whole_number("terms", terms, 1), 1_000)
+        super().__init__(formula, family=family, link=link, name=name)
+        adjust = None if one_of("adjust", adjust, (None, "none", "deaths")) == "none" else adjust
+        if one_of("method", method, ("likelihood", "svd")) != "svd" and adjust:
+            raise OptionError('adjust belongs to method="svd". Give both, or neither.')
+        self._options = {"method": method, "adjust": adjust}
+
+    def _estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        if self._by_likelihood:
+            return super()._estimate(problem, deaths, like)
+        if problem.sample.rates_only and self._options["adjust"]:
+            raise needs_deaths('adjust="deaths"')
+        return classical.singular_pairs(problem, deaths, self._options["adjust"])
+
+
+class RenshawHaberman(Model):
+    """η = a(x) + b(x) k(t) + g(c).
+
+    Parameters
+    ----------
+    cohort_loading : bool
+        Whether the cohort index has an estimated age loading of its own.
+    cohort_trend : bool
+        False forbids a linear trend in g, which cures a weakly identified fit (Hunt and Villegas).
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> gm.RenshawHaberman(cohort_trend=False).fit(men, clip_cohorts=3).converged
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        cohort_loading: bool = False,
+        cohort_trend: bool = True,
+        family: str = "poisson",
+        link: str | None = None,
+        name: str = "Renshaw-Haberman",
+    ) -> None:
+        loaded = one_of("cohort_loading", cohort_loading, (True, False))
+        formula = f"deaths ~ C(age){_PRODUCT} + " + (
+            "mult(C(age), C(cohort))" if loaded else "C(cohort)"
+        )
+        super().__init__(formula, family=family, link=link, cohort_trend=cohort_trend, name=name)
+
+
+class LiLee(Model):
+    """η = a(x, g) + B(x) K(t) + b(x, g) k(t, g), for the groups g of the column `by`.
+
+    The common product is fitted first. Each group's own is fitted to what is left, and is forecast
+    as reverting to its mean, so that the groups' rates do not drift apart.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> gm.LiLee().fit(gm.datasets.denmark().select(age=(55, 89))).period_indexes.shape
+    (39, 3)
+    """
+
+    def __init__(
+        self,
+        by: str = "sex",
+        *,
+        family: str = "poisson",
+        link: str | None = None,
+        name: str = "Li-Lee",
+    ) -> None:
+        if not isinstance(by, str) or "`" in by:
+            raise OptionError(f'by must name one column, such as "sex", not {by!r}.')
+        group = by if by.isidentifier() else f"`{by}`"
+        formula = f"deaths ~ C(age):C({group}){_PRODUCT} + mult(C(age), C(year), by={group})"
+        super().__init__(formula, family=family, link=link, name=name)
+
+
+class CBD(Model):
+    """Cairns, Blake and Dowd: η = k₁(t) + (x - mean age) k₂(t).
+
+    Parameters
+    ----------
+    method : {"likelihood", "ols"}
+        "ols" regresses logit q on age, year by year. It also takes a `ProspectiveTable`.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> round(gm.CBD().fit(gm.datasets.denmark().select(sex="male", age=(55, 89))).deviance, 2)
+    1959.33
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "likelihood",
+        family: str = "binomial",
+        link: str | None = None,
+        name: str = "CBD",
+    ) -> None:
+        super().__init__(_CBD, family=family, link=link, name=name)
+        self._options = {"method": one_of("method", method, ("likelihood", "ols"))}
+
+    def _estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        if self._by_likelihood:
+            return super()._estimate(problem, deaths, like)
+        return classical.least_squares(problem, deaths)
+
+
+class APC(Model):
+    """Age, period and cohort: η = a(x) + k(t) + g(c).
+
+    >>> import glmort as gm
+    >>> gm.APC().formula
+    'deaths ~ C(age) + C(year) + C(cohort)'
+    """
+
+    def __init__(
+        self, *, family: str = "poisson", link: str | None = None, name: str = "APC"
+    ) -> None:
+        super().__init__(_APC, family=family, link=link, name=name)
+
+
+class M6(Model):
+    """CBD with a cohort index: η = k₁(t) + (x - mean age) k₂(t) + g(c).
+
+    >>> import glmort as gm
+    >>> gm.M6().formula
+    'deaths ~ 0 + C(year) + C(year):deviation(age) + C(cohort)'
+    """
+
+    def __init__(
+        self, *, family: str = "binomial", link: str | None = None, name: str = "M6"
+    ) -> None:
+        super().__init__(f"{_CBD} + C(cohort)", family=family, link=link, name=name)
+
+
+class M7(Model):
+    """M6 with a curvature in age: it adds ((x - mean age)² - variance of age) k₃(t).
+
+    >>> import glmort as gm
+    >>> gm.M7().formula
+    'deaths ~ 0 + C(year) + C(year):deviation(age) + C(cohort) + C(year):deviation(age, 2)'
+    """
+
+    def __init__(
+        self, *, family: str = "binomial", link: str | None = None, name: str = "M7"
+    ) -> None:
+        formula = f"{_CBD} + C(cohort) + C(year):deviation(age, 2)"
+        super().__init__(formula, family=family, link=link, name=name)
+
+
+class M8(Model):
+    """CBD with a cohort effect that fades with age: it adds (xc - x) g(c).
+
+    By default `xc` is the last fitted age.
+
+    >>> import glmort as gm
+    >>> gm.M8(xc=110).formula
+    'deaths ~ 0 + C(year) + C(year):deviation(age) + C(cohort):I(110 - age)'
+    """
+
+    def __init__(
+        self, xc: Any = None, *, family: str = "binomial", link: str | None = None, name: str = "M8"
+    ) -> None:
+        if xc is not None and not (isinstance(xc, Real) and np.isfinite(float(xc))):
+            raise OptionError(f"xc must be an age, not {xc!r}.")
+        pivot = "age.max()" if xc is None else f"{float(xc):.17g}"
+        super().__init__(
+            f"{_CBD} + C(cohort):I({pivot} - age)", family=family, link=link, name=name
+        )
+
+
+class Plat(Model):
+    """η = a(x) + k₁(t) + (mean age - x) k₂(t) + g(c).
+
+    With `young_ages`, it adds max(mean age - x, 0) k₃(t), for data that starts well below 60.
+
+    >>> import glmort as gm
+    >>> gm.Plat().formula
+    'deaths ~ C(age) + C(year) + C(cohort) + C(year):I(-deviation(age))'
+    """
+
+    def __init__(
+        self,
+        *,
+        young_ages: bool = False,
+        family: str = "poisson",
+        link: str | None = None,
+        name: str = "Plat",
+    ) -> None:
+        formula = f"{_APC} + C(year):I(-deviation(age))"
+        if one_of("young_ages", young_ages, (True, False)):
+            formula += " + C(year):maximum(-deviation(age), 0)"
+        super().__init__(formula, family=family, link=link, name=name)

@@ -1,0 +1,1 @@
+"""What a fit can give: predictions, intervals, tests, tables, summaries and plots."""

@@ -1,0 +1,213 @@
+"""The intervals and fan charts that forecasts and scenarios both offer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmort import plots
+from glmort.arguments import fraction, listed, one_of, whole_number
+from glmort.arrays import Ints
+from glmort.errors import OptionError, name_some
+from glmort.projection.grid import single_ages
+from glmort.projection.projected import Indexes, Projected
+from glmort.projection.quantiles import FAN_LEVELS, Spread, read_levels
+from glmort.tables import Kannisto, ProspectiveTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_INDEX_KINDS = ("period", "cohort")
+_KINDS = (*_INDEX_KINDS, "q", "m", "life_expectancy")
+_RATE_LABELS = {"q": "probability of death q", "m": "death rate m"}
+
+
+class Views:
+    """Turns the distributions that a subclass gives into frames and figures."""
+
+    _projected: Projected
+
+    def _index_spread(self, kind: str, levels: Any) -> Spread:
+        raise NotImplementedError
+
+    def _rate_spread(
+        self, kind: str, ages: Ints, levels: Any, covariates: Mapping[str, Any]
+    ) -> Spread:
+        raise NotImplementedError
+
+    def _life_spread(
+        self, ages: Ints, closure: Any, levels: Any, covariates: Mapping[str, Any]
+    ) -> Spread:
+        raise NotImplementedError
+
+    def _central_table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
+        raise NotImplementedError
+
+    def interval(
+        self,
+        level: float = 0.95,
+        *,
+        kind: str = "period",
+        age: Any = None,
+        closure: Any = None,
+        **covariates: Any,
+    ) -> pd.DataFrame:
+        """Prediction intervals, each for one projected year or cohort.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+        kind : {"period", "cohort", "q", "m", "life_expectancy"}, default "period"
+            The period indexes, the cohort index, rates, or complete period life expectancy.
+        age : int, tuple or list, optional
+            An age, a list, or an inclusive range with None for no bound. By default every age for
+            rates, and the first age for life expectancy.
+        closure : optional
+            How each year's table is closed for life expectancy; ``Kannisto()`` by default.
+        **covariates
+            The population, such as ``sex="female"``.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_error``, ``lower`` and ``upper``, by ``index`` (or ``age``) and
+            ``year`` (or ``cohort``). The estimate is the central forecast, or the median scenario.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> band = fit.forecast(20).interval(0.9, kind="q").loc[65, 2032]
+        >>> bool(band["lower"] < band["estimate"] < band["upper"])
+        True
+        """
+        level = fraction("level", level)
+        if one_of("kind", kind, _KINDS) in _INDEX_KINDS:
+            _refuse_unused(age, closure, covariates)
+            return self._index_spread(kind, level).interval()
+        return self._spread(kind, age, closure, level, covariates).interval()
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        age: Any = None,
+        level: Any = FAN_LEVELS,
+        closure: Any = None,
+        **covariates: Any,
+    ) -> Figure:
+        """Fan charts, after the fitted values. Returns the figure.
+
+        The arguments are those of `interval`, and `level` may be several. By default all the
+        indexes are drawn; given an age or a population, or if there is no index, rates are.
+        """
+        levels = read_levels(level)
+        kinds = self._kinds_to_draw(kind, age is not None or bool(covariates))
+        if kinds[0] in _INDEX_KINDS:
+            _refuse_unused(age, closure, covariates)
+            panels = [panel for kind in kinds for panel in self._index_panels(kind, levels)]
+        else:
+            panels = self._panels_by_age(kinds[0], age, closure, levels, covariates)
+        shown = ", ".join(f"{100 * level:g}%" for level in sorted(levels))
+        certain = all(panel.bands[0][0].equals(panel.bands[0][1]) for panel in panels)
+        future = "the forecast" if certain else f"{shown} intervals"
+        return plots.draw(*panels, title=f"{self._title(covariates)}: fitted values, then {future}")
+
+    def _title(self, covariates: Mapping[str, Any]) -> str:
+        raise NotImplementedError
+
+    def _indexes(self, kind: str) -> Indexes:
+        return self._projected.period if kind == "period" else self._projected.cohort
+
+    def _index_kinds(self) -> list[str]:
+        return [kind for kind in _INDEX_KINDS if self._indexes(kind).names]
+
+    def _kinds_to_draw(self, kind: str | None, by_age: bool) -> list[str]:
+        if kind is None:
+            return ([] if by_age else self._index_kinds()) or ["q"]
+        if one_of("kind", kind, _KINDS) in _INDEX_KINDS and not self._indexes(kind).names:
+            raise OptionError(f"This model has no {kind} index to draw. Try kind='q'.")
+        return [kind]
+
+    def _index_panels(self, kind: str, levels: list[float]) -> list[plots.Lines]:
+        spread, past = self._index_spread(kind, levels), self._indexes(kind).past()
+        return [
+            spread.fan(past, [row], title=str(name), ylabel=f"{kind} index")
+            for row, name in enumerate(spread.series)
+        ]
+
+    def _panels_by_age(
+        self, kind: str, age: Any, closure: Any, levels: list[float], covariates: Mapping[str, Any]
+    ) -> list[plots.Lines]:
+        structure = self._projected.structure
+        if age is None and kind in _RATE_LABELS:
+            fives = structure.ages[structure.ages % 5 == 0]
+            among = fives if len(fives) >= 3 else structure.ages
+            age = np.unique(np.quantile(among, [0.3, 0.6, 0.9], method="nearest"))
+        spread = self._spread(kind, age, closure, levels, covariates)
+        table, rows = self._central_table(covariates), list(range(len(spread.series)))
+        if kind in _RATE_LABELS:
+            past = getattr(table, kind).loc[spread.series, structure.years].T
+            return [spread.fan(past, rows, ylabel=_RATE_LABELS[kind], log=True)]
+        past = life_expectancies(table, spread.series, structure.years, closure or Kannisto())
+        return [
+            spread.fan(past, [row], title=f"at age {age}", ylabel="period life expectancy, years")
+            for row, age in enumerate(spread.series)
+        ]
+
+    def _spread(
+        self, kind: str, age: Any, closure: Any, levels: Any, covariates: Mapping[str, Any]
+    ) -> Spread:
+        fitted, every = self._projected.structure.ages, single_ages(self._projected.structure)
+        if kind in _RATE_LABELS:
+            _refuse_unused(None, closure, {})
+            ages = chosen("age", age, every, fitted)
+            return self._rate_spread(kind, ages, levels, covariates)
+        ages = chosen("age", age, every, fitted[:1])
+        return self._life_spread(ages, closure or Kannisto(), levels, covariates)
+
+
+def life_expectancies(
+    table: ProspectiveTable, ages: Any, years: Ints, closure: Any
+) -> pd.DataFrame:
+    """Complete period life expectancy by year and age; missing where a year lacks a rate."""
+    closed = table.close(closure)
+    values = pd.DataFrame(np.nan, index=pd.Index(years, name="year"), columns=ages)
+    q = closed.q
+    for age in ages:
+        known = years[q.loc[age:, years].notna().all().to_numpy()]
+        values.loc[known, age] = np.asarray(closed.life_expectancy(age, known, kind="period"))
+    return values
+
+
+def chosen(name: str, wanted: Any, available: Ints, default: Ints) -> Ints:
+    """Read ages or years given as one, a list, or an inclusive range with None for no bound."""
+    if wanted is None:
+        return default
+    is_range = isinstance(wanted, tuple) and len(wanted) == 2
+    given = listed(wanted)
+    if is_range:
+        given = [default[end] if given[end] is None else given[end] for end in (0, -1)]
+    values = list(dict.fromkeys(whole_number(name, value, None) for value in given))
+    absent = [value for value in values if not available[0] <= value <= available[-1]]
+    if is_range and not absent:
+        values = list(range(values[0], values[-1] + 1))
+    if absent or not values:
+        raise OptionError(
+            f"{name}={name_some(absent) or wanted} is not in this projection. "
+            f"Choose from {available[0]} to {available[-1]}."
+        )
+    return np.array(values)
+
+
+def _refuse_unused(age: Any, closure: Any, covariates: Mapping[str, Any]) -> None:
+    if closure is not None:
+        raise OptionError("closure= applies to kind='life_expectancy' only.")
+    if unused := ["age"] * (age is not None) + list(covariates):
+        raise OptionError(
+            f"Indexes do not depend on {name_some(unused)}. "
+            "For rates or life expectancy, add kind='q', kind='m' or kind='life_expectancy'."
+        )

@@ -1,0 +1,152 @@
+"""The sections on the data, the ranking and the backtest."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from glmort import plots
+from glmort.data.overview import overview_panels
+from glmort.display import span
+from glmort.errors import counted, name_some
+from glmort.report.blocks import Block, Section, Text, facts, picture, table
+from glmort.selection.common.cells import Study
+from glmort.selection.compare.comparison import Comparison
+
+_PANDEMIC = (2020, 2021)
+_RANKED_BY = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "deviance in the backtest"}
+
+
+def data_section(comparison: Comparison) -> Section:
+    common = comparison._common
+    study, cells = common.study, common.study.cells[common.used]
+    found: dict[str, object] = {
+        "cells fitted": f"{len(cells):,}" + f" of {len(study.cells):,}" * bool(common.left_out),
+        "left out": "; ".join(f"{n:,} ({why})" for why, n in common.left_out.items()) or "none",
+        "ages": study.data._grid.describe(),
+        "years": span(study.data.years),
+        "deaths fitted": f"{cells['deaths'].sum():,.0f}",
+        "exposure fitted": f"{cells['exposure'].sum():,.0f} person-years",
+    }
+    if study.keys:
+        found["populations"] = name_some([each.label for each in study.populations], most=12)
+    if study.rows is not None:
+        found["person-periods"] = len(study.rows)
+    if study.losses and not common.left_out:
+        found["left out"] = "as noted below"
+    notes = [Text(_without_advice(note), "caution") for note in study.losses]
+    notes += [Text(_without_advice(note), "note") for note in study.remarks]
+    crude = picture(lambda: _crude_rates(study), "Crude rates; a cell without deaths has none.")
+    return Section("Data", [facts(found), *notes, crude])
+
+
+def _without_advice(note: str) -> str:
+    """A later sentence that names a flag or an argument is for the author, not for the reader."""
+    first, *later = re.split(r"(?<=\.) (?=[A-Z])", note)
+    return " ".join([first, *(each for each in later if not re.search(r"--\w|\w=", each))])
+
+
+def context(comparison: Comparison) -> list[str]:
+    """What a reader of the recommendation must know of the data."""
+    study = comparison._common.study
+    sentences = [note for note in study.losses if "reference does not cover" in note]
+    if study.data.years.isin(_PANDEMIC).any() and len(study.data.years) > len(_PANDEMIC):
+        tested = "" if comparison.backtest is None else " and the backtest"
+        sentences.append(
+            f"The data includes the pandemic of 2020-2021, which may sway the fits{tested}."
+        )
+    return sentences
+
+
+def _crude_rates(study: Study) -> Any:
+    panels = overview_panels(study.cells, study.keys)
+    if len(study.data.years) == 1:
+        panels = [panel for panel in panels if not isinstance(panel, plots.HeatMap)]
+    return plots.draw(*panels, columns=min(2, len(panels)))
+
+
+def ranking_section(comparison: Comparison) -> Section:
+    scores = comparison._scores
+    whole = (scores["n_params"].dropna() % 1 == 0).all()
+    columns = {
+        "rank": ("Rank", "d"),
+        "n_params": ("Parameters", ",.0f" if whole else ",.1f"),
+        "deviance": ("Deviance", ",.1f"),
+        "aic": ("AIC", ",.1f"),
+        "bic": ("BIC", ",.1f"),
+        "dispersion": ("Dispersion", ",.2f"),
+        "backtest_deviance": ("Backtest deviance", ",.1f"),
+    }
+    excuses = {
+        name: "could not be fitted" if name not in comparison.fits else "did not converge"
+        for name in scores.index[~scores["converged"]]
+    }
+    shown = scores.where(scores["converged"], axis="index")
+    blocks: list[Block] = [
+        table(
+            shown,
+            columns,
+            caption=f"Ranked by {_RANKED_BY[comparison._criterion]}. The lowest of each criterion "
+            "is in bold.",
+            lowest=tuple(_RANKED_BY),
+            chosen=comparison.best,
+            excuses=excuses,
+        ),
+        Text(
+            f"{comparison._scale} Dispersion is Pearson's χ² per degree of freedom, which is "
+            "near 1 when only chance is left.",
+            "note",
+        ),
+        *(Text(text, "caution") for text in (*comparison._notes, *comparison._troubles)),
+    ]
+    return Section("Ranking", blocks)
+
+
+def backtest_section(comparison: Comparison) -> Section | None:
+    if (tested := comparison.backtest) is None:
+        return None
+    frame = tested.frame.join(tested.weights)
+    level, age = f"{100 * tested._level:g}%", tested._basis.age
+    columns = {
+        "deviance": ("Deviance", ",.1f"),
+        "relative_deviance": ("Relative to naive", ",.2f"),
+        "log_error": ("Error in log m", ".3f"),
+        "life_expectancy_error": ("Error in life expectancy", ".2f"),
+        "annuity_error": ("Error in annuity", ".1%"),
+        "coverage": (f"Coverage at {level}", ".0%"),
+        "weight": ("Ensemble weight", ".0%"),
+    }
+    excuses = {
+        name: "failed at an origin" if pd.isna(deviance) else "did not converge at an origin"
+        for name, deviance in frame["deviance"][~frame["converged"]].items()
+    }
+    blocks: list[Block] = [
+        Text(
+            f"Each model was fitted to the years up to an origin "
+            f"({name_some(tested.origins, most=10)}), and its forecast of the next "
+            f"{counted(tested.horizon, 'year')} was scored on "
+            f"{counted(int(frame['n_obs'].max()), 'cell')} in all. The naive forecast keeps each "
+            "age at its latest crude rate."
+        ),
+        table(
+            frame.where(frame["converged"], axis="index"),
+            columns,
+            lowest=list(columns)[:5],
+            chosen=comparison.best,
+            excuses=excuses,
+        ),
+        Text(
+            "The error in log m is a root mean square, over cells with deaths. Those in life "
+            "expectancy (years) and in the annuity are mean absolute errors, against each year's "
+            f"crude rates from age {age} to {tested._study.data.ages[-1]}. Prediction intervals "
+            "include the error of the drifts and the sampling noise of deaths, but not the error "
+            "of the age parameters of a model with indexes. The origins share most of their "
+            "years, so they are not independent trials.",
+            "note",
+        ),
+        *(Text(note, "caution") for note in tested._notes),
+        picture(tested.plot, "Errors out of sample, over all origins."),
+    ]
+    return Section("Backtest", blocks)

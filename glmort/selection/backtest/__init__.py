@@ -1,0 +1,1 @@
+"""Scoring forecasts on years that the models have not seen."""

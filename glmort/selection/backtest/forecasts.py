@@ -1,0 +1,151 @@
+"""One origin of a backtest: fit on the years up to it, and predict the cells after it.
+
+The later years are cut away before anything is computed, so clipped cohorts, knots, means and
+penalties all come from the past alone. Of a later cell, a forecast reads only its place and its
+covariates, and the reference table's rate there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.arguments import normal_quantile, whole_number
+from glmort.arrays import Bools, Floats
+from glmort.data.frames import group_codes
+from glmort.display import span
+from glmort.errors import DataError, ModelError, OptionError, counted
+from glmort.models import Fit
+from glmort.selection.common.assumptions import Basis, has_indexes
+from glmort.selection.common.attempts import Attempt, attempt
+from glmort.selection.common.cells import Study
+from glmort.selection.common.entries import Entry
+from glmort.selection.common.fit_all import fit_together
+
+FEWEST_YEARS = 3
+_NAIVE_DEATHS = 50
+_MOST_PROFILES = 2_000
+
+
+def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
+    """The years given, or else the last few that are followed by the whole horizon."""
+    if len(years) <= FEWEST_YEARS:
+        raise DataError(
+            f"A backtest needs more than {FEWEST_YEARS} years, and the data has {span(years)}."
+        )
+    earliest, last = int(years[FEWEST_YEARS - 1]), int(years[-1])
+    if isinstance(origins, Iterable) and not isinstance(origins, str):
+        chosen = sorted({whole_number("An origin", origin) for origin in origins})
+        if not chosen or chosen[0] < earliest or chosen[-1] >= last:
+            raise OptionError(f"origins must be years from {earliest} to {last - 1}: {origins!r}.")
+        return chosen
+    if (count := whole_number("origins", origins, 1)) >= years[0] > len(years):
+        raise OptionError(f"origins={origins} counts origins. For that year, give [{origins}].")
+    possible = [int(year) for year in years if earliest <= year <= last - horizon]
+    if not possible:
+        raise OptionError(
+            f"The data has {span(years)}, which leaves under {FEWEST_YEARS} years to fit before a "
+            f"horizon of {horizon}. Give a horizon of at most {last - earliest}."
+        )
+    return possible[-count:]
+
+
+def forecast_from(
+    origin: int,
+    horizon: int,
+    entries: Mapping[str, Entry],
+    study: Study,
+    clip_cohorts: int,
+    basis: Basis,
+) -> tuple[pd.DataFrame, dict[str, Attempt], tuple[Floats, Floats]]:
+    """The cells tested, each model's attempt at them, and the naive forecast.
+
+    A forecast is the rate m and the standard deviation of its logarithm. A model's comes with
+    whether its fit converged.
+    """
+    year = study.cells["year"].to_numpy()
+    common = fit_together(entries, study.only(year <= origin), clip_cohorts)
+    past = common.study.cells
+    tested = (year > origin) & (year <= origin + horizon)
+    tested &= _can_be_scored(study, past[common.used], [entries[name] for name in common.fits])
+    if not tested.any():
+        raise DataError(f"No cell after {origin} has deaths, exposure and a fitted age to test on.")
+    future, attempts = study.only(tested), dict(common.attempts)
+    for name, fit in common.fits.items():
+        made = attempt(_predict, entries[name], fit, future, basis)
+        attempts[name] = Attempt(made.value, made.reason, attempts[name].warnings + made.warnings)
+    known = _has_figures(common.study)
+    cells = future.cells.assign(weight=1.0 if future.weights is None else future.weights)
+    labels = np.empty(len(year), dtype=object)
+    for population in study.populations:
+        labels[population.cells] = population.label
+    cells = cells[["age", "year", "deaths", "exposure", "weight"]].assign(population=labels[tested])
+    history = past.assign(population=labels[year <= origin])[known]
+    return cells, attempts, _naive(history, cells)
+
+
+def _has_figures(study: Study) -> Bools:
+    known = (study.cells["deaths"].notna() & (study.cells["exposure"] > 0)).to_numpy()
+    return known if study.weights is None else known & (study.weights > 0)
+
+
+def _can_be_scored(study: Study, fitted: pd.DataFrame, entries: list[Entry]) -> Bools:
+    """Cells with their figures and covariates, at an age that was fitted in their population."""
+    cells, place = study.cells, [*study.keys, "age"]
+    seen = pd.MultiIndex.from_frame(cells[place]).isin(pd.MultiIndex.from_frame(fitted[place]))
+    needed = [name for name in cells if any(name in entry.covariates for entry in entries)]
+    return _has_figures(study) & seen & cells[needed].notna().all(axis="columns").to_numpy()
+
+
+def _predict(entry: Entry, fit: Fit, future: Study, basis: Basis) -> tuple[Floats, Floats, bool]:
+    units = future.rows if entry.individual else future.cells
+    assert units is not None
+    if has_indexes(fit):
+        band = _projected(fit, units, entry.covariates, basis)
+    else:
+        band = fit.predict_interval(units, kind="m")[["estimate", "lower", "upper"]].to_numpy().T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        m, spread = band[0], np.log(band[2] / band[1]) / (2 * normal_quantile(0.95))
+    if entry.individual:
+        m, spread = future.cell_means(m), future.cell_means(spread)
+    if (unknown := ~(np.isfinite(m) & (m > 0))).any():
+        ages, years = (span(future.cells[name][unknown].to_numpy()) for name in ("age", "year"))
+        raise ModelError(
+            f"It forecasts no rate for {counted(int(unknown.sum()), 'cell')} (ages {ages}, "
+            f"years {years}). Narrow the data to what it covers."
+        )
+    return m, np.nan_to_num(spread, nan=np.inf, posinf=np.inf), fit.converged
+
+
+def _projected(fit: Fit, units: pd.DataFrame, covariates: list[str], basis: Basis) -> Floats:
+    """The forecast m of each row with its 95% bounds, one combination of covariates at a time."""
+    places = np.floor(units[["age", "year"]].astype(float)).astype(int)
+    forecast = basis.forecast(fit, int(places["year"].max()))
+    codes, profiles = group_codes(units, covariates)
+    if len(profiles) > _MOST_PROFILES:
+        raise ModelError(
+            f"Its indexes would be projected for {len(profiles):,} combinations of covariates. "
+            "Group the continuous ones, or write the trend as year and not as C(year)."
+        )
+    band = np.empty((3, len(units)))
+    for code in range(codes.max() + 1):
+        values = {name: profiles[name].astype(object).iloc[code] for name in covariates}
+        interval = forecast.interval(kind="m", **values)[["estimate", "lower", "upper"]]
+        own = codes == code
+        band[:, own] = interval.reindex(pd.MultiIndex.from_frame(places[own])).to_numpy().T
+    return band
+
+
+def _naive(history: pd.DataFrame, cells: pd.DataFrame) -> tuple[Floats, Floats]:
+    """No change: each age keeps its crude rate of the last year, or years if deaths are few."""
+    place = ["population", "age"]
+    history = history.sort_values("year", ascending=False, kind="stable")
+    later_deaths = history.groupby(place)["deaths"].cumsum() - history["deaths"]
+    totals = history[later_deaths < _NAIVE_DEATHS].groupby(place)[["deaths", "exposure"]].sum()
+    totals = totals.reindex(pd.MultiIndex.from_frame(cells[place]))
+    # A rate of zero would make one later death infinitely surprising.
+    deaths = np.maximum(totals["deaths"].to_numpy(), 0.5)
+    return deaths / totals["exposure"].to_numpy(), np.sqrt(np.log1p(1 / deaths))

@@ -1,0 +1,64 @@
+"""The assumptions under which fits are projected and valued."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from glmort.arguments import whole_number
+from glmort.errors import OptionError
+from glmort.models import Fit
+from glmort.models.results.rate_grid import fitted_years
+from glmort.projection import Forecast
+from glmort.projection.options import read_options
+from glmort.selection.common.cells import Study
+
+_USUAL_AGE = 65
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The age and interest of the annuity, and the options of every forecast."""
+
+    age: int
+    interest: float
+    projection: Mapping[str, Any]
+
+    def forecast(self, fit: Fit, last_year: int) -> Forecast:
+        """Project to `last_year`. The intervals always include the error of the drifts."""
+        checked = read_options(1, dict(self.projection))
+        uncertain = {
+            kind: replace(getattr(checked, kind), drift_uncertainty=True)
+            for kind in ("period", "cohort", "reverting")
+        }
+        horizon = last_year - int(fitted_years(fit._problem)[-1])
+        return fit.forecast(horizon, **{**self.projection, **uncertain})
+
+
+def read_basis(study: Study, age: Any, interest: Any, projection: Any) -> Basis:
+    """Check the options. The age is by default that of the data which is nearest to 65."""
+    ages = study.data.ages
+    if age is None:
+        age = ages[np.abs(ages - _USUAL_AGE).argmin()]
+    elif not ages[0] <= whole_number("annuity_age", age) <= ages[-1]:
+        raise OptionError(
+            f"annuity_age={age} is outside the data. Choose from {ages[0]} to {ages[-1]}."
+        )
+    if not isinstance(interest, Real) or not -0.5 < float(interest) < 1:
+        raise OptionError(f"interest must be a yearly rate (0.02 for 2%), not {interest!r}.")
+    if not isinstance(projection, Mapping | None):
+        raise OptionError(
+            "projection must be a dict of the options of a forecast, such as "
+            f'{{"jump_off": "observed"}}, not {projection!r}.'
+        )
+    read_options(1, dict(projection or {}))
+    return Basis(int(age), float(interest), dict(projection or {}))
+
+
+def has_indexes(fit: Fit) -> bool:
+    """Whether some of the fit is projected as a time series."""
+    return fit.period_indexes is not None or fit.cohort_index is not None

@@ -1,0 +1,237 @@
+"""The data of a comparison: cells for every model, and person-periods for logistic ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.arrays import Bools, Floats, Ints
+from glmort.data import MortalityData, Records, as_frame
+from glmort.data.checks import CELL_COLUMNS
+from glmort.data.frames import column_names, group_codes, numbers, own_copy
+from glmort.data.populations import distinguishing
+from glmort.data.selecting import matching
+from glmort.data.sex import standardise_sex
+from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
+from glmort.models import Model
+from glmort.models.inputs.reference import Reference
+from glmort.selection.common.attempts import attempt
+from glmort.selection.common.entries import Entry
+from glmort.tables import ProspectiveTable
+
+# Its sample is the cells that any model could use.
+PLAINEST = Model("deaths ~ 1")
+_NOMINAL_YEAR = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The cells, by position, that share these values of the covariates."""
+
+    label: str
+    values: dict[str, Any]
+    cells: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Cells with their weights and, where there are any, the rows that add up to them."""
+
+    data: MortalityData
+    weights: Floats | None = None
+    rows: pd.DataFrame | None = None
+    cell_of_row: Ints | None = None
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The cells, numbered from 0, with central exposure."""
+        return self.data._central_cells().reset_index(drop=True)
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The covariates that tell populations apart."""
+        return distinguishing(self.cells, ["age", "year"], self.data.covariates)
+
+    @cached_property
+    def populations(self) -> list[Population]:
+        """Each combination of the `keys`, or the one population "all"."""
+        codes, groups = group_codes(self.cells, self.keys)
+        found = []
+        for code in range(codes.max() + 1):
+            values = {name: groups[name].astype(object).iloc[code] for name in self.keys}
+            label = ", ".join(str(v) if k == "sex" else f"{k} {v}" for k, v in values.items())
+            found.append(Population(label or "all", values, np.flatnonzero(codes == code)))
+        return found
+
+    @property
+    def losses(self) -> list[str]:
+        """The notes on data that was lost before any model saw it."""
+        return [note for note in self.data.notes if note.startswith(("Left out", "Set aside"))]
+
+    @property
+    def remarks(self) -> list[str]:
+        """The other notes, less one on unknown exposure if no cell that remains has that."""
+        notes = [note for note in self.data.notes if note not in self.losses]
+        if self.cells["exposure"].notna().all():
+            return [note for note in notes if not note.startswith("Exposure is unknown")]
+        return notes
+
+    def only(self, kept: Bools, *notes: str) -> Study:
+        """Some of the cells, with their rows."""
+        frame = self.data._frame[kept]
+        data = self.data._with(frame, self.data._grid.among(frame["age"].to_numpy()), notes)
+        weights = None if self.weights is None else self.weights[kept]
+        if self.rows is None or self.cell_of_row is None:
+            return Study(data, weights)
+        within = kept[self.cell_of_row]
+        renumbered = (np.cumsum(kept) - 1)[self.cell_of_row[within]]
+        return Study(data, weights, self.rows[within], renumbered)
+
+    def cell_means(self, by_row: Floats, chosen: Any = slice(None)) -> Floats:
+        """The mean in each cell, by time lived, of a value given for the `chosen` rows."""
+        assert self.rows is not None and self.cell_of_row is not None
+        cell, lived = self.cell_of_row[chosen], numbers(self.rows["exposure"])[chosen]
+        totals, times = (np.bincount(cell, w, len(self.cells)) for w in (by_row * lived, lived))
+        return totals / np.where(times > 0, times, np.nan)
+
+
+def read_study(
+    entries: Mapping[str, Entry],
+    data: Any,
+    *,
+    weights: Any = None,
+    age: Any = None,
+    start: Any = None,
+    end: Any = None,
+    by: Any = None,
+    reference: Reference | None = None,
+    needs_years: bool = False,
+) -> Study:
+    """From cells, records or person-periods. A `reference` by sex keeps the sexes apart."""
+    if isinstance(data, Study):
+        return data
+    by_sex = isinstance(reference, Mapping)
+    if isinstance(data, ProspectiveTable):
+        raise DataError("A comparison needs deaths and exposures, and a table has rates alone.")
+    if isinstance(data, Records):
+        names = _grouping(entries, by, data.covariates, by_sex)
+        if any(entry.individual for entry in entries.values()):
+            periods = data.person_periods(start=start, end=end)
+            study = _from_rows(entries, periods, names, data.notes)
+        else:
+            study = Study(data.cells(start=start, end=end, by=names))
+    else:
+        needs_years = needs_years or _depends_on_time(entries, reference)
+        study = _from_frame(entries, data, by, by_sex, needs_years)
+        if start is not None or end is not None:
+            raise OptionError("start= and end= apply to Records. Select the years of other data.")
+    # Weights by position follow the data as given; those by label need cover only what is kept.
+    if weights is not None and np.shape(weights) == (len(study.cells),):
+        study, weights = _weighted(study, weights), None
+    if age is not None:
+        study = study.only(matching(study.cells, {"age": age}))
+    return study if weights is None else _weighted(study, weights)
+
+
+def _weighted(study: Study, weights: Any) -> Study:
+    return replace(study, weights=PLAINEST._sample(study.data, 0, weights).all_weights())
+
+
+def _depends_on_time(entries: Mapping[str, Entry], reference: Reference | None) -> bool:
+    models = [entry.model for entry in entries.values()]
+    tables = [
+        table
+        for each in (reference, *(model.reference for model in models))
+        for table in (each.values() if isinstance(each, Mapping) else [each])
+    ]
+    return any(isinstance(table, ProspectiveTable) for table in tables) or any(
+        name in model._parsed.variables for model in models for name in ("year", "cohort")
+    )
+
+
+def _from_frame(
+    entries: Mapping[str, Entry], data: Any, by: Any, by_sex: bool, needs_years: bool
+) -> Study:
+    if not isinstance(data, MortalityData):
+        frame = as_frame(data)
+        if _response(entries) in frame.columns and (
+            "deaths" not in frame.columns or any(each.individual for each in entries.values())
+        ):
+            others = frame.columns.difference(CELL_COLUMNS, sort=False)
+            names = _grouping(entries, by, others, by_sex)
+            rows = own_copy(frame, ())
+            if "year" in rows.columns or needs_years:
+                return _from_rows(entries, rows, names, ())
+            note = (
+                "The rows have no year, so their cells are by age. They are dated "
+                f"{_NOMINAL_YEAR} for form's sake, and no figure depends on that date."
+            )
+            return _from_rows(entries, rows.assign(year=_NOMINAL_YEAR), names, (note,))
+        data = MortalityData(frame)
+    if by is None:
+        return Study(data)
+    kept = column_names("by", by, data.covariates)
+    others = [name for name in data.covariates if name not in kept]
+    return Study(data.pool(*others) if others else data)
+
+
+def _grouping(entries: Mapping[str, Entry], by: Any, known: Any, by_sex: bool) -> list[str]:
+    """By default, what the models of cells need, and sex if anything depends on it."""
+    if by is not None:
+        return column_names("by", by, list(known))
+    wanted = {"sex"} if by_sex else set()
+    for entry in entries.values():
+        wanted |= {name for name in entry.covariates if name == "sex" or not entry.individual}
+    return [name for name in known if name in wanted]
+
+
+def _response(entries: Mapping[str, Entry]) -> str:
+    names = {each.model._parsed.response or "died" for each in entries.values() if each.individual}
+    if len(names) > 1:
+        raise OptionError(
+            f"The logistic models describe different columns ({name_some(sorted(names))}), so they "
+            "cannot be ranked. Give them the same left-hand side."
+        )
+    return names.pop() if names else "died"
+
+
+def _from_rows(
+    entries: Mapping[str, Entry], rows: pd.DataFrame, by: list[str], notes: tuple[str, ...]
+) -> Study:
+    """Add person-periods up into cells, without the rows that some logistic model cannot use."""
+    columns = {"age": "age", "year": "year", "deaths": _response(entries), "exposure": "exposure"}
+    if absent := [name for name in columns.values() if name not in rows.columns]:
+        raise DataError(
+            f"Models are compared on cells of age and year, and these rows have no "
+            f"{name_some(map(repr, absent))}. Add each: exposure is the time lived, and year is "
+            "needed for a backtest, a prospective table or a term in time."
+        )
+    values = pd.DataFrame({name: numbers(rows[column]) for name, column in columns.items()})
+    usable = values.notna().all(axis="columns").to_numpy().copy()
+    missing = [name for name in values if values[name].isna().any()]
+    for entry in entries.values():
+        sample = attempt(entry.model._sample, rows).value if entry.individual else None
+        if sample is not None and (lacking := [r for r in sample.left_out if "missing" in r]):
+            usable &= sample.all_weights() > 0
+            missing += [reason.removeprefix("missing ") for reason in lacking]
+    if not usable.any():
+        raise DataError("No row has all that the models need. Fill in the missing values.")
+    if not usable.all():
+        notes += (
+            f"Left out {counted(int((~usable).sum()), 'person-period')} for every model, for "
+            f"missing {name_some(dict.fromkeys(missing))}.",
+        )
+        warn(notes[-1], DataWarning)
+        rows, values = rows[usable], values[usable]
+    places = np.floor(values[["year", "age"]]).astype(int)
+    places = places.assign(**{name: rows[name].array for name in by})
+    standardise_sex(places)
+    codes, cells = group_codes(places, [*by, "year", "age"])
+    totals = {name: np.bincount(codes, values[name]) for name in ("deaths", "exposure")}
+    frame = cells.assign(**totals)[[*columns, *by]]
+    return Study(MortalityData(frame, age_widths=1, notes=notes), None, rows, codes)

@@ -1,0 +1,114 @@
+"""Fitting several models to the same cells.
+
+A cell that one model cannot use is left out for all, by a weight of zero, so that each fit still
+holds the whole data. A model that fails takes no cell away from the others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmort.arrays import Bools, Floats
+from glmort.errors import DataError
+from glmort.models import Fit
+from glmort.models.estimation.likelihood import WEAK_FIT
+from glmort.progress import progress_bar
+from glmort.selection.common.attempts import Attempt, attempt
+from glmort.selection.common.cells import PLAINEST, Study
+from glmort.selection.common.entries import Entry
+
+
+@dataclass(frozen=True, eq=False)
+class CommonFits:
+    """Each model's attempt, the weight of every cell, and why some weigh nothing."""
+
+    study: Study
+    attempts: dict[str, Attempt]
+    weights: Floats
+    left_out: dict[str, int]
+
+    @property
+    def used(self) -> Bools:
+        return self.weights > 0
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return {name: each.value for name, each in self.attempts.items() if not each.reason}
+
+    @property
+    def converged(self) -> list[str]:
+        """In the order given, so that a model has the same colour in every figure."""
+        return [name for name, fit in self.fits.items() if fit.converged]
+
+    @property
+    def weak(self) -> dict[str, str]:
+        """The warning of each fit whose rates are sound, but whose forecasts are not."""
+        return {
+            name: text
+            for name in self.converged
+            for text in self.attempts[name].warnings
+            if WEAK_FIT in text
+        }
+
+    def reason(self, name: str) -> str:
+        """Why a model failed or did not converge; empty if it did neither."""
+        made = self.attempts[name]
+        return made.reason or ("" if made.value.converged else made.value.notes[0])
+
+    def m(self, name: str) -> Floats:
+        """A model's rate in each cell used; for person-periods, their mean by time lived."""
+        fit = self.attempts[name].value
+        m, sample = fit.predict(kind="m").to_numpy(), fit._problem.sample
+        if not sample.individual:
+            return m
+        return self.study.cell_means(m, sample.all_weights() > 0)[self.used]
+
+
+def fit_together(
+    entries: Mapping[str, Entry], study: Study, clip_cohorts: int, progress: bool | None = False
+) -> CommonFits:
+    """Fit every model to the cells that all of them can use."""
+    weights, left_out = _common_cells(entries, study, clip_cohorts)
+    attempts = {
+        name: attempt(_fit, entries[name], study, clip_cohorts, weights, len(left_out) > 0)
+        for name in progress_bar(entries, "Fitting", progress)
+    }
+    working = {name: entry for name, entry in entries.items() if not attempts[name].reason}
+    if 0 < len(working) < len(entries):
+        wider, _ = _common_cells(working, study, clip_cohorts)
+        if not np.array_equal(wider, weights):
+            again = fit_together(working, study, clip_cohorts)
+            return CommonFits(study, attempts | again.attempts, again.weights, again.left_out)
+    return CommonFits(study, attempts, weights, left_out)
+
+
+def _common_cells(
+    entries: Mapping[str, Entry], study: Study, clip_cohorts: int
+) -> tuple[Floats, dict[str, int]]:
+    plainest = PLAINEST._sample(study.data, clip_cohorts, study.weights)
+    weights, left_out = plainest.all_weights(), dict(plainest.left_out)
+    for entry in entries.values():
+        if entry.individual:
+            continue
+        sample = attempt(entry.model._sample, study.data, clip_cohorts, study.weights).value
+        if sample is not None and (lost := (weights > 0) & (sample.all_weights() == 0)).any():
+            reason = " or ".join(each for each in sample.left_out if each not in plainest.left_out)
+            left_out[reason] = left_out.get(reason, 0) + int(lost.sum())
+            weights[lost] = 0
+    return weights, left_out
+
+
+def _fit(entry: Entry, study: Study, clip_cohorts: int, weights: Floats, partial: bool) -> Fit:
+    given = weights if partial or study.weights is not None else None
+    if not entry.individual:
+        return entry.model.fit(study.data, clip_cohorts=clip_cohorts, weights=given)
+    if study.rows is None:
+        raise DataError(
+            "A logistic model needs a row for each life and period, and the data is cells. "
+            "Give the individual records, or their person-periods."
+        )
+    by_row = None if given is None else given[study.cell_of_row]
+    return entry.model.fit(study.rows, clip_cohorts=clip_cohorts, weights=by_row)

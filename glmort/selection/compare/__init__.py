@@ -1,0 +1,1 @@
+"""Ranking models, recommending one, and valuing an annuity under each."""

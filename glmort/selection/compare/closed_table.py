@@ -1,0 +1,82 @@
+"""From a fit, or a reference, to a closed table that follows a cohort to its end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.data.frames import numbers
+from glmort.projection import Forecast
+from glmort.selection.common.cells import Population, Study
+from glmort.selection.common.entries import Entry
+from glmort.tables import LifeTable, ProspectiveTable
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """One population's closed table.
+
+    `known` is the table before any rate was held or closed, and `covariates` are the values at
+    which the model was evaluated.
+    """
+
+    table: ProspectiveTable
+    known: ProspectiveTable
+    forecast: Forecast | None
+    covariates: dict[str, Any]
+
+    def held_from(self, age: int, year: int) -> int | None:
+        """The first year in which a life of that age in that year meets a held rate, if any."""
+        ahead = np.arange(self.table.ages[-1] - age + 1)
+        ages = np.minimum(age + ahead, self.known.ages[-1])
+        held = np.isnan(self.known.lookup(ages, year + ahead))
+        return year + int(held.argmax()) if held.any() else None
+
+
+def outlook(
+    known: ProspectiveTable,
+    year: int,
+    closure: Any,
+    forecast: Forecast | None = None,
+    covariates: Mapping[str, Any] | None = None,
+) -> Outlook:
+    """Close a table. From `year` on, an age that runs out of rates keeps its last one."""
+    q = known.q
+    q.loc[:, year:] = q.ffill(axis="columns").loc[:, year:]
+    table = ProspectiveTable.from_q(q, name=known.name, open_ended=known.open_ended)
+    closed = table if closure is None else table.close(closure)
+    return Outlook(closed, known, forecast, dict(covariates or {}))
+
+
+def unexplained_by_holding(warnings: Iterable[str]) -> list[str]:
+    """Each warning once, less those on the missing rates that `outlook` fills."""
+    return [text for text in dict.fromkeys(warnings) if "The projection has no rates" not in text]
+
+
+def on_years(table: LifeTable | ProspectiveTable, first: int, last: int) -> ProspectiveTable:
+    """A reference on at least these years, missing where it has no rate."""
+    if isinstance(table, ProspectiveTable):
+        first = min(first, int(table.years[0]))
+    years = np.arange(first, last + 1)
+    ages, columns = np.meshgrid(table.ages, years, indexing="ij")
+    q = pd.DataFrame(table.lookup(ages, columns), table.ages, years)
+    return ProspectiveTable.from_q(q, name=table.name, open_ended=table.open_ended)
+
+
+def typical_covariates(entry: Entry, study: Study, population: Population) -> dict[str, Any]:
+    """The population's own values; for other covariates, the commonest level or the mean."""
+    units = study.cells.iloc[population.cells]
+    if entry.individual and study.rows is not None and study.cell_of_row is not None:
+        units = study.rows[np.isin(study.cell_of_row, population.cells)]
+    values = {}
+    for name in entry.covariates:
+        lived = pd.Series(numbers(units["exposure"])).groupby(units[name].to_numpy()).sum()
+        if lived.empty:
+            continue
+        is_quantity = lived.index.dtype.kind in "iuf" and len(lived) > 10
+        values[name] = np.average(lived.index, weights=lived) if is_quantity else lived.idxmax()
+    return values

@@ -1,0 +1,146 @@
+"""Ranking models on the same cells and the same scale."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from glmort.arguments import one_of, whole_number
+from glmort.errors import DataWarning, OptionError, counted, warn
+from glmort.models.inputs.reference import Reference, checked_reference
+from glmort.selection.backtest.backtest import Backtest
+from glmort.selection.common.assumptions import read_basis
+from glmort.selection.common.cells import read_study
+from glmort.selection.common.entries import Entry, named_entries, unused_name
+from glmort.selection.common.fit_all import fit_together
+from glmort.selection.compare.comparison import CRITERIA, Comparison
+from glmort.selection.compare.valuation import Prudence
+from glmort.tables import Kannisto
+from glmort.tables.closure import check_method
+
+_LONGEST_USUAL_HORIZON = 10
+
+
+def compare(
+    models: Any,
+    data: Any,
+    *,
+    clip_cohorts: int = 0,
+    weights: Any = None,
+    criterion: str | None = None,
+    backtest: bool | int | Mapping[str, Any] = False,
+    closure: Any = None,
+    reference: Reference | None = None,
+    annuity_age: int | None = None,
+    interest: float = 0.02,
+    capital: float = 100_000,
+    projection: Mapping[str, Any] | None = None,
+    age: Any = None,
+    start: Any = None,
+    end: Any = None,
+    by: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit several models to the same cells, and rank them on one scale.
+
+    A cell that one model cannot use is left out for all. Whatever its family, a model is scored by
+    the Poisson likelihood of its predicted m. One that fails keeps its row, with the reason.
+
+    Parameters
+    ----------
+    models : dict by name, or list
+        Each is a `Model`, a formula, or a `Fit` or stepwise result whose model is fitted again.
+    data : MortalityData, a frame of cells, Records, or a frame of person-periods
+        Logistic models need one of the last two. They are fitted to the rows, and scored on the
+        cells by their mean rate over the time lived.
+    clip_cohorts, weights
+        As for `Model.fit`, on the cells.
+    criterion : {"aic", "bic", "backtest"}, optional
+        What ranks the models: the backtest if there is one, and otherwise AIC.
+    backtest : bool, int or dict
+        True, a horizon, or the `horizon`, `origins` and `level` of `glmort.backtest`. The horizon
+        is by default a third of the years, up to 10.
+    closure : a closure method, or a dict of them by model, default ``Kannisto()``
+    reference : LifeTable, ProspectiveTable, or a dict of them by sex, optional
+        The yardstick of `Comparison.prudence`; by default the first model's that has one. It also
+        gives `m_ref` and `q_ref` to an entry that is a formula.
+    annuity_age, interest, capital
+        The annuity that is valued: for life, yearly in advance, from the year after the data and
+        by default from the age of the data nearest to 65.
+    projection : dict, optional
+        Options for every forecast, such as ``{"jump_off": "observed"}``.
+    age : (first, last), optional
+        The ages to keep.
+    start, end, by
+        As for `Records.cells`. By default cells are kept apart by what the models of cells need,
+        and by sex if any model or the reference depends on it.
+    progress : bool, optional
+        Force the progress bars on or off.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> comparison = gm.compare({"LC": gm.LeeCarter(), "APC": gm.APC()}, men, clip_cohorts=3)
+    >>> round(float(comparison.frame.loc["LC", "deviance"]), 2), comparison.best
+    (1707.48, 'APC')
+    """
+    entries = named_entries(models, reference)
+    if reference is None:
+        own = (entry.model.reference for entry in entries.values())
+        reference = next((each for each in own if each is not None), None)
+    reference = None if reference is None else checked_reference(reference)
+    testing = _backtest_options(backtest)
+    if criterion is None:
+        criterion = "aic" if testing is None else "backtest"
+    elif one_of("criterion", criterion, CRITERIA) == "backtest":
+        testing = testing or {}
+    if not isinstance(capital, Real) or not 0 < float(capital) < float("inf"):
+        raise OptionError(f"capital must be a positive amount, not {capital!r}.")
+    window = {"age": age, "start": start, "end": end, "by": by}
+    study = read_study(
+        entries,
+        data,
+        weights=weights,
+        reference=reference,
+        needs_years=testing is not None,
+        **window,
+    )
+    basis = read_basis(study, annuity_age, interest, projection)
+    closures = _closures(closure, entries)
+    common = fit_together(entries, study, clip_cohorts, progress)
+    for reason, count in common.left_out.items():
+        if "missing" in reason and reason != "missing deaths or exposure":
+            warn(f"Left out {counted(count, 'cell')} for every model: {reason}.", DataWarning)
+    tested = None
+    if testing is not None:
+        testing.setdefault(
+            "horizon", min(_LONGEST_USUAL_HORIZON, max(1, len(study.data.years) // 3))
+        )
+        tested = Backtest(entries, study, clip_cohorts, basis, progress=progress, **testing)
+    prudence = Prudence(entries, common, basis, closures, reference, float(capital))
+    options = {"clip_cohorts": clip_cohorts, **{k: v for k, v in window.items() if v is not None}}
+    return Comparison(prudence, criterion, tested, options)
+
+
+def _closures(closure: Any, entries: Mapping[str, Entry]) -> dict[str, Any]:
+    names = [*entries, unused_name("reference", entries)]
+    if not isinstance(closure, Mapping):
+        return dict.fromkeys(names, Kannisto() if closure is None else check_method(closure))
+    return dict.fromkeys(names, Kannisto()) | {
+        one_of("A key of closure", name, names): check_method(method)
+        for name, method in closure.items()
+    }
+
+
+def _backtest_options(given: Any) -> dict[str, Any] | None:
+    """None for no backtest, and otherwise the options that were given for it."""
+    if given is None or isinstance(given, bool | np.bool_):
+        return {} if given else None
+    if not isinstance(given, Mapping):
+        return {"horizon": given} if whole_number("backtest", given) else None
+    known = ("horizon", "origins", "level")
+    return {one_of("A key of backtest", key, known): value for key, value in given.items()}

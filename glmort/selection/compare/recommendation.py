@@ -1,0 +1,169 @@
+"""The choice among models, and its reasons, in sentences drawn from the figures."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from glmort.display import span
+from glmort.errors import counted, name_some
+from glmort.selection.backtest.backtest import Backtest
+
+_TITLES = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "the backtest"}
+_CLOSE_CRITERION = 2.0
+_CLOSE_DEVIANCE = 0.05
+_POOR_DISPERSION = 1.5
+_POOR_EXCESS = 3.0
+_POOR_COVERAGE = 0.1
+
+
+def ranked(scores: pd.DataFrame, criterion: str, backtest: Backtest | None) -> pd.DataFrame:
+    """The best first. Only a converged model has a `rank`; those without the criterion follow."""
+    usable = scores["converged"]
+    if backtest is not None:
+        tested = backtest.frame.reindex(scores.index)
+        scores = scores.assign(backtest_deviance=tested["deviance"].where(tested["converged"]))
+    keys = [criterion, "aic"] if criterion != "aic" else [criterion]
+    order = scores.assign(last=~usable).sort_values(["last", *keys], kind="stable").index
+    scores = scores.loc[order]
+    ranks = pd.Series(range(1, len(order) + 1), order, dtype="Int64").where(scores["converged"])
+    return scores.assign(rank=ranks)
+
+
+def eligible(scores: pd.DataFrame, weak: Collection[str]) -> pd.DataFrame:
+    """The converged models, less the weakly identified ones unless there is no other."""
+    converged = scores[scores["converged"]]
+    sound = converged[~converged.index.isin(list(weak))]
+    return converged if sound.empty else sound
+
+
+def recommend(
+    scores: pd.DataFrame, criterion: str, backtest: Backtest | None, weak: Collection[str]
+) -> list[str]:
+    """A few sentences on ranked scores: the choice, the case for it, and what counts against it."""
+    usable = eligible(scores, weak)
+    if usable.empty:
+        return ["No model can be recommended: each one failed or did not converge."]
+    sentences = []
+    if usable[criterion].isna().all():
+        if len(usable) > 1:
+            sentences.append("No model completed the backtest, so the choice rests on AIC.")
+        criterion = "aic"
+    if len(scores) == 1:
+        sentences.append(f"{scores.index[0]} is the only model given, so nothing was compared.")
+    else:
+        sentences = [*_choice(usable, criterion, backtest), *sentences]
+    if weak:
+        weakness = _weakness(list(weak), passed_over=usable.index[0] not in weak)
+        if scores.index[0] in weak:
+            sentences[0] = f"{weakness} {sentences[0]}"
+        else:
+            sentences.append(weakness)
+    sentences += _agreement(usable) + _closeness(usable)
+    if backtest is None:
+        sentences.append("No backtest was run, and the closest fit need not forecast best.")
+    else:
+        sentences += _forecasting(str(usable.index[0]), usable, backtest)
+    failed = scores["n_params"].isna()
+    for names, fate in (
+        (scores.index[failed], "could not be fitted"),
+        (scores.index[~failed & ~scores["converged"]], "did not converge"),
+    ):
+        if len(names):
+            verb = "is" if len(names) == 1 else "are"
+            sentences.append(f"{name_some(names)} {fate}, and {verb} not ranked.")
+    return sentences
+
+
+def _weakness(names: list[str], passed_over: bool) -> str:
+    verb, whose, subject = ("is", "its", "it") if len(names) == 1 else ("are", "their", "they")
+    sentence = f"{_listed(names)} {verb} weakly identified: {whose} forecasts are unreliable"
+    if passed_over:
+        return f"{sentence}, so {subject} {verb} left out of the choice, whatever {whose} rank."
+    return f"{sentence}, and no other model converged. Rely on the fitted years alone."
+
+
+def _choice(usable: pd.DataFrame, criterion: str, backtest: Backtest | None) -> list[str]:
+    values = usable[criterion].dropna()
+    best, lowest = values.index[0], values.iloc[0]
+    if len(values) == 1:
+        what = "completed the backtest" if len(usable) > 1 else "gave a usable fit"
+        return [f"{best} is the only model that {what}, so it is recommended by default."]
+    second, gap = values.index[1], values.iloc[1] - lowest
+    if backtest is None or criterion != "backtest_deviance":
+        is_close = gap < _CLOSE_CRITERION
+        reason = (
+            f"it has the lowest {_TITLES[criterion]}, {lowest:,.1f}, which is "
+            f"{_margin(f'{gap:,.1f}')} that of {second}"
+        )
+    else:
+        share = gap / values.iloc[1] if gap else 0.0
+        # Chance alone gives about 1 a cell, which on few deaths is nearly all of the deviance.
+        avoidable = values.iloc[1] - backtest.frame["n_obs"][second]
+        is_close = gap < max(_CLOSE_DEVIANCE * avoidable, _CLOSE_CRITERION * len(backtest.origins))
+        reason = (
+            f"it forecast best up to {counted(backtest.horizon, 'year')} ahead of fits ending in "
+            f"{span(backtest.origins)}, with a deviance {_margin(f'{share:.1%}')} that of {second}"
+        )
+    tie = [f"That margin is slight, and {second} would serve about as well."] * bool(is_close)
+    return [f"{best} is recommended: {reason}.", *tie]
+
+
+def _margin(gap: str) -> str:
+    return "level with" if gap in ("0.0", "0.0%") else f"{gap} below"
+
+
+def _agreement(usable: pd.DataFrame) -> list[str]:
+    if len(usable) == 1:
+        return []
+    backers: dict[str, list[str]] = {}
+    for column, title in _TITLES.items():
+        if column in usable and usable[column].notna().any():
+            backers.setdefault(usable[column].idxmin(), []).append(title)
+    if len(backers) == 1:
+        return [f"{_listed(*backers.values())} agree on it."]
+    views = [
+        f"{_listed(titles)} {'prefers' if len(titles) == 1 else 'prefer'} {name}"
+        for name, titles in backers.items()
+    ]
+    return [f"The criteria disagree: {'; '.join(views)}."]
+
+
+def _closeness(usable: pd.DataFrame) -> list[str]:
+    poor = (usable["dispersion"] > _POOR_DISPERSION) & (usable["excess"] > _POOR_EXCESS)
+    if not poor.iloc[0]:
+        return []
+    if poor.all() and len(usable) > 1:
+        return [
+            "Every model fits badly by the Poisson standard: even the closest, "
+            f"{usable['dispersion'].idxmin()}, leaves {usable['dispersion'].min():,.1f} times the "
+            "variance that chance explains, so AIC and BIC overstate the gaps between models."
+        ]
+    return [
+        f"{usable.index[0]} fits the past badly: it leaves {usable['dispersion'].iloc[0]:,.1f} "
+        "times the variance that chance explains."
+    ]
+
+
+def _forecasting(best: str, usable: pd.DataFrame, backtest: Backtest) -> list[str]:
+    frame = backtest.frame
+    if not frame["converged"][best]:
+        return [f"{best} did not complete the backtest, so its forecasts are untested."]
+    row, sentences = frame.loc[best], []
+    if row["relative_deviance"] >= 1:
+        nobody = not (frame["relative_deviance"][usable.index] < 1).any()
+        subject = "No model forecast better" if nobody else f"{best} forecast no better"
+        sentences.append(f"{subject} than assuming that rates stay as they last were.")
+    if row["coverage"] < backtest._level - _POOR_COVERAGE:
+        sentences.append(
+            f"The {100 * backtest._level:g}% prediction intervals of {best} held only "
+            f"{row['coverage']:.0%} of the cells tested, so they understate the risk."
+        )
+    if untested := [name for name in usable.index if not frame["converged"][name]]:
+        sentences.append(f"{name_some(untested)} did not complete the backtest.")
+    return sentences
+
+
+def _listed(words: list[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,0 +1,194 @@
+"""What each model implies for deaths, improvement, life expectancy and an annuity."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.contingencies import Annuity
+from glmort.data.sex import standard_sex
+from glmort.errors import OptionError, name_some
+from glmort.models.inputs.reference import Reference
+from glmort.selection.common.assumptions import Basis, has_indexes
+from glmort.selection.common.attempts import Attempt, attempt
+from glmort.selection.common.cells import Population
+from glmort.selection.common.entries import Entry, unused_name
+from glmort.selection.common.fit_all import CommonFits
+from glmort.selection.compare.closed_table import (
+    Outlook,
+    on_years,
+    outlook,
+    typical_covariates,
+    unexplained_by_holding,
+)
+
+IMPROVEMENT_YEARS = 20
+SCENARIOS = 1_000
+CLOSING_AGE = 130
+_MOST_POPULATIONS = 12
+_FLAT = 1e-4
+_COLUMNS = (
+    "expected_deaths",
+    "observed_over_expected",
+    "improvement",
+    "life_expectancy",
+    "annuity",
+    "income",
+    "over_reference",
+    "held_from",
+)
+
+
+class Prudence:
+    """Projects, closes and values each fit and the reference, once and when first asked."""
+
+    def __init__(
+        self,
+        entries: Mapping[str, Entry],
+        common: CommonFits,
+        basis: Basis,
+        closures: Mapping[str, Any],
+        reference: Reference | None,
+        capital: float,
+    ) -> None:
+        self.entries, self.common, self.basis = entries, common, basis
+        self.closures, self.reference, self.capital = closures, reference, capital
+        self.reference_name = unused_name("reference", entries)
+        self.year = int(common.study.data.years[-1]) + 1
+        oldest = max(CLOSING_AGE, *(closure.end or 0 for closure in closures.values()))
+        self.last_year = self.year + oldest - basis.age
+
+    @cached_property
+    def populations(self) -> list[Population]:
+        """Those with fitted cells; of very many, the dozen with most deaths."""
+        deaths = self.common.study.cells["deaths"].where(self.common.used).to_numpy()
+        fitted = [p for p in self.common.study.populations if self.common.used[p.cells].any()]
+        largest = sorted(fitted, key=lambda p: -np.nansum(deaths[p.cells]))[:_MOST_POPULATIONS]
+        return [population for population in fitted if population in largest]
+
+    @cached_property
+    def outlooks(self) -> dict[tuple[str, str], Attempt]:
+        """By population and model, the attempt at an `Outlook`."""
+        found = {}
+        for name in self.common.converged:
+            forecast = attempt(self.basis.forecast, self.common.fits[name], self.last_year)
+            for population in self.populations:
+                made = forecast
+                if not forecast.reason:
+                    made = attempt(self._of_model, name, forecast.value, population)
+                cautions = forecast.warnings + made.warnings
+                found[population.label, name] = Attempt(made.value, made.reason, cautions)
+        for population in self.populations if self.reference is not None else ():
+            found[population.label, self.reference_name] = attempt(self._of_reference, population)
+        return found
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        rows: dict[tuple[str, str], dict[str, Any]] = {}
+        names = [*self.entries, *[self.reference_name] * (self.reference is not None)]
+        for population in self.populations:
+            for name in names:
+                key = population.label, name
+                made = self.outlooks.get(key) or Attempt(None, self.common.reason(name), ())
+                values = made if made.reason else attempt(self._values, made.value)
+                deaths = attempt(self._deaths, name, population).value
+                rows[key] = (deaths or {}) | (values.value or {}) | {"reason": values.reason}
+        index = pd.MultiIndex.from_tuples(rows, names=["population", "model"])
+        frame = pd.DataFrame(list(rows.values()), index, [*_COLUMNS, "reason"])
+        frame = frame.astype(dict.fromkeys(_COLUMNS, float)).astype({"held_from": "Int64"})
+        if self.reference is None:
+            return frame.drop(columns="over_reference")
+        reference = frame["annuity"].xs(self.reference_name, level="model")
+        return frame.assign(over_reference=frame["annuity"].div(reference, level="population"))
+
+    def warnings(self, name: str) -> list[str]:
+        """What projecting and closing a model gave, or the weakness that is the cause of it."""
+        if name in self.common.weak:
+            return [self.common.weak[name]]
+        texts = [t for key, made in self.outlooks.items() if key[1] == name for t in made.warnings]
+        return unexplained_by_holding(texts)
+
+    def doubts(self, name: str) -> list[str]:
+        """A sentence, if the model projects rising mortality."""
+        if not (self.frame["improvement"].xs(name, level="model") < -_FLAT).any():
+            return []
+        return [f"{name} projects rising mortality, which is imprudent for annuities."]
+
+    def annuity_interval(self, label: str, name: str, seed: int) -> tuple[float, float] | None:
+        """The 95% range of the annuity's value over scenarios, for a model that has indexes."""
+        made = self.outlooks.get((label, name))
+        if name not in self.common.fits or not made or made.reason:
+            return None
+        if not has_indexes(self.common.fits[name]):
+            return None
+
+        def quantiles() -> tuple[float, float]:
+            scenarios = made.value.forecast.simulate(SCENARIOS, seed=seed)
+            closed = scenarios.table(**made.value.covariates).close(self.closures[name])
+            lower, upper = np.quantile(self._annuity(closed), [0.025, 0.975])
+            return lower, upper
+
+        return attempt(quantiles).value
+
+    def _of_model(self, name: str, forecast: Any, population: Population) -> Outlook:
+        covariates = typical_covariates(self.entries[name], self.common.study, population)
+        named = {key: value for key, value in population.values.items() if key in covariates}
+        if forecast._projected.options.jump_off == "observed":
+            named = population.values
+        known = forecast.table(**covariates | named)
+        return outlook(known, self.year, self.closures[name], forecast, covariates | named)
+
+    def _table_of(self, population: Population) -> Any:
+        if not isinstance(self.reference, Mapping):
+            return self.reference
+        cells = self.common.study.cells.iloc[population.cells]
+        sexes = {standard_sex(sex) for sex in cells.get("sex", pd.Series()).unique()}
+        if len(sexes) != 1 or not sexes <= self.reference.keys():
+            raise OptionError(
+                f"The reference has tables for {name_some(self.reference)}, and these cells are "
+                "not of one of those sexes. Give one table, or keep the sexes apart."
+            )
+        return self.reference[sexes.pop()]
+
+    def _of_reference(self, population: Population) -> Outlook:
+        table = self._table_of(population)
+        known = on_years(table, self.year - 1, self.last_year)
+        closure = None if table.closed else self.closures[self.reference_name]
+        return outlook(known, self.year, closure)
+
+    def _deaths(self, name: str, population: Population) -> dict[str, float]:
+        used = self.common.used
+        own = np.isin(np.flatnonzero(used), population.cells)
+        cells = self.common.study.cells[used][own]
+        if name in self.common.converged:
+            m = self.common.m(name)[own]
+        elif name == self.reference_name and not self.common.study.data._grid.grouped:
+            m = self._table_of(population).lookup(cells["age"], cells["year"], "m")
+        else:
+            return {}
+        expected = float(cells["exposure"].to_numpy() @ m)
+        ratio = cells["deaths"].sum() / expected if expected else np.nan
+        return {"expected_deaths": expected, "observed_over_expected": ratio}
+
+    def _values(self, found: Outlook) -> dict[str, Any]:
+        age, year, table = self.basis.age, self.year, found.table
+        annuity = self._annuity(table)
+        ages = np.arange(age, self.common.study.data.ages[-1] + 1)
+        now, later = (table.lookup(ages, at) for at in (year, year + IMPROVEMENT_YEARS))
+        comparable = (now > 0) & (now < 1) & (later > 0)
+        changes = pd.Series(np.log(later[comparable] / now[comparable]))
+        return {
+            "improvement": -np.expm1(changes.mean() / IMPROVEMENT_YEARS) + 0.0,
+            "life_expectancy": table.life_expectancy(age, year),
+            "annuity": annuity,
+            "income": self.capital / annuity,
+            "held_from": found.held_from(age, year),
+        }
+
+    def _annuity(self, table: Any) -> Any:
+        basis = self.basis
+        return Annuity().value(table, age=basis.age, year=self.year, interest=basis.interest)

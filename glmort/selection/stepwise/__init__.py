@@ -1,0 +1,1 @@
+"""Choosing among the terms of one formula, and tests between nested fits."""

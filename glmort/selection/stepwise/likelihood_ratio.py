@@ -1,0 +1,258 @@
+"""Tests between nested models: of one fit against another, and of each term of a fit."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.display import Displayed, Summary
+from glmort.display.result_frame import ResultFrame
+from glmort.errors import ConvergenceWarning, ModelError, OptionError, name_some, warn
+from glmort.models import Fit
+from glmort.progress import progress_bar
+from glmort.selection.stepwise.candidates import Candidates
+from glmort.selection.stepwise.result import NO_MOVE
+from glmort.selection.stepwise.terms import identity
+from glmort.solver.families import LeastSquares
+from glmort.solver.newton import minimise
+from glmort.solver.objective import Objective
+from glmort.solver.starting import starting_values
+from glmort.solver.threads import threads_for
+
+# The larger model reproduces the smaller if no linear predictor differs by more than this.
+_REPRODUCED = 1e-6
+_NO_FREEDOM = 1e-6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodRatioTest(Displayed):
+    """The result of `likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    smaller, larger : str
+        The two formulas.
+    kind : {"chi-squared", "F"}
+    statistic, df, p_value : float
+    notes : tuple of str
+        Why the p-value is only a guide, where it is.
+    """
+
+    smaller: str
+    larger: str
+    kind: str
+    statistic: float
+    df: float
+    p_value: float
+    notes: tuple[str, ...]
+
+    def _display(self) -> Summary:
+        facts = {
+            "smaller": self.smaller,
+            "larger": self.larger,
+            self.kind: self.statistic,
+            "degrees of freedom": self.df,
+            "p-value": self.p_value,
+        }
+        return Summary("Likelihood-ratio test", facts, notes=self.notes)
+
+
+def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
+    """Test whether the larger of two nested fits is better by more than chance.
+
+    The fall in deviance is referred to χ² on the difference in `n_params`. For a quasi family it
+    is divided by that difference and by the larger fit's dispersion, and referred to F.
+
+    The fits must have the same rows, family and link. Nesting is judged by the rates and not by
+    the spelling, so ``age`` is within ``C(age)``, and an offset within a free slope.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> test = gm.likelihood_ratio_test(gm.CBD().fit(men), gm.Model(
+    ...     "deaths ~ C(year) + C(year):age + I(age^2)", family="binomial").fit(men))
+    >>> test.df, test.p_value < 0.001
+    (1, True)
+    """
+    for fit in (smaller, larger):
+        _check_fit(fit)
+    _check_same_likelihood(smaller, larger)
+    if not _is_within(smaller, larger):
+        remedy = (
+            "Give the smaller fit first."
+            if _is_within(larger, smaller)
+            else "Compare them by AIC or BIC, with gm.compare."
+        )
+        raise ModelError(
+            f"{smaller.model.name} is not a special case of {larger.model.name}. {remedy}"
+        )
+    df = larger.n_params - smaller.n_params
+    if df < _NO_FREEDOM:
+        raise ModelError(
+            f"{larger.model.name} has no more parameters than {smaller.model.name} "
+            f"({larger.n_params:g} and {smaller.n_params:g}), so there is nothing to test. "
+            "Add a term that the others do not span."
+        )
+    statistic, p_value = _test(smaller.deviance - larger.deviance, df, larger)
+    return LikelihoodRatioTest(
+        smaller.model.formula,
+        larger.model.formula,
+        "F" if _is_quasi(larger) else "chi-squared",
+        float(statistic),
+        df,
+        float(p_value),
+        tuple(_reservations(smaller, larger)),
+    )
+
+
+def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
+    """Refit without each term in turn, on the same rows, and test the loss.
+
+    A margin of an interaction has no row, since it cannot go while the interaction stays.
+
+    Returns
+    -------
+    DataFrame
+        By ``term``, after a row ``(none)`` for the fit itself: the ``df`` lost; the ``deviance``,
+        ``aic`` and ``bic`` without the term; the ``statistic`` and ``p_value`` of
+        `likelihood_ratio_test`; and whether the refit ``converged``.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> periods = gm.datasets.simulated_records(10_000, seed=1).person_periods(end="2019-12-31")
+    >>> table = gm.drop_one(gm.Logistic("died ~ age + smoker + region").fit(periods))
+    >>> table.index[table["p_value"] < 0.01].tolist()
+    ['age', 'smoker']
+    """
+    _check_fit(fit)
+    candidates = Candidates(fit.model, fit._problem.sample, fit)
+    scope = candidates.scope
+    moves = scope.drops(scope.everything)
+    candidates.stay_within(scope.everything)
+    outcomes = [candidates.outcome(scope.everything)]
+    with progress_bar(None, "Dropping terms", progress, len(moves)) as bar:
+        outcomes += candidates.outcomes(moves, bar=bar)
+    names = pd.Index([NO_MOVE, *(scope.names[move.term] for move in moves)], name="term")
+    refits = pd.DataFrame(outcomes, names)
+    if len(failures := refits["failure"].iloc[1:].dropna()):
+        warn(
+            f"The fit without {name_some(failures.index)} did not converge: {failures.iloc[0]}.",
+            ConvergenceWarning,
+        )
+    df = fit.n_params - refits["n_params"]
+    loss = refits["deviance"] - fit.deviance
+    statistic, p_value = _test(loss, df.where(df >= _NO_FREEDOM), fit)
+    columns = {
+        "df": df,
+        "deviance": refits["deviance"],
+        "aic": fit.aic + loss - 2 * df,
+        "bic": fit.bic + loss - np.log(fit.n_obs) * df,
+        "statistic": statistic.where(df >= _NO_FREEDOM),
+        "p_value": p_value,
+        "converged": refits["failure"].isna(),
+    }
+    return ResultFrame(columns)
+
+
+def _test(fall: Any, df: Any, larger: Fit) -> tuple[Any, Any]:
+    """The statistic and its p-value, for a fall in deviance."""
+    from scipy.special import chdtrc, fdtrc
+
+    fall = np.maximum(fall, 0.0)
+    if not _is_quasi(larger):
+        return fall, chdtrc(df, fall)
+    ratio = fall / df / larger.dispersion
+    return ratio, fdtrc(df, larger.n_obs - larger.n_params, ratio)
+
+
+def _is_quasi(fit: Fit) -> bool:
+    return fit.model.family.startswith("quasi")
+
+
+def _check_fit(fit: Fit) -> None:
+    if not isinstance(fit, Fit):
+        raise OptionError(f"This takes a fit, not {type(fit).__name__}. Give model.fit(data).")
+    if not fit.model._by_likelihood:
+        raise ModelError(
+            f"{fit.model.name} was not fitted by maximum likelihood, so its deviance has no known "
+            'distribution. Fit it with method="likelihood", or compare by gm.compare.'
+        )
+    if not fit.converged:
+        warn(f"{fit.notes[0]} The test uses the deviance that was reached.", ConvergenceWarning)
+
+
+def _check_same_likelihood(smaller: Fit, larger: Fit) -> None:
+    small, large = smaller._problem, larger._problem
+    # Makeham's link is the log link once its constant is zero.
+    allowed = [large.family]
+    if large.family.link == "makeham":
+        allowed.append(replace(large.family, link="log"))
+    if small.family not in allowed or smaller.model.family != larger.model.family:
+        raise ModelError(
+            f"The fits have different likelihoods: {_likelihood_name(smaller)}, and "
+            f"{_likelihood_name(larger)}. Refit one like the other, or use gm.compare."
+        )
+    if not all(
+        np.array_equal(getattr(small.sample, name), getattr(large.sample, name))
+        for name in ("deaths", "exposure", "fraction", "weights")
+    ):
+        raise ModelError(
+            f"The fits are not on the same rows, in the same order and with the same weights "
+            f"({smaller.n_obs:,} rows and {larger.n_obs:,}). Fit both to the same data with the "
+            "same options, after leaving out rows where a covariate of either is missing."
+        )
+
+
+def _likelihood_name(fit: Fit) -> str:
+    form = getattr(fit.model, "exposure_form", None)
+    return f"{fit.model.family} with the {fit.model.link} link" + (f" ({form})" if form else "")
+
+
+def _is_within(smaller: Fit, larger: Fit) -> bool:
+    """Whether the larger model, fitted to the smaller's linear predictor, reproduces it."""
+    problem, target = larger._problem, smaller._eta
+    if problem.design.products and _has_all_terms(smaller, larger):
+        # A product with nothing to explain has no best loadings, and the search could stall.
+        return True
+    squares = LeastSquares(problem.family, target, np.ones(len(target)))
+    objective = Objective(problem.predictor, squares, None, problem.restrictions)
+    with threads_for(problem.design.size):
+        start = starting_values(objective, np.ones(problem.design.size, dtype=bool))
+        closest = minimise(objective, start, max_iterations=50).point.eta
+    return bool(np.abs(closest - target).max() < _REPRODUCED)
+
+
+def _has_all_terms(smaller: Fit, larger: Fit) -> bool:
+    small, large = smaller._problem, larger._problem
+    inner, outer = small.design.formula, large.design.formula
+    return (
+        Counter(map(identity, inner.terms)) <= Counter(map(identity, outer.terms))
+        and inner.intercept <= outer.intercept
+        and np.array_equal(small.predictor.offset, large.predictor.offset)  # type: ignore[arg-type]
+        and (
+            large.restrictions is None
+            or small.restrictions is not None
+            or not small.indexed_by("cohort").any()
+        )
+    )
+
+
+def _reservations(smaller: Fit, larger: Fit) -> list[str]:
+    small, large = smaller._problem, larger._problem
+    notes = [*smaller.notes[: not smaller.converged], *larger.notes[: not larger.converged]]
+    if len(large.design.products) > len(small.design.products):
+        notes.append(
+            "The loadings of a product that is absent are undefined, so the p-value of an added "
+            "product tends to be too small."
+        )
+    if large.smoother is not None:
+        notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
+    if large.family.link != small.family.link:
+        notes.append("Makeham's constant cannot be negative, so the p-value errs on the high side.")
+    return notes
