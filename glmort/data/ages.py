@@ -16,6 +16,7 @@ import pandas as pd
 from glmort.arrays import Floats, Ints
 from glmort.data.frames import name_rows, whole_numbers
 from glmort.errors import DataError, OptionError, name_some
+from glmort.notes import Note, option
 
 OLDEST_AGE = 200
 
@@ -77,7 +78,7 @@ class AgeGrid(NamedTuple):
         return np.concatenate(list(map(np.arange, self.ages, self.ages + self.spans)))
 
 
-def read_ages(column: pd.Series, open_ended: bool, given: Any) -> tuple[Ints, AgeGrid, list[str]]:
+def read_ages(column: pd.Series, open_ended: bool, given: Any) -> tuple[Ints, AgeGrid, list[Note]]:
     """Each row's first age, the grid, and a note if groups had to be inferred."""
     labelled: dict[int, float] = {}
     if not pd.api.types.is_numeric_dtype(column.dtype):
@@ -92,10 +93,9 @@ def read_ages(column: pd.Series, open_ended: bool, given: Any) -> tuple[Ints, Ag
     else:
         widths = _inferred_widths(ages)
         if widths[-1] > 1:
-            notes.append(
-                f"Ages {name_some(ages, most=4)} are read as the first ages of groups. "
-                "If they are single ages, pass age_widths=1."
-            )
+            fact = f"Ages {name_some(ages, most=4)} are read as the first ages of groups."
+            advice = f"If they are single ages, pass {option('age_widths', 1)}."
+            notes.append(Note("inferred_age_groups", fact, advice))
     if labelled:
         widths[np.isinf([labelled[first] for first in ages.tolist()])] = np.inf
     if open_ended:

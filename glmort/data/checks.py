@@ -1,4 +1,4 @@
-"""What makes a cell of deaths and exposure unusable, said by naming the cells."""
+"""Refusing impossible or duplicated cells of deaths and exposure."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmort.arrays import Bools, Floats
 from glmort.errors import OptionError
+from glmort.notes import option
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _FIRST_DAY, _LAST_DAY = 1 - _EPOCH, datetime.date.max.toordinal() - _EPOCH
@@ -40,7 +41,7 @@ def read_date(name: str, value: Any) -> int:
     """The day that an argument names."""
     day = _day(value)
     if np.isnan(day):
-        raise OptionError(f"{name}={value!r} is not a date. Write it as '2019-12-31'.")
+        raise OptionError(f"{option(name, value)} is not a date. Write it as '2019-12-31'.")
     return int(day)
 
 

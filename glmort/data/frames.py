@@ -8,6 +8,7 @@ import pandas as pd
 
 from glmort.arrays import Bools, Floats, Ints
 from glmort.errors import DataError, OptionError, name_some
+from glmort.notes import option_name
 
 
 def as_frame(frame: Any) -> pd.DataFrame:
@@ -69,7 +70,8 @@ def column_names(argument: str, names: Any, known: Iterable[Any]) -> list[Any]:
     for name in listed:
         if name not in known:
             choices = f"Choose from {name_some(known, most=20)}." if known else "There is none."
-            raise OptionError(f"{argument}: {name!r} is not a column that can be used. {choices}")
+            subject = option_name(argument) if argument == "by" else argument
+            raise OptionError(f"{subject}: {name!r} is not a column that can be used. {choices}")
     return list(dict.fromkeys(listed))
 
 

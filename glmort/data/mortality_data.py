@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmort import plots
-from glmort.arguments import one_of
+from glmort.arguments import listed, one_of
 from glmort.arrays import Bools
 from glmort.data.ages import AgeGrid, read_ages
 from glmort.data.checks import CELL_COLUMNS, check_counts, check_distinct
@@ -30,6 +30,7 @@ from glmort.data.selecting import matching, rows_of
 from glmort.data.sex import standardise_sex, totals_among
 from glmort.display import Displayed, Summary, span
 from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
+from glmort.notes import Note, as_note, worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,7 +92,7 @@ class MortalityData(Displayed):
         self._frame = frame
         check_counts(frame, deaths, exposure)
         check_distinct(frame, age, year, self.covariates)
-        self._notes = (*([notes] if isinstance(notes, str) else notes), *on_totals, *on_ages)
+        self._notes = (*map(as_note, listed(notes)), *on_totals, *on_ages)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -129,7 +130,7 @@ class MortalityData(Displayed):
         return tuple(name for name in self._frame.columns.tolist() if name not in CELL_COLUMNS)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Sentences on what was interpreted or left out."""
         return self._notes
 
@@ -165,7 +166,8 @@ class MortalityData(Displayed):
         frame, notes = self._frame, []
         if "year" in pooled:
             middle = int(self.years[0] + self.years[-1]) // 2
-            notes.append(f"The years {span(self.years)} are pooled, under the year {middle}.")
+            fact = f"The years {span(self.years)} are pooled, under the year {middle}."
+            notes.append(Note("pooled_years", fact))
             frame = frame.assign(year=middle)
         cells = _summed(frame, [*kept, "year", "age"])
         if len(cells) == len(frame) and any(self._frame[name].nunique() > 1 for name in pooled):
@@ -274,7 +276,8 @@ class MortalityData(Displayed):
         """Data of the same kind on cells that are known to be valid."""
         data = object.__new__(type(self))
         data._frame, data._grid = frame, grid
-        data._exposure_type, data._notes = self._exposure_type, (*self._notes, *notes)
+        data._exposure_type = self._exposure_type
+        data._notes = (*self._notes, *map(as_note, notes))
         return data
 
     def _display(self) -> Summary:
@@ -320,15 +323,18 @@ def _summed(frame: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     )
 
 
-def _without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     """Rows for both sexes together would count every death twice."""
     totals = totals_among(standardise_sex(frame))
     if not totals:
         return frame, []
     is_total = frame["sex"].isin(totals)
-    note = (
+    pooling = worded(python="pool('sex')", command="--sex total")
+    note = Note(
+        "left_out",
         f"Left out {counted(int(is_total.sum()), 'row')} with sex {name_some(map(repr, totals))}, "
-        "which repeat the female and male rows; pool('sex') gives the total."
+        "which repeat the female and male rows;",
+        f"{pooling} gives the total.",
     )
     warn(note, DataWarning)
     return rows_of(frame, ~is_total.to_numpy()), [note]

@@ -1,4 +1,4 @@
-"""A first look at deaths and exposures."""
+"""The panels that `MortalityData.plot` draws."""
 
 from collections.abc import Sequence
 

@@ -1,7 +1,6 @@
 """Choosing rows by the values of their columns."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from glmort.data.frames import column_names
 from glmort.data.sex import standard_sex
 from glmort.display import span
 from glmort.errors import DataError, OptionError, name_some
+from glmort.notes import option, worded
+from glmort.ranges import Range, read_range
 
 
 def matching(frame: pd.DataFrame, conditions: Mapping[str, Any]) -> Bools:
@@ -28,7 +29,8 @@ def matching(frame: pd.DataFrame, conditions: Mapping[str, Any]) -> Bools:
         if not narrower.any():
             among = "" if keep.all() else " among those that meet the conditions before it"
             raise DataError(
-                f"No row has {name}={wanted!r}{among}. Choose from {_values(column[keep])}."
+                f"No row has {_condition(name, wanted)}{among}. "
+                f"Choose from {_values(column[keep])}."
             )
         keep = narrower
     return keep
@@ -56,35 +58,32 @@ def _matches(name: str, column: pd.Series, wanted: Any) -> Bools:
     values = list(wanted) if several else [wanted[()] if isinstance(wanted, np.ndarray) else wanted]
     if any(map(pd.api.types.is_list_like, values)):
         raise OptionError(f"{name}={wanted!r} is nested. Give one value, one range or one list.")
-    if column.dtype.kind == "M":
+    if are_dates := column.dtype.kind == "M":
         column = pd.Series(read_dates(column)[0])
         values = [None if value is None else read_date(name, value) for value in values]
     if isinstance(wanted, tuple) and is_ordered:
-        return _within(name, column, tuple(values))
+        # Dates are by now numbers of days, which an error must not show.
+        is_dated = are_dates and len(values) == 2
+        bounds = Range(*values) if is_dated else read_range(name, wanted, whole=False)
+        return bounds.holds(column.to_numpy(dtype=float, na_value=np.nan))
     if name == "sex":
         present = set(column.unique())
         values = [value if value in present else standard_sex(value) for value in values]
     if several and not is_ordered:
         present = set(column.unique())
         if unknown := [value for value in values if value not in present]:
-            raise DataError(f"No row has {name}={unknown[0]!r}. Choose from {_values(column)}.")
+            raise DataError(
+                f"No row has {option(name, unknown[0])}. Choose from {_values(column)}."
+            )
     return column.isin(values).to_numpy()
 
 
-def _within(name: str, column: pd.Series, bounds: tuple[Any, ...]) -> Bools:
-    if len(bounds) != 2 or not all(bound is None or isinstance(bound, Real) for bound in bounds):
-        raise OptionError(
-            f"{name}={bounds!r} is not a range. A tuple is (first, last), both included, with "
-            "None for no bound; give single values as a list."
-        )
-    low, high = bounds
-    values = column.to_numpy(dtype=float, na_value=np.nan)
-    keep = np.ones(len(column), dtype=bool)
-    if low is not None:
-        keep &= values >= low
-    if high is not None:
-        keep &= values <= high
-    return keep
+def _condition(name: str, wanted: Any) -> str:
+    """A condition as the reader gave it."""
+    if name in ("age", "year") and isinstance(wanted, tuple):
+        ends = "-".join("" if end is None else str(end) for end in wanted)
+        return worded(python=f"{name}={wanted!r}", command=f"{name}s {ends}")
+    return option(name, wanted)
 
 
 def _values(column: pd.Series) -> str:

@@ -1,18 +1,39 @@
-"""The spellings of sex."""
+"""The spellings of sex, in a frame and in a file alike."""
 
+import re
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
-_FEMALE = ("f", "w", "female", "females", "woman", "women", "femme", "femmes", "féminin", "feminin")
+from glmort.data.spelling import is_total, plain
+
+_FEMALE = ("f", "w", "female", "females", "woman", "women", "femme", "femmes", "feminin")
 _MALE = ("m", "h", "male", "males", "man", "men", "homme", "hommes", "masculin")
-_TOTAL = ("t", "total", "both", "both sexes", "all", "ensemble")
 _SPELLINGS = dict.fromkeys(_FEMALE, "female") | dict.fromkeys(_MALE, "male")
+
+
+def sex_named(label: str) -> str | None:
+    """``"female"``, ``"male"`` or ``"total"`` for a label that says so."""
+    sex = _SPELLINGS.get(re.sub(r"^(?:\d|sexe?) (?=\w{3})", "", plain(label)))
+    return sex or ("total" if is_total(label) else None)
+
+
+def sexes_in(text: str) -> set[str]:
+    """The sexes that a title speaks of."""
+    words = plain(text).split()
+    return {_SPELLINGS[word] for word in words if len(word) > 2 and word in _SPELLINGS}
 
 
 def standard_sex(value: Any) -> Any:
     """``"female"`` or ``"male"`` for an obvious spelling. Anything else is left as it is."""
-    return _SPELLINGS.get(value.strip().lower(), value) if isinstance(value, str) else value
+    sex = sex_named(value) if isinstance(value, str) else None
+    return sex if sex in ("female", "male") else value
+
+
+def is_m_doubtful(labels: Collection[str]) -> bool:
+    """Beside H and without F, the letter M may well be "mujer" or "mulher"."""
+    return {"h", "m", "f"} & set(map(plain, labels)) == {"h", "m"}
 
 
 def standardise_sex(frame: pd.DataFrame) -> list[Any]:
@@ -22,8 +43,7 @@ def standardise_sex(frame: pd.DataFrame) -> list[Any]:
     column = frame["sex"]
     found = column.unique().tolist()
     spelling = {value: standard_sex(value) for value in found if isinstance(value, str)}
-    # Beside H, the letter M is "mujer" or "mulher", so it is not obvious.
-    if {value.strip().lower() for value in spelling} == {"h", "m"}:
+    if is_m_doubtful(spelling):
         return found
     if any(old != new for old, new in spelling.items()):
         respelled = column.map({value: standard_sex(value) for value in found if pd.notna(value)})
@@ -36,4 +56,4 @@ def totals_among(sexes: list[Any]) -> list[str]:
     labels = [value for value in sexes if isinstance(value, str)]
     if "female" not in labels or "male" not in labels:
         return []
-    return [label for label in labels if label.strip().lower() in _TOTAL]
+    return [label for label in labels if is_total(label)]

@@ -13,6 +13,7 @@ from glmort.arrays import Floats, Ints
 from glmort.data import Records
 from glmort.data.dates import as_dates
 from glmort.data.records.calendar import NEW_YEAR, YEAR_LENGTH, birthday_in, split_births
+from glmort.notes import Note
 
 #: What each covariate of `simulated_records` adds to the log of the table's force of mortality,
 #: under its label in a fit. The intercept makes the mean multiplier of new lives close to 1.
@@ -91,7 +92,8 @@ def simulated_records(n: int = 10_000, *, seed: int | None = None, effects: bool
         },
         copy=False,
     )
-    return Records(frame, notes=["Synthetic lives, simulated from the tables TGF05 and TGH05."])
+    note = Note("synthetic", "Synthetic lives, simulated from the tables TGF05 and TGH05.")
+    return Records(frame, notes=[note])
 
 
 def _covariates(random: np.random.Generator, n: int) -> dict[str, Any]:

@@ -1,4 +1,9 @@
-"""Reading users' files: one tolerant tabular layer under every reader."""
+"""Reading users' files.
+
+`tabular` turns a file of any format into sheets of text with a header. `values` reads their cells
+as numbers, dates and labels. `measures` arranges the numbers by age, year and population, and
+finds what they measure. `readers` has the public functions.
+"""
 
 from glmort.io.readers.autodetect import read_any, read_frame
 from glmort.io.readers.read_data import read_data

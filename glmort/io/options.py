@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open, common to every reader."""
+"""The options that every reader takes, which say how a file is written."""
 
 import codecs
 from collections.abc import Mapping
@@ -7,10 +7,11 @@ from typing import Any
 
 from glmort.arguments import one_of, whole_number
 from glmort.errors import OptionError
+from glmort.notes import option
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """Checked options. None leaves the matter to the file."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -26,15 +27,15 @@ class Options:
     death_codes: tuple[str, ...] = ()
 
 
-OPTION_NAMES = tuple(option.name for option in fields(Options))
+OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
 
 
-def checked_options(given: Mapping[str, Any]) -> Options:
+def checked_options(given: Mapping[str, Any]) -> ReadOptions:
     """Options from a reader's keyword arguments."""
     for name in given:
         if name not in OPTION_NAMES:
             raise OptionError(
-                f"{name}= is not an option of this reader. "
+                f"{option(name)} is not an option of this reader. "
                 f"Those common to all readers are {', '.join(OPTION_NAMES)}."
             )
     options = {name: value for name, value in given.items() if value is not None}
@@ -59,9 +60,9 @@ def checked_options(given: Mapping[str, Any]) -> Options:
         codecs.lookup(options.get("encoding", "utf-8"))
     except (LookupError, TypeError):
         raise OptionError(
-            f"encoding={options['encoding']!r} is not known. Try 'utf-8' or 'cp1250'."
+            f"{option('encoding', options['encoding'])} is not known. Try 'utf-8' or 'cp1250'."
         ) from None
-    return Options(**options)
+    return ReadOptions(**options)
 
 
 def as_texts(values: Any) -> tuple[str, ...]:

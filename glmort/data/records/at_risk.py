@@ -1,7 +1,7 @@
-"""The estimators that follow lives through each year of age.
+"""The lives at risk within each year of age, for the binomial and Kaplan-Meier estimators.
 
-Their clock is the share of the year of age that has passed. A year of age has 730 or 732 half
-days, so the share is a whole number of ticks, and ties between lives are exact.
+Time is measured as the share of the year of age that has passed. A year of age has 730 or 732
+half days, so the share is held as a whole number of ticks, and ties between lives are exact.
 """
 
 import numpy as np

@@ -1,8 +1,9 @@
 """Cutting spells at each birthday and each 1 January.
 
-All lives with the same birthday are cut at the same moments. Those moments make one small table,
-a line per birthday, and a spell is a run of places on its line with both ends trimmed.
-Pieces come in batches that fit the processor's cache, so no working array grows with the book.
+All lives with the same birthday are cut on the same dates. Those dates are computed once, in a
+table with a row for each birthday. A spell's pieces are then consecutive entries of its row, with
+the first and last shortened to the spell. Pieces are made in batches that fit the processor's
+cache, so no working array grows with the number of lives.
 """
 
 from collections.abc import Iterator

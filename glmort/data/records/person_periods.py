@@ -10,14 +10,14 @@ from glmort.data.frames import group_codes
 from glmort.data.records.calendar import YEAR_LENGTH
 from glmort.data.records.lexis import Pieces, Splitter
 from glmort.data.records.record_checks import RECORD_COLUMNS
-from glmort.data.records.spells import Study
+from glmort.data.records.spells import Observation
 from glmort.data.selecting import without_unused_levels
 
 _KINDS = {"age": int, "year": int, "died": int, "exposure": float, "scheduled_exposure": float}
 PERIOD_COLUMNS = ("id", *_KINDS)
 
 
-def person_periods(records: pd.DataFrame, ids: Any, study: Study) -> pd.DataFrame:
+def person_periods(records: pd.DataFrame, ids: Any, study: Observation) -> pd.DataFrame:
     """A row per life, age and year, with the covariates of the records."""
     spells = study.spells
     names = [name for name in records.columns if name not in (*RECORD_COLUMNS, "id")]

@@ -8,16 +8,14 @@ import pandas as pd
 from glmort.arrays import Bools, Floats, Ints
 from glmort.data.dates import read_dates
 from glmort.data.records.calendar import NEW_YEAR
+from glmort.data.records.outcomes import means_death
 from glmort.errors import DataError, counted, name_some
+from glmort.notes import option, worded
 
 RECORD_COLUMNS = ("birth", "entry", "exit", "died")
 
 _FAR_AHEAD = NEW_YEAR[2200]
 _LONGEST_LIFE = 150
-_DIED = {
-    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "dead", "died", "death", "deceased"), 1.0),
-    **dict.fromkeys(("0", "0.0", "false", "no", "n", "alive", "censored"), 0.0),
-}
 
 
 class Contracts(NamedTuple):
@@ -90,9 +88,8 @@ def refusal(frame: pd.DataFrame, faults: dict[str, Bools], *, all_faulty: bool) 
             break
     if all_faulty:
         return DataError(f"{message}No sound record is left: correct them.")
-    return DataError(
-        f"{message}Correct them, or pass faulty='set_aside' and see them in records.faulty."
-    )
+    seeing = worded(python=" and see them in records.faulty", command="")
+    return DataError(f"{message}Correct them, or pass {option('faulty', 'set_aside')}{seeing}.")
 
 
 def _number_lives(ids: pd.Series) -> Ints:
@@ -102,8 +99,8 @@ def _number_lives(ids: pd.Series) -> Ints:
 
 def _read_died(column: pd.Series) -> Floats:
     codes, values = pd.factorize(column)
-    read = [_DIED.get(str(value).strip().lower(), np.nan) for value in values]
-    return np.array([*read, np.nan])[codes]
+    read = [means_death(str(value)) for value in values]
+    return np.array([*read, None], dtype=float)[codes]
 
 
 def _least_by_life(life: Ints, values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmort.arguments import one_of, whole_number
+from glmort.arguments import listed, one_of, whole_number
 from glmort.arrays import Ints
 from glmort.data.ages import AgeGrid
 from glmort.data.checks import CELL_COLUMNS
@@ -35,6 +35,7 @@ from glmort.data.selecting import matching, rows_of
 from glmort.data.sex import standardise_sex
 from glmort.display import Displayed, Summary
 from glmort.errors import counted, name_some
+from glmort.notes import Note, as_note
 
 
 class Records(Displayed):
@@ -69,7 +70,7 @@ class Records(Displayed):
     def __init__(self, frame: Any, *, faulty: str = "error", notes: Iterable[str] = ()) -> None:
         one_of("faulty", faulty, ("error", "set_aside"))
         frame = own_copy(frame, RECORD_COLUMNS)
-        self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
+        self._notes = tuple(map(as_note, listed(notes)))
         contracts, faults = read_contracts(frame)
         unsound = np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *faults.values()])
         if faults and (faulty == "error" or unsound.all()):
@@ -77,19 +78,21 @@ class Records(Displayed):
         self._faulty = with_reasons(frame, faults, np.flatnonzero(unsound))
         if faults:
             frame, contracts = rows_of(frame, ~unsound), contracts.take(~unsound)
-            listed = ", ".join(f"{reason} ({has.sum():,})" for reason, has in faults.items())
-            self._notes += (f"Set aside {counted(len(self._faulty), 'faulty record')}: {listed}.",)
+            reasons = ", ".join(f"{reason} ({has.sum():,})" for reason, has in faults.items())
+            fact = f"Set aside {counted(len(self._faulty), 'faulty record')}: {reasons}."
+            self._notes += (Note("set_aside", fact, count=len(self._faulty)),)
         for name in ("birth", "entry", "exit"):
             frame[name] = as_dates(getattr(contracts, name))
         frame["died"] = contracts.died.astype(np.int64)
         standardise_sex(frame)
         self._frame, self._life, self._spells = frame, contracts.life, merge_contracts(contracts)
         if self.n_lives < len(frame):
-            self._notes += (
+            fact = (
                 f"Merged {counted(len(frame), 'record')} by id into "
                 f"{counted(self.n_lives, 'life', 'lives')}; overlapping time counts once, "
-                "and a death ends all the records of its life.",
+                "and a death ends all the records of its life."
             )
+            self._notes += (Note("merged_records", fact),)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -112,7 +115,7 @@ class Records(Displayed):
         return tuple(name for name in self._frame.columns if name not in (*RECORD_COLUMNS, "id"))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Sentences on what was merged, imputed or set aside."""
         return self._notes
 
@@ -158,7 +161,7 @@ class Records(Displayed):
             self._frame, self._life, column, column_names("by", by, others), seed
         )
         filled = counted(int(self._frame[column].isna().sum()), "record")
-        records._notes += (f"Imputed {column!r} on {filled}, in proportion.",)
+        records._notes += (Note("imputed", f"Imputed {column!r} on {filled}, in proportion."),)
         return records
 
     def cells(

@@ -18,6 +18,7 @@ from glmort.data.dates import date_text, read_date
 from glmort.data.records.calendar import birthday_in, split_births, year_of
 from glmort.data.records.record_checks import Contracts
 from glmort.errors import DataError, OptionError, counted
+from glmort.notes import option
 
 IN_FORCE = 2**24  # Even, and after the year 9999.
 _PAST_ANY_LIFE = 130
@@ -44,7 +45,7 @@ class Spells(NamedTuple):
         return self if chosen.all() else Spells(*(values[chosen] for values in self))
 
 
-class Study(NamedTuple):
+class Observation(NamedTuple):
     """Spells cut to a window, and the time up to which those who died would have been followed."""
 
     spells: Spells
@@ -72,7 +73,7 @@ def merge_contracts(contracts: Contracts) -> Spells:
     return spells.take(spells.stop > spells.start)
 
 
-def study(spells: Spells, start: Any, end: Any, min_age: int | None) -> Study:
+def study(spells: Spells, start: Any, end: Any, min_age: int | None) -> Observation:
     """The part of the spells from day `start` to day `end`, both included, and from `min_age`."""
     first, stop = spells.start, spells.stop
     if end is None:
@@ -83,7 +84,7 @@ def study(spells: Spells, start: Any, end: Any, min_age: int | None) -> Study:
     if start is not None:
         opening = 2 * read_date("start", start)
         if end is not None and opening >= horizon:
-            raise OptionError(f"start={start!r} is after end={end!r}. Swap them.")
+            raise OptionError(f"{option('start', start)} is after {option('end', end)}. Swap them.")
         first = np.maximum(first, opening)
     if min_age is not None:
         years = min(whole_number("min_age", min_age), OLDEST_AGE)
@@ -91,15 +92,15 @@ def study(spells: Spells, start: Any, end: Any, min_age: int | None) -> Study:
     inside = spells._replace(start=first, stop=stop).take(stop > first)
     if len(inside.row) == 0:
         raise DataError(
-            f"Nobody is observed with start={start!r}, end={end!r} and min_age={min_age!r}. "
-            f"The records cover {period_covered(spells)}."
+            f"Nobody is observed with {option('start', start)}, {option('end', end)} and "
+            f"{option('min_age', min_age)}. The records cover {period_covered(spells)}."
         )
     if end is not None and (year_of((inside.stop - 1) >> 1) - inside.cohort).max() > OLDEST_AGE:
         raise OptionError(
-            f"With end={end!r}, lives still in force would be over {OLDEST_AGE} years old. "
-            "Give the last day for which deaths are known."
+            f"With {option('end', end)}, lives still in force would be over {OLDEST_AGE} years "
+            "old. Give the last day for which deaths are known."
         )
-    return Study(inside, horizon)
+    return Observation(inside, horizon)
 
 
 def period_covered(spells: Spells) -> str:
@@ -128,7 +129,8 @@ def _natural_end(spells: Spells) -> int:
     if unending.any():
         raise OptionError(
             f"{counted(int(unending.sum()), 'life is', 'lives are')} still in force, so the study "
-            "needs an end. Pass the last day for which deaths are known, as in end='2019-12-31'."
+            "needs an end. Pass the last day for which deaths are known, as in "
+            f"{option('end', '2019-12-31')}."
         )
     last = int(spells.stop.max(initial=-IN_FORCE))
     return last + (last & 1) if (spells.stop[~spells.died] >= last - 1).any() else IN_FORCE

@@ -9,16 +9,17 @@ import pandas as pd
 from glmort.data import MortalityData, Records
 from glmort.errors import DataError, OptionError
 from glmort.files import PathLike
-from glmort.io import assemble, detect_measure
-from glmort.io.cells import Cells
+from glmort.io.measures import assemble, detect_measure
+from glmort.io.measures.cells import Cells
 from glmort.io.options import checked_options
 from glmort.io.readers.read_data import data_in
 from glmort.io.readers.read_hmd import paired, read_measure
 from glmort.io.readers.read_records import holds_records, records_in
 from glmort.io.tabular.loading import load_sheets, one_sheet
 from glmort.io.tabular.source import open_source
-from glmort.io.values import labels as codes
+from glmort.io.values import labels
 from glmort.io.values.dates import looks_like_dates, read_dates
+from glmort.notes import worded
 
 
 def read_any(
@@ -56,9 +57,10 @@ def _by_measure(*files: Cells) -> dict[str, Cells]:
         typical = [cells.frame[cells.measures[0]].mean() for cells in files]
         smaller = int(typical[1] < typical[0])
         if "m" in held or min(typical) < 1 or held[smaller] == "exposure":
+            otherwise = worded(python=", or read them with read_hmd", command="")
             raise DataError(
                 f"Nothing shows what {names} each hold. Put deaths, exposures or rates in their "
-                "names, or read them with read_hmd."
+                f"names{otherwise}."
             )
         held[smaller], held[1 - smaller] = "deaths", held[1 - smaller] or "exposure"
     if held[0] == held[1]:
@@ -77,11 +79,11 @@ def read_frame(path: PathLike, **options: Any) -> pd.DataFrame:
     """
     sheet = one_sheet(load_sheets(open_source(path), checked_options(options)))
     given = {name for pair in sheet.options.columns.items() for name in pair}
-    values, _ = codes.read_covariates(sheet, sheet.columns)
+    values, _ = labels.read_covariates(sheet, sheet.columns)
     dated = [column for column in sheet.columns if column.name and looks_like_dates(sheet, column)]
     for column, days in zip(dated, read_dates(sheet, dated)[0], strict=True):
         values[column.name] = days.astype("datetime64[s]")
     if sheet.options.sex_codes and (sex := sheet.find("sex")):
-        values[sex.name] = codes.read_sex(sheet, sex)
+        values[sex.name] = labels.read_sex(sheet, sex)
     renamed = {column.name: column.role for column in sheet.columns if column.role in given}
     return pd.DataFrame(values).rename(columns=renamed)

@@ -9,18 +9,19 @@ from glmort.arguments import one_of, whole_number
 from glmort.data import MortalityData
 from glmort.errors import DataError
 from glmort.files import PathLike
-from glmort.io import assemble
-from glmort.io.cells import COUNTS, EXPOSURES, Cells, read_cells
-from glmort.io.detect_measure import measure_in
+from glmort.io.measures import assemble
+from glmort.io.measures.cells import COUNTS, EXPOSURES, Cells, read_cells
+from glmort.io.measures.detect_measure import measure_in
+from glmort.io.measures.distinct import of_sex, on_new_territory, without_subtotals
+from glmort.io.measures.units import as_fractions
 from glmort.io.options import checked_options
-from glmort.io.populations import of_sex, on_new_territory, without_subtotals
 from glmort.io.readers.read_hmd import paired, read_measure
 from glmort.io.tabular.loading import load_sheets
 from glmort.io.tabular.reshaping import VALUE, long_sheet
 from glmort.io.tabular.sheet import Sheet
 from glmort.io.tabular.source import open_source
 from glmort.io.values.headers import usual_role
-from glmort.io.values.units import as_fractions
+from glmort.notes import Note, option, worded
 
 _MEASURES = dict.fromkeys(EXPOSURES, "exposure") | {"deaths": "deaths", "m": "m", "rate": "m"}
 
@@ -105,7 +106,7 @@ def data_in(
     measures = _measures(whole[0])
     cells = _dated(read_cells(whole, measures), year)
     if "year" not in cells.frame:
-        raise DataError(f"{whole[0].lacking('year')} If it is all one year, pass year=.")
+        raise DataError(f"{whole[0].lacking('year')} If it is all one year, pass {option('year')}.")
     if "population" in measures:
         cells = cells.changed(cells.frame, assemble.POPULATION_AS_EXPOSURE)
     cells = replace(
@@ -125,11 +126,12 @@ def _noting_excess_of_deaths(cells: Cells) -> Cells:
     below_90 = cells.frame[cells.frame["age"] < 90].dropna(subset=["deaths", "exposure"])
     if below_90["deaths"].sum() <= below_90["exposure"].sum():
         return cells
-    return cells.changed(
-        cells.frame,
+    note = Note(
+        "excess_of_deaths",
         "There are more deaths than years of exposure. The exposure may be in thousands, or be "
         "another quantity, such as a life expectancy headed ex.",
     )
+    return cells.changed(cells.frame, note)
 
 
 def _measures(sheet: Sheet) -> list[str]:
@@ -168,21 +170,32 @@ def _dated(cells: Cells, year: int | None) -> Cells:
         return cells
     frame, year = cells.frame, whole_number("year", year)
     if "year" in frame and not (frame["year"] == year).all():
-        raise DataError(f"{cells.name} has years of its own. Leave out year=, and use select().")
+        choosing = worded(python="use select()", command="choose with --years")
+        raise DataError(
+            f"{cells.name} has years of its own. Leave out {option('year')}, and {choosing}."
+        )
     return cells.changed(frame.assign(year=year))
 
 
 def _lacking(sheet: Sheet) -> DataError:
     if "lx" in sheet.roles or ("q" in sheet.roles and "deaths" not in sheet.roles):
+        advice = worded(
+            python="Use read_table.", command="Give it to glmort value, or as --reference."
+        )
         return DataError(
-            f"{sheet.name} is a life table, not observed deaths and exposures. Use read_table."
+            f"{sheet.name} is a life table, not observed deaths and exposures. {advice}"
         )
     if {"birth", "entry"} <= sheet.roles:
-        return DataError(f"{sheet.name} holds individual records. Use read_records.")
+        advice = worded(python="Use read_records.", command="Make a table with glmort table.")
+        return DataError(f"{sheet.name} holds individual records. {advice}")
     if VALUE in sheet.roles:
+        advice = worded(
+            python="Give two files, as in read_data(deaths_file, exposures=exposures_file), "
+            "or read rates with read_table.",
+            command="Give a file of deaths and one of exposures.",
+        )
         return DataError(
             f"{sheet.name} holds one value for each age and year, and both deaths and exposures "
-            "are needed. Give two files, as in read_data(deaths_file, exposures=exposures_file), "
-            "or read rates with read_table."
+            f"are needed. {advice}"
         )
     return sheet.lacking("exposure" if "deaths" in sheet.roles else "deaths")

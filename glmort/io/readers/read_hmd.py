@@ -5,16 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from glmort.data import MortalityData
+from glmort.data.sex import sexes_in
 from glmort.errors import DataError, OptionError
 from glmort.files import PathLike
-from glmort.io import assemble, detect_measure
-from glmort.io.cells import EXPOSURES, LINE, Cells, read_cells, speaks_of_generations
-from glmort.io.options import Options, checked_options
-from glmort.io.populations import of_sex, on_new_territory, without_subtotals
+from glmort.io.measures import assemble, detect_measure
+from glmort.io.measures.cells import EXPOSURES, LINE, Cells, read_cells, speaks_of_generations
+from glmort.io.measures.distinct import of_sex, on_new_territory, without_subtotals
+from glmort.io.measures.units import as_fractions
+from glmort.io.options import ReadOptions, checked_options
 from glmort.io.tabular.loading import load_sheets
 from glmort.io.tabular.source import open_source
-from glmort.io.values.headers import sexes_in
-from glmort.io.values.units import as_fractions
+from glmort.notes import Note, option
 
 _HEADERS = {"deaths": ("deaths",), "exposure": EXPOSURES, "m": ("m", "rate")}
 
@@ -67,7 +68,7 @@ def read_hmd(
     return assemble.mortality_data(paired(parts, sex))
 
 
-def read_measure(path: PathLike, measure: str, options: Options) -> Cells:
+def read_measure(path: PathLike, measure: str, options: ReadOptions) -> Cells:
     """A file that should hold this one measure."""
     others = [role for roles in _HEADERS.values() for role in roles]
     sheets = load_sheets(open_source(path), options)
@@ -80,7 +81,8 @@ def with_hmd_conventions(cells: Cells) -> Cells:
     title, frame = detect_measure.hmd_title(cells), cells.frame
     if title and "year" in frame and speaks_of_generations([title[3]]):
         frame = frame.assign(year=frame["year"] + frame["age"])
-        return cells.changed(frame, f"{cells.name} is by cohort: the year is cohort plus age.")
+        fact = f"{cells.name} is by cohort: the year is cohort plus age."
+        return cells.changed(frame, Note("by_cohort", fact))
     is_hmd = title or ("sex" in frame and "total" in set(frame["sex"]))
     if is_hmd and "year" in frame and frame["age"].max() >= 110 and "Eurostat" not in cells.titles:
         year, age, line = frame.loc[frame[LINE].idxmax(), ["year", "age", LINE]]
@@ -97,7 +99,7 @@ def paired(parts: Mapping[str, Cells], sex: str | None, per: float | None = None
     for measure, cells in parts.items():
         if "year" not in cells.frame:
             raise DataError(
-                f"{cells.name} has no years. Add a year column, or name it by columns=."
+                f"{cells.name} has no years. Add a year column, or name it by {option('columns')}."
             )
         detect_measure.check_holds(cells, measure)
     detect_measure.check_same_population(*parts.values())

@@ -14,10 +14,11 @@ from glmort.files import PathLike
 from glmort.io.options import checked_options
 from glmort.io.tabular.grid import matches
 from glmort.io.tabular.loading import load_sheets, one_sheet
-from glmort.io.tabular.sheet import Column, Sheet
+from glmort.io.tabular.sheet import Sheet, TextColumn
 from glmort.io.tabular.source import open_source
-from glmort.io.values import labels as codes
+from glmort.io.values import labels
 from glmort.io.values.dates import has_short_years, looks_like_dates, read_dates
+from glmort.notes import Note, as_note
 
 
 def read_records(path: PathLike, *, faulty: str = "error", **options: Any) -> Records:
@@ -69,7 +70,7 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
     dates = dict(zip(dated, days, strict=True))
     if sheet.options.latest_year is not None:
         notes += _move_births_back(dates, has_short_years(sheet, dated["birth"]))
-    died = codes.read_died(sheet, status) if status else None
+    died = labels.read_died(sheet, status) if status else None
     if died is not None and "exit" in dates:
         died[np.isnan(died) & np.isnat(dates["exit"])] = 0
     if death:
@@ -78,13 +79,13 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
     columns: dict[str, Any] = {}
     identifier, sex = sheet.find("id"), sheet.find("sex")
     if identifier:
-        columns["id"] = codes.read_covariate(sheet, identifier)
+        columns["id"] = labels.read_covariate(sheet, identifier)
     if sex:
-        columns["sex"] = codes.read_sex(sheet, sex)
+        columns["sex"] = labels.read_sex(sheet, sex)
     columns |= {role: dates[role].astype("datetime64[s]") for role in ("birth", "entry", "exit")}
     columns["died"] = died
     rest = sheet.without([*dated.values(), status, identifier, sex])
-    covariates, on_covariates = codes.read_covariates(sheet, rest)
+    covariates, on_covariates = labels.read_covariates(sheet, rest)
     columns |= {f"{n}_in_file" if n in columns else n: v for n, v in covariates.items()}
     frame = pd.DataFrame(columns)
     with suppress(GlmortError):
@@ -94,10 +95,10 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
         return Records(frame.set_axis(pd.Index(sheet.lines, name="line")), faulty=faulty)
     except GlmortError as error:
         numbering = "" if identifier else " (rows go by their line)"
-        raise type(error)(f"{sheet.name}{numbering}: {error}") from None
+        raise type(error)(as_note(error).after(f"{sheet.name}{numbering}: ")) from None
 
 
-def _outcome_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
+def _outcome_columns(sheet: Sheet) -> tuple[TextColumn | None, TextColumn | None]:
     """The status and the date of death. A column called "death" may be either."""
     status, death, either = (sheet.find(role) for role in ("died", "death_date", "deaths"))
     if not death and either and _holds_dates(sheet, either):
@@ -108,15 +109,15 @@ def _outcome_columns(sheet: Sheet) -> tuple[Column | None, Column | None]:
     if not status and (worded := sheet.find("status")):
         # Beside a date of death, a status in unknown words is only a covariate.
         is_needed = not death or sheet.options.death_codes
-        status = worded if is_needed or codes.has_known_outcomes(worded) else None
+        status = worded if is_needed or labels.has_known_outcomes(worded) else None
     return status, death
 
 
-def _holds_dates(sheet: Sheet, column: Column) -> bool:
+def _holds_dates(sheet: Sheet, column: TextColumn) -> bool:
     return looks_like_dates(sheet, column) or bool(matches(column.text, r"\d{4}[\d.,]*").any())
 
 
-def _move_births_back(dates: dict[str, np.ndarray], is_short: Bools) -> list[str]:
+def _move_births_back(dates: dict[str, np.ndarray], is_short: Bools) -> list[Note]:
     """With two digits, a birth that comes out after the entry belongs to the century before."""
     late = is_short & (dates["birth"] > dates["entry"])
     if not late.any():
@@ -125,12 +126,13 @@ def _move_births_back(dates: dict[str, np.ndarray], is_short: Bools) -> list[str
     months = born.astype("datetime64[M]")
     dates["birth"][late] = (months - np.timedelta64(1200, "M")) + (born - months)
     count = counted(int(late.sum()), "birth")
-    return [f"Put {count} with a two-digit year a century earlier, to come before the entry."]
+    fact = f"Put {count} with a two-digit year a century earlier, to come before the entry."
+    return [Note("dates", fact)]
 
 
 def _apply_death_dates(
-    sheet: Sheet, dates: dict[str, np.ndarray], column: Column, died: np.ndarray | None
-) -> tuple[np.ndarray, list[str]]:
+    sheet: Sheet, dates: dict[str, np.ndarray], column: TextColumn, died: np.ndarray | None
+) -> tuple[np.ndarray, list[Note]]:
     """A death ends observation, unless the life had left before."""
     death = dates["death"]
     # Systems write a far date, such as 9999-12-31, for a life that has not died.
@@ -147,5 +149,7 @@ def _apply_death_dates(
     notes = []
     if later.any():
         count = counted(int(later.sum()), "death comes", "deaths come")
-        notes.append(f"{count} after the exit, and so outside the time observed.")
+        notes.append(
+            Note("late_deaths", f"{count} after the exit, and so outside the time observed.")
+        )
     return observed | (died == 1), notes

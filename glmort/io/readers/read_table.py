@@ -11,21 +11,22 @@ import pandas as pd
 
 from glmort.arguments import one_of
 from glmort.data.ages import read_ages
+from glmort.data.spelling import key
 from glmort.errors import DataError, DataWarning, GlmortError, name_some, warn
 from glmort.files import PathLike
-from glmort.io import populations
-from glmort.io.cells import RATES, WIDTH, Cells, read_cells
-from glmort.io.detect_measure import hmd_title
-from glmort.io.options import Options, checked_options
+from glmort.io.measures import distinct
+from glmort.io.measures.cells import RATES, WIDTH, Cells, read_cells
+from glmort.io.measures.detect_measure import hmd_title
+from glmort.io.measures.table_kinds import columns_of, kind_of
+from glmort.io.measures.units import as_fractions
+from glmort.io.options import ReadOptions, checked_options
 from glmort.io.readers import soa
 from glmort.io.readers.read_hmd import with_hmd_conventions
-from glmort.io.table_kinds import columns_of, kind_of
 from glmort.io.tabular.loading import load_grids, load_sheets
 from glmort.io.tabular.reshaping import matrix_axis
 from glmort.io.tabular.sheet import Sheet
 from glmort.io.tabular.source import Source, open_source
-from glmort.io.values.headers import key
-from glmort.io.values.units import as_fractions
+from glmort.notes import Note, as_note, option, worded
 from glmort.tables import ImprovementScale, LifeTable, ProspectiveTable, SelectTable
 
 _EXPORTED = re.compile(r"age,(year,|duration,)?(q|improvement)")
@@ -117,7 +118,7 @@ def read_table(
             return getattr(ProspectiveTable, f"from_{kind}")(values, columns=across, **shape)
         return getattr(LifeTable, f"from_{kind}")(values, **shape)
     except GlmortError as error:
-        raise type(error)(f"{cells.name}: {error}") from None
+        raise type(error)(as_note(error).after(f"{cells.name}: ")) from None
 
 
 def _is_exported(sheet: Sheet) -> bool:
@@ -129,7 +130,10 @@ def _is_exported(sheet: Sheet) -> bool:
 def _rates(sheets: list[Sheet], kind: str | None, *, actuarial: bool) -> tuple[Cells, str]:
     """The one function of the table that is used, and its kind."""
     if {"deaths", "exposure"} <= sheets[0].roles and not sheets[0].roles & set(RATES):
-        raise DataError(f"{sheets[0].name} holds deaths and exposures. Use read_data(...).table().")
+        advice = worded(
+            python="Use read_data(...).table().", command="Make a table with glmort table."
+        )
+        raise DataError(f"{sheets[0].name} holds deaths and exposures. {advice}")
     wanted = [kind, "rate"] if kind else RATES
     cells = read_cells([_cohort_as_year(sheet) for sheet in sheets], wanted, one=True)
     if cells.measures == ("p",):
@@ -140,7 +144,7 @@ def _rates(sheets: list[Sheet], kind: str | None, *, actuarial: bool) -> tuple[C
 
 
 def _sheets(
-    source: Source, options: Options, part: int | None, kind: str | None, per: float | None
+    source: Source, options: ReadOptions, part: int | None, kind: str | None, per: float | None
 ) -> tuple[list[Sheet], str | None]:
     """The sheets that hold the table, and its name if it is one of the SOA's."""
     if source.format == "xml":
@@ -167,11 +171,10 @@ def _cohort_as_year(sheet: Sheet) -> Sheet:
 
 def _one_population(cells: Cells, sex: str | None) -> Cells:
     if sex is None and "sex" in cells.frame and len(found := cells.frame["sex"].unique()) > 1:
-        raise DataError(
-            f"{cells.name} has a table for each of {name_some(map(repr, found))}. "
-            f"Choose one, as in sex={found[0]!r}."
-        )
-    cells = populations.on_new_territory(populations.of_sex(cells, sex))
+        fact = f"{cells.name} has a table for each of {name_some(map(repr, found))}."
+        advice = f"Choose one, as in {option('sex', found[0])}."
+        raise DataError(Note("several_sexes", fact, advice))
+    cells = distinct.on_new_territory(distinct.of_sex(cells, sex))
     frame = cells.frame.rename(
         columns=lambda n: "duration" if key(n) in ("duration", "duree") else n
     )
@@ -182,10 +185,10 @@ def _one_population(cells: Cells, sex: str | None) -> Cells:
             levels = frame[name].dropna().unique().tolist()
             raise DataError(
                 f"{cells.name} has a table for each {name}: {name_some(levels)}. "
-                f"Choose one, as in select={{{name!r}: {levels[0]!r}}}."
+                f"Choose one, as in {option('select', {name: levels[0]})}."
             )
-    cells = populations.without_subtotals(cells.changed(frame.drop(columns=others)))
-    populations.check_distinct(cells)
+    cells = distinct.without_subtotals(cells.changed(frame.drop(columns=others)))
+    distinct.check_distinct(cells)
     return cells
 
 
@@ -198,7 +201,7 @@ def _labelled_values(cells: Cells, kind: str) -> pd.Series | pd.DataFrame:
 def _with_widths(cells: Cells, values: Any, kind: str, given: Any) -> tuple[Any, pd.Series | None]:
     """Age groups, from labels, from the user, or from the steps between the ages."""
     ages = values.index.to_numpy()
-    widths = populations.age_widths(cells)
+    widths = distinct.age_widths(cells)
     if given is not None:
         widths = pd.Series(read_ages(pd.Series(ages), False, given)[1].widths, ages)
         if (widths == 1).all():

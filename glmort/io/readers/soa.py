@@ -18,20 +18,22 @@ import numpy as np
 import pyarrow as pa
 
 from glmort import limits
+from glmort.data.spelling import key
 from glmort.errors import DataError, OptionError, name_some
-from glmort.io.options import Options
-from glmort.io.tabular.grid import TEXT, Grid
+from glmort.io.options import ReadOptions
+from glmort.io.tabular.grid import TEXT, TextGrid
 from glmort.io.tabular.reshaping import VALUE
-from glmort.io.tabular.sheet import Column, Sheet
+from glmort.io.tabular.sheet import Sheet, TextColumn
 from glmort.io.tabular.source import Source, damaged, open_source
-from glmort.io.values.headers import YEAR_LABEL, key
+from glmort.io.values.headers import YEAR_LABEL
+from glmort.notes import option
 
 ULTIMATE = "ultimate"
 # The rows of AM92 are attained ages, as printed by the CMI, though its description omits to say so.
 _BY_ATTAINED_AGE = {"2360"}
 
 
-class Entry(NamedTuple):
+class TableValue(NamedTuple):
     """One value, with its labels on the first axis and on the second, if there is one."""
 
     row: str
@@ -41,11 +43,11 @@ class Entry(NamedTuple):
 
 
 @dataclass
-class Part:
+class SubTable:
     """One of the tables in a file. `facts` are by `key` of their label."""
 
     facts: dict[str, str] = field(default_factory=dict)
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[TableValue] = field(default_factory=list)
 
 
 @dataclass
@@ -54,7 +56,7 @@ class Document:
 
     name: str
     facts: dict[str, str]
-    parts: list[Part]
+    parts: list[SubTable]
     separator: str | None = ","
 
 
@@ -72,7 +74,7 @@ def numbered_source(number: int) -> Source:
     return open_source(path)
 
 
-def from_xtbml(source: Source, options: Options) -> Document:
+def from_xtbml(source: Source, options: ReadOptions) -> Document:
     """Parse XTbML, with no entity expanded and nothing fetched."""
     from defusedxml import DefusedXmlException, ElementTree
 
@@ -96,13 +98,13 @@ def from_xtbml(source: Source, options: Options) -> Document:
 
     parts = []
     for table in root.iterfind("{*}Table"):
-        part = Part(facts(table.findall("{*}MetaData/*")))
+        part = SubTable(facts(table.findall("{*}MetaData/*")))
         part.facts["axisname"] = " ".join(e.text or "" for e in table.iterfind(".//{*}AxisName"))
         for axis in table.iterfind("{*}Values/{*}Axis"):
             for y in axis.iterfind(".//{*}Y"):
                 labels = [label.strip() for label in (axis.get("t"), y.get("t", "")) if label]
                 row, column = [*labels, "", ""][:2]
-                part.entries.append(Entry(row, column, (y.text or "").strip(), next(lines, 0)))
+                part.entries.append(TableValue(row, column, (y.text or "").strip(), next(lines, 0)))
         parts.append(part)
     return Document(source.name, facts(root.findall("{*}ContentClassification/*")), parts)
 
@@ -115,13 +117,13 @@ def _declared_encoding(source: Source) -> str | None:
     return None
 
 
-def is_export(grid: Grid) -> bool:
+def is_export(grid: TextGrid) -> bool:
     """Whether a grid opens as the SOA's CSV and Excel exports do."""
     openings = grid.column(0, np.flatnonzero(grid.filled)[:60])[0].to_pylist()
     return bool({"tableidentity", "rowcolumn"} & set(map(key, openings)))
 
 
-def from_export(grids: list[Grid]) -> Document:
+def from_export(grids: list[TextGrid]) -> Document:
     """Lines of ``label:,value``, then for each table its own, ``Row\\Column`` and the values."""
     document = Document(grids[0].name, {}, [], grids[0].separator)
     facts, header = document.facts, None
@@ -129,7 +131,7 @@ def from_export(grids: list[Grid]) -> Document:
         for index in np.flatnonzero(grid.filled).tolist():
             label, *cells = grid.row(index)
             if key(label) == "table" or (key(label) == "rowcolumn" and not document.parts):
-                document.parts.append(Part())
+                document.parts.append(SubTable())
                 facts, header = document.parts[-1].facts, None
             if key(label) == "rowcolumn":
                 header = [cell for cell in cells if cell]
@@ -140,13 +142,13 @@ def from_export(grids: list[Grid]) -> Document:
             else:
                 columns, line = header if len(header) > 1 else [""], grid.lines[index]
                 entries = zip(columns, cells, strict=False)
-                document.parts[-1].entries += [Entry(label, *entry, line) for entry in entries]
+                document.parts[-1].entries += [TableValue(label, *entry, line) for entry in entries]
     for part in document.parts:
         _check_complete(document, part)
     return document
 
 
-def _check_complete(document: Document, part: Part) -> None:
+def _check_complete(document: Document, part: SubTable) -> None:
     last, step = (part.facts.get(name, "").split()[:1] for name in ("maxscalevalue", "increment"))
     if part.entries and step in (["1"], []) and last and last[0].isdecimal():
         entry = part.entries[-1]
@@ -157,7 +159,7 @@ def _check_complete(document: Document, part: Part) -> None:
             )
 
 
-def _label(document: Document, entry: Entry, label: str) -> int:
+def _label(document: Document, entry: TableValue, label: str) -> int:
     if not re.fullmatch(r"[0-9]{1,4}", label):
         raise DataError(
             f"{document.name}, line {entry.line}: the label {label[:40]!r} is not an age, a year "
@@ -166,14 +168,16 @@ def _label(document: Document, entry: Entry, label: str) -> int:
     return int(label)
 
 
-def soa_sheet(document: Document, options: Options, part: int | None) -> Sheet:
+def soa_sheet(document: Document, options: ReadOptions, part: int | None) -> Sheet:
     """The document in long form: age, any year or duration, and the value."""
     parts = document.parts
     if not parts or not all(each.entries for each in parts):
         raise DataError(f"{document.name} has a table with no values. Download it again.")
     if part is not None:
         if part not in range(1, len(parts) + 1):
-            raise OptionError(f"part={part!r}, but {document.name} has parts 1 to {len(parts)}.")
+            raise OptionError(
+                f"{option('part', part)}, but {document.name} has parts 1 to {len(parts)}."
+            )
         parts = [parts[int(part) - 1]]
     second, entries = _combined(document, parts)
     rows, columns, values, lines = zip(*entries, strict=True)
@@ -184,7 +188,7 @@ def soa_sheet(document: Document, options: Options, part: int | None) -> Sheet:
     return Sheet(
         document.name,
         tuple(
-            Column(name, pa.array(cells, TEXT), typed, its_role)
+            TextColumn(name, pa.array(cells, TEXT), typed, its_role)
             for name, its_role, cells in [*named, (VALUE, role, values)]
             if name
         ),
@@ -195,7 +199,7 @@ def soa_sheet(document: Document, options: Options, part: int | None) -> Sheet:
     )
 
 
-def _combined(document: Document, parts: list[Part]) -> tuple[str, list[Entry]]:
+def _combined(document: Document, parts: list[SubTable]) -> tuple[str, list[TableValue]]:
     """What the second axis is, if any, and the entries of the parts as one table."""
     first, *others = (part.entries for part in parts)
     if not others and YEAR_LABEL.fullmatch(first[0].row):
@@ -217,11 +221,12 @@ def _combined(document: Document, parts: list[Part]) -> tuple[str, list[Entry]]:
         )
     listed = (f"{i}: {p.facts.get('tabledescription', '')[:90]}" for i, p in enumerate(parts, 1))
     raise DataError(
-        f"{document.name} holds several tables ({name_some(listed)}). Choose one, as in part=1."
+        f"{document.name} holds several tables ({name_some(listed)}). "
+        f"Choose one, as in {option('part', 1)}."
     )
 
 
-def _select_entries(document: Document, part: Part) -> list[Entry]:
+def _select_entries(document: Document, part: SubTable) -> list[TableValue]:
     """Select rates by age at selection, with durations from 1."""
     durations = [_label(document, entry, entry.column or "1") for entry in part.entries]
     first, last = min(durations), max(durations)
@@ -244,7 +249,8 @@ def check_is_mortality(document: Document) -> None:
     if content and not re.search("mortality|cso|life|adb|projection", content, re.IGNORECASE):
         raise DataError(
             f"{document.name} holds {content!r}, not mortality. "
-            "To read its values as probabilities of death all the same, pass kind='q'."
+            "To read its values as probabilities of death all the same, "
+            f"pass {option('kind', 'q')}."
         )
 
 
@@ -254,5 +260,5 @@ def check_unscaled(document: Document) -> None:
         if (factor := part.facts.get("scalingfactor", "")).strip("0."):
             raise DataError(
                 f"{document.name} has the scaling factor {factor}. Give the base of its rates, "
-                "as in per=1000 for rates per thousand, or per=1."
+                f"as in {option('per', 1000)} for rates per thousand, or {option('per', 1)}."
             )

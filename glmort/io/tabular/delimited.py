@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 
 from glmort.arrays import Ints
 from glmort.errors import DataError
-from glmort.io.options import Options
-from glmort.io.tabular.grid import TEXT, Grid, flattened, matches
+from glmort.io.options import ReadOptions
+from glmort.io.tabular.grid import TEXT, TextGrid, flattened, matches
 from glmort.io.values.headers import header_score
 
 SPACES = " "
@@ -26,7 +26,7 @@ _SAMPLE_LINES = 200
 _WIDE_GAP = r"[ \t]{2,}|\t"
 
 
-def split_text(name: str, text: str, options: Options) -> Grid:
+def split_text(name: str, text: str, options: ReadOptions) -> TextGrid:
     """The grid of a CSV, TSV or space-aligned text."""
     separator = options.separator
     if declared := re.match(r'"?sep=(.)"?\n', text):
@@ -37,7 +37,7 @@ def split_text(name: str, text: str, options: Options) -> Grid:
         if not _quotes_are_idle(lines, separator):
             numbers: list[int] = []
             cells, lengths = flattened(_quoted_rows(name, lines, separator, numbers))
-            return Grid(name, cells, lengths, np.array(numbers), separator)
+            return TextGrid(name, cells, lengths, np.array(numbers), separator)
         lines = pc.replace_substring(lines, '"', "")
     if separator == SPACES:
         # Only ASCII spaces separate: the others group thousands.
@@ -50,10 +50,10 @@ def split_text(name: str, text: str, options: Options) -> Grid:
         rows = pc.split_pattern(lines, separator)
     sizes: Ints = pc.list_value_length(rows).to_numpy()
     cells = pc.utf8_trim_whitespace(rows.flatten())
-    return Grid(name, cells, sizes, np.arange(1, len(sizes) + 1), separator)
+    return TextGrid(name, cells, sizes, np.arange(1, len(sizes) + 1), separator)
 
 
-def _find_separator(text: str, options: Options) -> str:
+def _find_separator(text: str, options: ReadOptions) -> str:
     sample = [line for line in text[:400_000].split("\n") if line.strip()][:_SAMPLE_LINES]
     # Eurostat and the SOA mark their headers, and put other separators in their keys and notes.
     marked = re.search(r'\\(?:time(?:_period)?|column)"? *([\t;,])', text[:100_000], re.IGNORECASE)
@@ -87,7 +87,7 @@ def _split_line(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-def _cells_hold_spaces(sample: list[str], options: Options) -> bool:
+def _cells_hold_spaces(sample: list[str], options: ReadOptions) -> bool:
     """Whether wide gaps part the columns, so that ``Date of birth`` or ``1 234`` is one cell."""
     rows = [re.split(_WIDE_GAP, line) for line in sample if line]
     header = next((i for i, row in enumerate(rows) if header_score(row, options) > 1), len(rows))

@@ -15,7 +15,7 @@ TEXT = pa.large_string()
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """Rows of any lengths, stored end to end so that a column is one vectorised look-up.
 
     `lines` gives each row's place in the file. In a workbook `separator` is None, and `typed`

@@ -14,21 +14,15 @@ import pyarrow.compute as pc
 
 from glmort import limits
 from glmort.arrays import Bools, Ints
+from glmort.data.sex import sex_named
+from glmort.data.spelling import is_total
 from glmort.errors import DataError, DataWarning, counted, name_some, warn
-from glmort.io.options import Options
+from glmort.io.options import ReadOptions
 from glmort.io.tabular.delimited import SPACES
-from glmort.io.tabular.grid import Grid, flags, matches
-from glmort.io.tabular.sheet import Column, Sheet
-from glmort.io.values.headers import (
-    KEY_ROLES,
-    axis_of,
-    header_score,
-    is_total,
-    is_value,
-    sex_named,
-    unit_in,
-    usual_role,
-)
+from glmort.io.tabular.grid import TextGrid, flags, matches
+from glmort.io.tabular.sheet import Sheet, TextColumn
+from glmort.io.values.headers import KEY_ROLES, axis_of, header_score, is_value, unit_in, usual_role
+from glmort.notes import Note, option
 
 _SEARCHED_ROWS = 100
 _MOST_COLUMNS = 16_384
@@ -42,7 +36,7 @@ _NOTE_OPENING = re.compile(r"[#*†©]|(sources?|notes?|champ|lecture)\b|[^\d:]+
 _NEVER_OMITTED = {*KEY_ROLES, "deaths", "exposure", "birth", "entry", "died", "q", "m", "lx"}
 
 
-def find_table(grid: Grid, options: Options) -> Sheet:
+def find_table(grid: TextGrid, options: ReadOptions) -> Sheet:
     """The table that a grid holds, with its headers as written."""
     rows = np.flatnonzero(grid.filled)
     if len(rows):
@@ -52,7 +46,8 @@ def find_table(grid: Grid, options: Options) -> Sheet:
     if grid.lengths.max() > _MOST_COLUMNS:
         raise DataError(
             f"{grid.place(int(grid.lengths.argmax()))}: found {grid.lengths.max():,} columns, "
-            "more than a spreadsheet has. Check the line ends, and pass separator= if need be."
+            f"more than a spreadsheet has. Check the line ends, and pass {option('separator')} "
+            "if need be."
         )
     at = _header_position(grid, rows, options)
     if at + 1 < len(rows) and _subdivides(grid.row(rows[at + 1]), grid.row(rows[at])):
@@ -75,7 +70,8 @@ def find_table(grid: Grid, options: Options) -> Sheet:
     _check_lengths(grid, body, header)
     notes = []
     if len(below):
-        notes.append(f"{grid.place(below[0])}: the table ends, and what follows is left out.")
+        fact = f"{grid.place(below[0])}: the table ends, and what follows is left out."
+        notes.append(Note("text_below", fact))
     above = _spread(over[-1] if over and grid.separator != SPACES else [], len(header))
     columns = []
     for index, name in enumerate(header):
@@ -83,27 +79,27 @@ def find_table(grid: Grid, options: Options) -> Sheet:
         unit = units[index] if index < len(units) else ""
         name = " ".join(f"{name} {unit}".split())
         if name or not flags(pc.equal(text, "")).all():
-            columns.append(Column(name, text, typed, above=above[index]))
+            columns.append(TextColumn(name, text, typed, above=above[index]))
     joint = ", " if grid.separator == "," else " "
     titles = tuple(joint.join(cell for cell in row if cell) for row in over)
     sheet = Sheet(grid.name, tuple(columns), grid.lines[body], options, grid.separator, titles)
     return replace(sheet, notes=tuple(notes), tab=grid.tab)
 
 
-def has_table_header(grid: Grid, options: Options) -> bool:
+def has_table_header(grid: TextGrid, options: ReadOptions) -> bool:
     """Whether a row near the top has several known headers."""
     rows = np.flatnonzero(grid.filled)[:_SEARCHED_ROWS]
     return any(header_score(grid.row(row), options) > 1 for row in rows)
 
 
-def _rules(grid: Grid, rows: Ints) -> Bools:
+def _rules(grid: TextGrid, rows: Ints) -> Bools:
     ruled = matches(grid.column(0, rows)[0], _RULE)
     for i in np.flatnonzero(ruled):
         ruled[i] = not "".join(grid.row(rows[i])).strip("-=_*+| ")
     return ruled
 
 
-def _header_position(grid: Grid, rows: Ints, options: Options) -> int:
+def _header_position(grid: TextGrid, rows: Ints, options: ReadOptions) -> int:
     """The row that reads best as a header, among those before the values begin."""
     usual = np.median(grid.filled[rows[-_SEARCHED_ROWS:]])
     best, merit = 0, (False, -1, 0)
@@ -142,7 +138,7 @@ def _with_names_from_above(header: list[str], upper: list[str]) -> list[str]:
     return [name or known.get(i, "") for i, name in enumerate(header)]
 
 
-def _without_units(grid: Grid, body: Ints, header: list[str]) -> tuple[Ints, list[str]]:
+def _without_units(grid: TextGrid, body: Ints, header: list[str]) -> tuple[Ints, list[str]]:
     """A row such as ``(years), (‰)`` under the header is a part of it."""
     first = grid.row(body[0]) if len(body) else []
     is_units = all(
@@ -157,7 +153,7 @@ def _without_units(grid: Grid, body: Ints, header: list[str]) -> tuple[Ints, lis
     return body, []
 
 
-def _interruptions(grid: Grid, body: Ints, header: list[str]) -> Bools:
+def _interruptions(grid: TextGrid, body: Ints, header: list[str]) -> Bools:
     """Comments, and the header again, as on each page of a printout."""
     first = grid.column(0, body)[0]
     skipped = flags(pc.starts_with(first, "#"))
@@ -171,7 +167,7 @@ def _interruptions(grid: Grid, body: Ints, header: list[str]) -> Bools:
     return skipped
 
 
-def _end_of_data(grid: Grid, body: Ints) -> int:
+def _end_of_data(grid: TextGrid, body: Ints) -> int:
     sample = [grid.row(row) for row in body[:20]]
     values = [[is_value(cell) for cell in row] for row in sample]
     numeric = {i for row in values for i, is_number in enumerate(row) if is_number}
@@ -181,7 +177,7 @@ def _end_of_data(grid: Grid, body: Ints) -> int:
     return end
 
 
-def _is_note(grid: Grid, row: int, earlier: Ints, numeric: set[int]) -> bool:
+def _is_note(grid: TextGrid, row: int, earlier: Ints, numeric: set[int]) -> bool:
     cells = grid.row(row)
     index, opening = next((i, cell) for i, cell in enumerate(cells) if cell)
     values = sum(any(c.isdigit() for c in cells[i]) for i in numeric if i < len(cells))
@@ -206,7 +202,7 @@ def _is_note(grid: Grid, row: int, earlier: Ints, numeric: set[int]) -> bool:
     return " " in opening and not is_full and not flags(pc.starts_with(others, opening)).any()
 
 
-def _with_row_names(grid: Grid, body: Ints, header: list[str]) -> list[str]:
+def _with_row_names(grid: TextGrid, body: Ints, header: list[str]) -> list[str]:
     """R writes no header over its row names."""
     if (grid.lengths[body] == len(header) + 1).all():
         numbered = [grid.row(row)[0] for row in body[:3]] == ["1", "2", "3"]
@@ -215,7 +211,7 @@ def _with_row_names(grid: Grid, body: Ints, header: list[str]) -> list[str]:
     return header
 
 
-def _check_lengths(grid: Grid, body: Ints, header: list[str]) -> None:
+def _check_lengths(grid: TextGrid, body: Ints, header: list[str]) -> None:
     lengths = grid.lengths[body]
     width = max(i for i, name in enumerate(header) if name) + 1
 

@@ -11,30 +11,36 @@ import pyarrow.compute as pc
 
 from glmort import limits
 from glmort.errors import DataError, GlmortError, name_some
-from glmort.io.options import Options
-from glmort.io.readers.eurostat import is_eurostat, with_keys_split
+from glmort.io.options import ReadOptions
 from glmort.io.tabular.delimited import split_text
-from glmort.io.tabular.grid import TEXT, Grid
+from glmort.io.tabular.eurostat import is_eurostat, with_keys_split
+from glmort.io.tabular.grid import TEXT, TextGrid
 from glmort.io.tabular.layout import find_table, has_table_header
-from glmort.io.tabular.sheet import Column, Sheet, selected_rows, with_roles
+from glmort.io.tabular.sheet import Sheet, TextColumn, selected_rows, with_roles
 from glmort.io.tabular.source import Source, check_expansion, damaged
 from glmort.io.tabular.workbooks import workbook_grids
 from glmort.io.values.headers import axis_of
+from glmort.notes import option, worded
 
 
-def load_grids(source: Source, options: Options) -> list[Grid]:
+def load_grids(source: Source, options: ReadOptions) -> list[TextGrid]:
     """The one grid of a text file, those of a workbook, and none for Parquet."""
     if source.format == "xml":
+        saving = worded(
+            python="read_table reads the SOA's XTbML; save anything else", command="Save it"
+        )
         raise DataError(
-            f"{source.name} is XML or a web page, not a table of values. read_table reads the "
-            "SOA's XTbML; save anything else as CSV or xlsx. A download may have needed a login."
+            f"{source.name} is XML or a web page, not a table of values. "
+            f"{saving} as CSV or xlsx. A download may have needed a login."
         )
     if source.format == "text":
         return [split_text(source.name, source.text(options.encoding), options)]
     return [] if source.format == "parquet" else workbook_grids(source, options.sheet)
 
 
-def load_sheets(source: Source, options: Options, grids: list[Grid] | None = None) -> list[Sheet]:
+def load_sheets(
+    source: Source, options: ReadOptions, grids: list[TextGrid] | None = None
+) -> list[Sheet]:
     """The tables of a file, without a workbook's pages of contents and notes."""
     if source.format == "parquet":
         return [_prepared(_parquet_sheet(source, options))]
@@ -66,7 +72,7 @@ def several_sheets(sheets: list[Sheet]) -> DataError:
     tabs = [repr(sheet.tab) for sheet in sheets]
     return DataError(
         f"{sheets[0].name} is one of several that hold a table: {name_some(tabs, most=12)}. "
-        f"Choose one, as in sheet={tabs[0]}."
+        f"Choose one, as in {option('sheet', sheets[0].tab)}."
     )
 
 
@@ -83,7 +89,7 @@ def _prepared(sheet: Sheet) -> Sheet:
     return selected_rows(with_roles(sheet))
 
 
-def _parquet_sheet(source: Source, options: Options) -> Sheet:
+def _parquet_sheet(source: Source, options: ReadOptions) -> Sheet:
     import pyarrow.parquet as pq
 
     try:
@@ -123,9 +129,9 @@ def _text_bytes(values: pa.Array) -> int:
     return pc.sum(pc.binary_length(values.dictionary.cast(TEXT)).take(values.indices)).as_py() or 0
 
 
-def _parquet_column(name: str, values: pa.Array) -> Column:
+def _parquet_column(name: str, values: pa.Array) -> TextColumn:
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
     text = pc.utf8_trim_whitespace(values.cast(TEXT).fill_null(""))
-    return Column(name.strip(), text, np.full(len(text), not is_text))
+    return TextColumn(name.strip(), text, np.full(len(text), not is_text))

@@ -7,18 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from glmort.data.sex import sex_named
+from glmort.data.spelling import is_total, key, plain
 from glmort.errors import DataError
-from glmort.io.tabular.sheet import Column, Sheet, labels_column
-from glmort.io.values.headers import (
-    YEAR_LABEL,
-    axis_of,
-    is_total,
-    key,
-    plain,
-    sex_named,
-    usual_role,
-    without_footnote,
-)
+from glmort.io.tabular.sheet import Sheet, TextColumn, labels_column
+from glmort.io.values.headers import YEAR_LABEL, axis_of, usual_role, without_footnote
 
 VALUE = "value"
 _PERIOD_LABEL = re.compile(rf"{YEAR_LABEL.pattern}([-+]|-\d{{4}})?")
@@ -69,11 +62,11 @@ def _from_matrix(sheet: Sheet, axis: str) -> Sheet:
     return _stacked(sheet, blocks, labels)
 
 
-def _same(column: Column, other: Column) -> bool:
+def _same(column: TextColumn, other: TextColumn) -> bool:
     return column.name == other.name and column.text.equals(other.text)
 
 
-def _sexes_above(columns: Sequence[Column]) -> list[str]:
+def _sexes_above(columns: Sequence[TextColumn]) -> list[str]:
     sexes = [sex_named(column.above) or "" for column in columns]
     return sexes if len(set(sexes) - {""}) > 1 else []
 
@@ -98,7 +91,7 @@ def _from_sex_blocks(sheet: Sheet) -> Sheet:
     has_values = any(c.role not in (None, "age", "year", "cohort") for sex, c in owned if not sex)
     if not sexes or (has_values and (are_bare or len(sexes) == 1)):
         return sheet
-    by_sex: dict[str, dict[str, Column]] = {sex: {} for sex in ["", *sexes]}
+    by_sex: dict[str, dict[str, TextColumn]] = {sex: {} for sex in ["", *sexes]}
     for sex, column in owned:
         if column.name and by_sex[sex].setdefault(_label(column), column) is not column:
             raise DataError(f"{sheet.name} has two columns for {column.name!r} {sex}. Remove one.")
@@ -112,11 +105,11 @@ def _from_sex_blocks(sheet: Sheet) -> Sheet:
     return _stacked(sheet, blocks, {"sex": sexes})
 
 
-def _label(column: Column) -> str:
+def _label(column: TextColumn) -> str:
     return column.role or column.name
 
 
-def _sex_in_header(column: Column, has_letters: bool) -> tuple[str, Column]:
+def _sex_in_header(column: TextColumn, has_letters: bool) -> tuple[str, TextColumn]:
     """The sex in a header such as ``Female`` or ``qx_male``, and the column without it."""
     sex = sex_named(column.name)
     if sex and (not column.role or (has_letters and column.role == "m")):
@@ -133,7 +126,7 @@ def _sex_in_header(column: Column, has_letters: bool) -> tuple[str, Column]:
     return "", column
 
 
-def _stacked(sheet: Sheet, blocks: list[list[Column]], labels: dict[str, list[str]]) -> Sheet:
+def _stacked(sheet: Sheet, blocks: list[list[TextColumn]], labels: dict[str, list[str]]) -> Sheet:
     """Blocks of like columns one under another, with columns that say which block is which."""
     block = np.repeat(np.arange(len(blocks)), len(sheet))
     columns = [

@@ -11,10 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glmort.arrays import Bools, Ints
+from glmort.data.spelling import key
 from glmort.errors import DataError, OptionError, counted, name_some
-from glmort.io.options import Options, as_texts
+from glmort.io.options import ReadOptions, as_texts
 from glmort.io.tabular.grid import TEXT, flags
-from glmort.io.values.headers import ROLES, key, short_role, usual_role
+from glmort.io.values.headers import ROLES, short_role, usual_role
+from glmort.notes import Note, option
 
 _MISSING = ("", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat")
 _MISSING_VALUES = (*_MISSING, "null", "none", "nd", "n.d.", "\\n")
@@ -22,7 +24,7 @@ _MISSING_TEXT = ("", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL")
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """Trimmed cells. `typed` marks those that the file stored as numbers or dates.
 
     `above` is the label over the header. A column made by stacking others has their `origins`.
@@ -35,7 +37,7 @@ class Column:
     above: str = ""
     origins: tuple[str, ...] = ()
 
-    def take(self, rows: Ints) -> Column:
+    def take(self, rows: Ints) -> TextColumn:
         """The column in these rows."""
         return replace(self, text=self.text.take(rows), typed=self.typed[rows], origins=())
 
@@ -45,10 +47,10 @@ class Column:
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
-def labels_column(name: str, labels: Sequence[str], codes: Ints) -> Column:
+def labels_column(name: str, labels: Sequence[str], codes: Ints) -> TextColumn:
     """A column made from headers, in the role of that name if there is one."""
     text = pa.array(labels, TEXT).take(codes)
-    return Column(name, text, np.zeros(len(codes), bool), name if name in ROLES else None)
+    return TextColumn(name, text, np.zeros(len(codes), bool), name if name in ROLES else None)
 
 
 @dataclass(frozen=True)
@@ -56,12 +58,12 @@ class Sheet:
     """Named columns of equal length, with what was written around them."""
 
     name: str
-    columns: tuple[Column, ...]
+    columns: tuple[TextColumn, ...]
     lines: Ints
-    options: Options
+    options: ReadOptions
     separator: str | None = None
     titles: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     tab: str = ""
 
     def __len__(self) -> int:
@@ -72,14 +74,14 @@ class Sheet:
         """The meanings that the columns have."""
         return {column.role for column in self.columns if column.role}
 
-    def find(self, role: str) -> Column | None:
+    def find(self, role: str) -> TextColumn | None:
         """The column with this meaning. Of several, the one that bears its very name."""
         found = [column for column in self.columns if column.role == role]
         exact = [column for column in found if key(column.name) == key(role)]
         if len(found) > 1 and len(exact) != 1:
             raise DataError(
                 f"{self.name}: the columns {name_some(repr(column.name) for column in found)} "
-                f"could each be {role}. Choose with columns={{{found[0].name!r}: {role!r}}}, "
+                f"could each be {role}. Choose with {option('columns', {found[0].name: role})}, "
                 "or rename them if their names are the same."
             )
         return next(iter(exact or found), None)
@@ -89,10 +91,10 @@ class Sheet:
         names = name_some((repr(column.name) for column in self.columns), most=12)
         return DataError(
             f"{self.name}: found no column for {' or '.join(roles)} among {names}. "
-            f"Say which it is, as in columns={{'its header': {roles[0]!r}}}."
+            f"Say which it is, as in {option('columns', {'its header': roles[0]})}."
         )
 
-    def fault(self, column: Column, rows: Bools, problem: str) -> DataError:
+    def fault(self, column: TextColumn, rows: Bools, problem: str) -> DataError:
         """The error for some cells of a column, naming the first and its line."""
         first, others = int(np.argmax(rows)), int(np.sum(rows)) - 1
         more = f" (and {counted(others, 'other')})" if others else ""
@@ -117,7 +119,7 @@ class Sheet:
         columns = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=columns, lines=self.lines[rows])
 
-    def without(self, columns: Collection[Column | None]) -> tuple[Column, ...]:
+    def without(self, columns: Collection[TextColumn | None]) -> tuple[TextColumn, ...]:
         """The other columns."""
         return tuple(c for c in self.columns if not any(c is other for other in columns))
 
@@ -151,8 +153,8 @@ def _renamings(sheet: Sheet, names: list[str]) -> dict[str, str]:
             renamings[old] = right
         else:
             raise OptionError(
-                f"columns= has {left!r}: {right!r}, but {sheet.name} has no such header. "
-                f"Its headers are {name_some(map(repr, names), most=12)}."
+                f"{option('columns')} has {left!r}: {right!r}, but {sheet.name} has no such "
+                f"header. Its headers are {name_some(map(repr, names), most=12)}."
             )
     return renamings
 
@@ -162,7 +164,9 @@ def selected_rows(sheet: Sheet) -> Sheet:
     for name, wanted in sheet.options.select.items():
         named = [c for c in sheet.columns if key(c.name) == key(name) or c.role == name]
         if not named:
-            raise OptionError(f"select= names {name!r}, which is not a column of {sheet.name}.")
+            raise OptionError(
+                f"{option('select')} names {name!r}, which is not a column of {sheet.name}."
+            )
         labels, codes = named[0].distinct()
         known = [label.casefold() for label in labels]
         for value in as_texts(wanted):

@@ -13,6 +13,7 @@ from pathlib import Path
 from glmort import limits
 from glmort.errors import DataError, OptionError
 from glmort.files import PathLike
+from glmort.notes import option
 
 _SIGNATURES = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls", b"PAR1": "parquet"}
 # UTF-32 comes first because its mark begins with that of UTF-16.
@@ -72,12 +73,14 @@ class Source:
                     raise
                 return self.content.decode("cp1252")
         except LookupError:
-            raise OptionError(f"encoding={encoding!r} is not for text. Try 'utf-8'.") from None
+            raise OptionError(
+                f"{option('encoding', encoding)} is not for text. Try 'utf-8'."
+            ) from None
         except UnicodeDecodeError as error:
             line = self.content.count(b"\n", 0, error.start) + 1
             raise DataError(
                 f"{self.name}, line {line}: the text is not valid {encoding or 'UTF-8'}. The file "
-                "is damaged, or needs its encoding named, as in encoding='cp1250'."
+                f"is damaged, or needs its encoding named, as in {option('encoding', 'cp1250')}."
             ) from None
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from glmort import limits
 from glmort.errors import DataError, GlmortError, OptionError, name_some
-from glmort.io.tabular.grid import Grid, flattened
+from glmort.io.tabular.grid import TextGrid, flattened
 from glmort.io.tabular.source import Source, check_expansion, damaged
 from glmort.io.values.headers import KEY_ROLES, usual_role
 
@@ -36,7 +36,7 @@ _SHARED_TEXT = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
 _EMPTY_ELEMENT = re.compile(rb"<(?:c|row) [^<>]*/>")
 
 
-def workbook_grids(source: Source, sheet: str | int | None) -> list[Grid]:
+def workbook_grids(source: Source, sheet: str | int | None) -> list[TextGrid]:
     """The sheet that was asked for, by name or position from 0, or else every visible one."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -107,12 +107,12 @@ def _repeat_merged_keys(rows: list[list[Any]], merged: Sequence[Any]) -> None:
                 row[left] = rows[top][left]
 
 
-def _grid(place: str, tab: str, rows: list[list[Any]]) -> Grid:
+def _grid(place: str, tab: str, rows: list[list[Any]]) -> TextGrid:
     lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
     rows = [rows[line - 1] for line in lines]
     cells, lengths = flattened([_written(value) for value in row] for row in rows)
     typed = np.array([not isinstance(value, str) for row in rows for value in row], bool)
-    return Grid(place, cells, lengths, np.array(lines, int), None, typed, tab)
+    return TextGrid(place, cells, lengths, np.array(lines, int), None, typed, tab)
 
 
 def _written(value: Any) -> str:

@@ -13,11 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glmort.arrays import Bools, Floats, Ints
+from glmort.data.spelling import plain
 from glmort.errors import DataError
 from glmort.io.tabular.grid import TEXT, matches
-from glmort.io.tabular.sheet import Column, Sheet
-from glmort.io.values.headers import plain
+from glmort.io.tabular.sheet import Sheet, TextColumn
 from glmort.io.values.numbers import try_numbers
+from glmort.notes import Note, option
 
 _TIME = r"(?:[T\s:,]+\d{1,2}[:h]\d\d[\d:.,]*\s*(?:[AaPp][Mm])?\s*(?:Z|UTC|[-+]\d\d:?(?:\d\d)?)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/. ](\d\d?)[-/. ](\d\d?){_TIME}")
@@ -50,7 +51,7 @@ _OTHER, _ORDERED, _UNORDERED = range(3)
 class _Parts:
     """The distinct cells of a column, split. `month` and `day` may be the wrong way round."""
 
-    column: Column
+    column: TextColumn
     codes: Ints
     texts: pa.Array
     form: Ints
@@ -62,7 +63,7 @@ class _Parts:
         return sheet.fault(self.column, distinct[self.codes], problem)
 
 
-def looks_like_dates(sheet: Sheet, column: Column) -> bool:
+def looks_like_dates(sheet: Sheet, column: TextColumn) -> bool:
     """Whether the first values are dates that could not be taken for numbers."""
     filled = np.flatnonzero(~_are_absent(sheet, column.text))[:20]
     cells = column.text.take(filled).to_pylist()
@@ -71,7 +72,7 @@ def looks_like_dates(sheet: Sheet, column: Column) -> bool:
     )
 
 
-def read_dates(sheet: Sheet, columns: list[Column]) -> tuple[list[np.ndarray], list[str]]:
+def read_dates(sheet: Sheet, columns: list[TextColumn]) -> tuple[list[np.ndarray], list[Note]]:
     """These columns as days (NaT where missing), and notes on how they were read."""
     parts = [_parts(sheet, column) for column in columns]
     dayfirst, notes = _day_comes_first(sheet, parts)
@@ -83,18 +84,21 @@ def read_dates(sheet: Sheet, columns: list[Column]) -> tuple[list[np.ndarray], l
         days = _assembled(_full_years(sheet, part), month, day)
         invalid = (part.form != _OTHER) & np.isnat(days)
         if invalid.any():
-            order = f" with dayfirst={dayfirst}" if part.form[invalid][0] == _UNORDERED else ""
+            is_unordered = part.form[invalid][0] == _UNORDERED
+            order = f" with {option('dayfirst', dayfirst)}" if is_unordered else ""
             raise part.fault(sheet, invalid, f"is not a day of the calendar{order}. Correct it.")
         dates.append(days[part.codes])
         numeric = (part.form == _OTHER) & ~matches(part.texts, "")
         if numeric.any():
             rows = np.flatnonzero(numeric[part.codes])
             dates[-1][rows], reading = _from_numbers(sheet, part, rows)
-            notes.append(f"The numbers in {part.column.name!r} are read as {reading}.")
+            notes.append(
+                Note("dates", f"The numbers in {part.column.name!r} are read as {reading}.")
+            )
     return dates, notes
 
 
-def has_short_years(sheet: Sheet, column: Column) -> Bools:
+def has_short_years(sheet: Sheet, column: TextColumn) -> Bools:
     """Which cells write their year with two digits."""
     part = _parts(sheet, column)
     return ((part.form != _OTHER) & (part.year < 100))[part.codes]
@@ -115,7 +119,7 @@ def _split(cell: str) -> tuple[int, int, int, int]:
     return _OTHER, 0, 0, 0
 
 
-def _parts(sheet: Sheet, column: Column) -> _Parts:
+def _parts(sheet: Sheet, column: TextColumn) -> _Parts:
     labels, codes = column.distinct()
     texts = pa.array(labels, TEXT)
     texts = pc.if_else(_are_absent(sheet, texts), pa.scalar("", TEXT), texts)
@@ -126,7 +130,7 @@ def _are_absent(sheet: Sheet, texts: pa.Array) -> Bools:
     return sheet.missing(texts) | matches(texts, _NO_DATE)
 
 
-def _day_comes_first(sheet: Sheet, parts: list[_Parts]) -> tuple[bool, list[str]]:
+def _day_comes_first(sheet: Sheet, parts: list[_Parts]) -> tuple[bool, list[Note]]:
     if sheet.options.dayfirst is not None:
         return sheet.options.dayfirst, []
     proofs: dict[bool, tuple[_Parts, Bools]] = {}
@@ -144,14 +148,15 @@ def _day_comes_first(sheet: Sheet, parts: list[_Parts]) -> tuple[bool, list[str]
             f"has the month first, but line {line} has the day first. Use one order throughout.",
         )
     if proofs:
-        return True in proofs, [f"Dates are read {'day' if True in proofs else 'month'} first."]
+        first = "day" if True in proofs else "month"
+        return True in proofs, [Note("dates", f"Dates are read {first} first.")]
     for part in parts:
         if (doubtful := (part.form == _UNORDERED) & (part.month != part.day)).any():
             raise part.fault(
                 sheet,
                 doubtful,
                 "may have the day or the month first, and no date in the file says which. "
-                "Pass dayfirst=True or dayfirst=False.",
+                f"Pass {option('dayfirst', True)} or {option('dayfirst', False)}.",
             )
     return True, []
 
@@ -166,7 +171,8 @@ def _check_not_half_converted(sheet: Sheet, part: _Parts) -> None:
             sheet,
             left,
             "is text, while the dates with a day up to 12 were converted, probably with day and "
-            "month swapped. Import the source again or, if they are right, pass dayfirst=.",
+            "month swapped. Import the source again or, if they are right, pass "
+            f"{option('dayfirst')}.",
         )
 
 
@@ -193,7 +199,7 @@ def _full_years(sheet: Sheet, part: _Parts) -> Ints:
             sheet,
             short,
             "has a two-digit year, so its century is unknown. Give the latest year that the "
-            "dates can fall in, as in latest_year=2025, or export four-digit years.",
+            f"dates can fall in, as in {option('latest_year', 2025)}, or export four-digit years.",
         )
     return np.where(short, latest - (latest - part.year) % 100, part.year)
 
@@ -215,7 +221,8 @@ def _from_numbers(sheet: Sheet, part: _Parts, rows: Ints) -> tuple[np.ndarray, s
         raise within.fault(
             column,
             unread if unread.any() else ~unread,
-            "is not a date. Write it as 2010-01-31 or, if it marks a missing one, pass missing=.",
+            "is not a date. Write it as 2010-01-31 or, if it marks a missing one, pass "
+            f"{option('missing')}.",
         )
     is_year = ((values >= 1800) & (values < 2200)) | np.isin(np.floor(values), (2999, 9999))
     if is_year.all() and not (part.form != _OTHER).any():

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from glmort.data.sex import standard_sex
-from glmort.io.options import Options
+from glmort.data.spelling import key, plain
+from glmort.io.options import ReadOptions
 
 _SYNONYMS = {
     "age": "x, ages, age x, age group, age last birthday, attained age, age revolu, age atteint, "
@@ -63,8 +63,6 @@ _ABBREVIATIONS = {
     "num": "number",
 }
 _SHORT = {"d": "deaths", "e": "exposure", "t": "year", "l": "lx"}
-_TOTALS = {"t", "total", "totals", "totaux", "both", "bothsexes", "all", "allages", "ensemble"}
-_TOTALS |= {"tous", "tousages", "grandtotal", "totalgeneral", "sum", "lesdeuxsexes", "persons"}
 # After a figure, as in "TD 88-90 at 80%", the sign is no unit. After a year it still is.
 _NO_FIGURE = r"(?:(?<!\d)(?<!\d )|(?<=\d{4})|(?<=\d{4} ))"
 _UNITS = {
@@ -78,23 +76,6 @@ _UNITS = {
 _FOOTNOTE_CALL = re.compile(r"\s*(?:[*†¹²³]+|[(\[](?:\d|[a-z]{1,2}|prov[a-z.]*)[)\]])$")
 _AGE_LABEL = re.compile(r"([0-9]{1,3})(?: ?(?:ans?|years?))?")
 YEAR_LABEL = re.compile(r"[xXyY]?((?:1[6-9]|2[0-3])\d\d)(?:\.0)?")
-
-
-def plain(text: str) -> str:
-    """Lower-case words without accents or punctuation.
-
-    >>> plain(" Date d'entrée ")
-    'date d entree'
-    """
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-    )
-    return re.sub(r"[\W_]+", " ", letters.casefold()).strip()
-
-
-def key(text: str) -> str:
-    """What is left of a name once its spelling is ignored."""
-    return plain(text).replace(" ", "")
 
 
 def _main_words(text: str) -> frozenset[str]:
@@ -147,23 +128,6 @@ def short_role(header: str) -> str | None:
     return _SHORT.get(key(header))
 
 
-def is_total(text: str) -> bool:
-    """Whether a label stands for a sum of other rows or columns."""
-    return key(text) in _TOTALS
-
-
-def sex_named(text: str) -> str | None:
-    """``"female"``, ``"male"`` or ``"total"`` for a label that says so."""
-    sex = standard_sex(re.sub(r"^(?:\d|sexe?) (?=\w{3})", "", plain(text)))
-    return sex if sex in ("female", "male") else "total" if is_total(text) else None
-
-
-def sexes_in(text: str) -> set[str]:
-    """The sexes that a title speaks of."""
-    named = {standard_sex(word) for word in plain(text).split() if len(word) > 2}
-    return named & {"female", "male"}
-
-
 def axis_of(header: Sequence[str]) -> str | None:
     """``"year"`` or ``"age"`` if these are the headers of a matrix with that across the top."""
     if any(YEAR_LABEL.fullmatch(cell) for cell in header):
@@ -177,7 +141,7 @@ def is_value(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+−(]?[.,]?\d[\d\s.,'’/:+\-eETZ]*[%‰)]?", cell))
 
 
-def header_score(row: Sequence[str], options: Options) -> int:
+def header_score(row: Sequence[str], options: ReadOptions) -> int:
     """How much a row looks like a header: its known names, and 1 for a run of years or ages."""
     cells = [cell.strip() for cell in row[:400]]
     given = {key(name) for pair in options.columns.items() for name in pair}

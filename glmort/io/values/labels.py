@@ -11,31 +11,23 @@ import pyarrow.compute as pc
 
 from glmort.arrays import Bools
 from glmort.data.ages import OLDEST_AGE, read_ages
+from glmort.data.records.outcomes import means_death
+from glmort.data.sex import is_m_doubtful, sex_named
+from glmort.data.spelling import is_total, key, plain
 from glmort.errors import DataError, GlmortError
-from glmort.io.readers.eurostat import OPEN_CLASS, age_in_words
+from glmort.io.tabular.eurostat import OPEN_CLASS, age_in_words
 from glmort.io.tabular.grid import TEXT, matches
-from glmort.io.tabular.sheet import Column, Sheet
-from glmort.io.values.headers import is_total, key, plain, sex_named, without_footnote
+from glmort.io.tabular.sheet import Sheet, TextColumn
+from glmort.io.values.headers import without_footnote
 from glmort.io.values.numbers import try_numbers
+from glmort.notes import Note, option
 
 NOT_A_CELL = -2
 _UNKNOWN_AGES = {"unk", "unknown", "notstated", "inconnu", "nondeclare"}
-_DEAD = (
-    "1, true, t, yes, y, vrai, oui, o, dead, died, death, deceased, deces, decede, decedee, mort, "
-    "morte, dcd"
-)
-_NOT_DEAD = (
-    "0, false, f, no, n, faux, non, alive, living, other, censored, active, in force, inforce, "
-    "lapse, lapsed, surrender, surrendered, withdrawn, withdrawal, matured, vivant, "
-    "vivante, en vie, autre, censure, actif, en cours, rachat, resilie, resiliation, sorti, terme, "
-    "cancelled, canceled, expiry, maturity, en vigueur, present, presente, rachete, "
-    "rachetee, resiliee, radie, radiee, radiation, echu, echue, echeance, demission"
-)
-_DIED = dict.fromkeys(_DEAD.split(", "), 1.0) | dict.fromkeys(_NOT_DEAD.split(", "), 0.0)
 
 
 def _each_label(
-    sheet: Sheet, column: Column, read: Callable[[str], Any], problem: str, kind: type = float
+    sheet: Sheet, column: TextColumn, read: Callable[[str], Any], problem: str, kind: type = float
 ) -> np.ndarray:
     """Read each distinct label once. `read` gives None for one that it does not know."""
     labels, codes = column.distinct()
@@ -51,7 +43,7 @@ def _whole(label: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", label)
 
 
-def read_age_groups(sheet: Sheet, column: Column) -> np.ndarray:
+def read_age_groups(sheet: Sheet, column: TextColumn) -> np.ndarray:
     """A row of first age and width for each cell. Totals and unknown ages are `NOT_A_CELL`."""
 
     def read(label: str) -> tuple[float, float] | None:
@@ -73,7 +65,7 @@ def read_age_groups(sheet: Sheet, column: Column) -> np.ndarray:
     return _each_label(sheet, column, read, problem)
 
 
-def read_years(sheet: Sheet, column: Column) -> np.ndarray:
+def read_years(sheet: Sheet, column: TextColumn) -> np.ndarray:
     """A row for each cell: its year (the middle one of a period), span, and sign as in 1925-."""
 
     def read(label: str) -> tuple[int, int, int] | None:
@@ -97,27 +89,27 @@ def period_in(label: str) -> tuple[int, int] | None:
     return int(found[1]), int(found[2] or found[1])
 
 
-def read_sex(sheet: Sheet, column: Column) -> pd.Series:
+def read_sex(sheet: Sheet, column: TextColumn) -> pd.Series:
     """``"female"``, ``"male"``, ``"total"`` or missing."""
     labels, codes = column.distinct()
     given, missing = sheet.options.sex_codes, sheet.missing(pa.array(labels, TEXT))
     spellings = [_whole(label).casefold() for label in labels]
     sexes = [given.get(label) or sex_named(label) for label in spellings]
-    # Beside H and without F, the letter M may well be "mujer".
-    if {"h", "m"} <= set(spellings) - set(given) and "f" not in spellings:
+    if "m" in spellings and is_m_doubtful(spellings) and not {"h", "m"} & set(given):
         sexes[spellings.index("m")] = None
     unknown = np.array([sex is None for sex in sexes]) & ~missing
     if unknown.any():
         raise sheet.fault(
             column,
             unknown[codes],
-            "does not say which sex it is. Give the codes, as in sex_codes={1: 'male', "
-            "2: 'female'}, or pass missing= for a code that means unknown.",
+            "does not say which sex it is. Give the codes, as in "
+            f"{option('sex_codes', {1: 'male', 2: 'female'})}, or pass {option('missing')} for a "
+            "code that means unknown.",
         )
     return pa.array(sexes, TEXT, mask=missing).take(codes).to_pandas()
 
 
-def read_died(sheet: Sheet, column: Column) -> np.ndarray:
+def read_died(sheet: Sheet, column: TextColumn) -> np.ndarray:
     """1 for a death, 0 for any other exit, and NaN where the cell is empty.
 
     Where only deaths are marked, an empty cell is another exit.
@@ -129,11 +121,11 @@ def read_died(sheet: Sheet, column: Column) -> np.ndarray:
             return 0.0 if given else np.nan
         if given:
             return float(plain(_whole(label)) in given)
-        return _usual_outcome(label)
+        return means_death(label)
 
     problem = (
         "does not say whether the life died. "
-        "List the values that mean death, as in death_codes=['D']."
+        f"List the values that mean death, as in {option('death_codes', ['D'])}."
     )
     died = _each_label(sheet, column, read, problem)
     if given and not died.any():
@@ -142,18 +134,13 @@ def read_died(sheet: Sheet, column: Column) -> np.ndarray:
     return np.nan_to_num(died) if is_ticked else died
 
 
-def _usual_outcome(label: str) -> float | None:
-    """-1 is true in some systems and unknown in others."""
-    return None if label[0] == "-" else _DIED.get(plain(_whole(label).removesuffix("(e)")))
-
-
-def has_known_outcomes(column: Column) -> bool:
+def has_known_outcomes(column: TextColumn) -> bool:
     """Whether a column's words all say that a life died or did not, and some that it did."""
-    outcomes = {_usual_outcome(label) for label in column.distinct()[0] if label}
+    outcomes = {means_death(label) for label in column.distinct()[0] if label}
     return 1 in outcomes and None not in outcomes and not matches(column.text, r"\d").any()
 
 
-def read_covariate(sheet: Sheet, column: Column) -> pd.Series:
+def read_covariate(sheet: Sheet, column: TextColumn) -> pd.Series:
     """Numbers if every cell is one, true and false as such, and otherwise text."""
     missing = sheet.missing(column.text, words=True)
     opening = column.text.slice(0, 1000)
@@ -172,20 +159,24 @@ def read_covariate(sheet: Sheet, column: Column) -> pd.Series:
     return pc.if_else(missing, pa.scalar(None, TEXT), column.text).to_pandas()
 
 
-def _check_not_nearly_numbers(sheet: Sheet, column: Column, unread: Bools) -> None:
+def _check_not_nearly_numbers(sheet: Sheet, column: TextColumn, unread: Bools) -> None:
     """One stray word would turn a measurement into a factor with a level for each value."""
     is_measured = matches(column.text, r"-?\d*[.,]\d+").mean() > 0.5
     if is_measured and unread.mean() < 0.25:
         raise sheet.fault(
-            column, unread, "is not a number, unlike the rest. Correct it, or pass missing=."
+            column,
+            unread,
+            f"is not a number, unlike the rest. Correct it, or pass {option('missing')}.",
         )
 
 
-def read_covariates(sheet: Sheet, columns: tuple[Column, ...]) -> tuple[dict[str, Any], list[str]]:
+def read_covariates(
+    sheet: Sheet, columns: tuple[TextColumn, ...]
+) -> tuple[dict[str, Any], list[Note]]:
     """The columns that have a name, by name, and a note on any others."""
     names = [column.name for column in columns if column.name]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DataError(f"{sheet.name} has two columns named {repeated[0]!r}. Rename one.")
     covariates = {column.name: read_covariate(sheet, column) for column in columns if column.name}
-    notes = [f"{sheet.name}: a column without a header is left out."] * (len(names) < len(columns))
-    return covariates, notes
+    note = Note("unnamed_column", f"{sheet.name}: a column without a header is left out.")
+    return covariates, [note] if len(names) < len(columns) else []

@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 
 from glmort.arrays import Bools, Floats
 from glmort.io.tabular.grid import TEXT, flags, matches
-from glmort.io.tabular.sheet import Column, Sheet
+from glmort.io.tabular.sheet import Sheet, TextColumn
+from glmort.notes import option
 
 _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
@@ -27,22 +28,22 @@ def _pattern(decimal: str) -> str:
     return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
 
 
-def read_numbers(sheet: Sheet, column: Column) -> Floats:
+def read_numbers(sheet: Sheet, column: TextColumn) -> Floats:
     """The column as numbers, NaN where missing. Anything else is an error."""
     values, unread = try_numbers(sheet, column)
     if unread.any():
         cell = column.text[int(np.argmax(unread))].as_py()[:60]
-        mark = f" with decimal={sheet.options.decimal!r}" if sheet.options.decimal else ""
+        mark = f" with {option('decimal', sheet.options.decimal)}" if sheet.options.decimal else ""
         raise sheet.fault(
             column,
             unread,
             f"is not a number{mark}. Correct it or, if it marks a missing value, "
-            f"pass missing={cell!r}.",
+            f"pass {option('missing', cell)}.",
         )
     return values
 
 
-def try_numbers(sheet: Sheet, column: Column) -> tuple[Floats, Bools]:
+def try_numbers(sheet: Sheet, column: TextColumn) -> tuple[Floats, Bools]:
     """The numbers of a column, and which cells are neither numbers nor missing."""
     missing = sheet.missing(column.text)
     text, divisor = column.text, np.ones(1)
@@ -61,7 +62,7 @@ def try_numbers(sheet: Sheet, column: Column) -> tuple[Floats, Bools]:
     return values, ~(usable | missing) | np.isinf(values)
 
 
-def has_unit_signs(column: Column) -> bool:
+def has_unit_signs(column: TextColumn) -> bool:
     """Whether the cells carry their own % or ‰, which reading them has already applied."""
     return bool(matches(column.text, ".*[%‰]").any())
 
@@ -80,14 +81,14 @@ def _tidied(text: pa.Array) -> tuple[pa.Array, Floats]:
     return text, divisor
 
 
-def _proofs(column: Column, text: pa.Array) -> dict[str, Bools]:
+def _proofs(column: TextColumn, text: pa.Array) -> dict[str, Bools]:
     """For each decimal mark, the cells that can be read with no other."""
     point, comma = (matches(text, _pattern(mark)) & ~column.typed for mark in ".,")
     found = {".": point & ~comma, ",": comma & ~point}
     return {mark: cells for mark, cells in found.items() if cells.any()}
 
 
-def _decimal_mark(sheet: Sheet, column: Column, text: pa.Array, presumed: str | None) -> str:
+def _decimal_mark(sheet: Sheet, column: TextColumn, text: pa.Array, presumed: str | None) -> str:
     proofs = _proofs(column, text)
     if len(proofs) == 2:
         rare, usual = sorted(proofs.values(), key=np.sum)
@@ -115,5 +116,5 @@ def _decimal_mark(sheet: Sheet, column: Column, text: pa.Array, presumed: str | 
         column,
         doubtful,
         "may have a decimal mark or a thousands separator, and nothing in the file says which. "
-        "Pass decimal='.' or decimal=','.",
+        f"Pass {option('decimal', '.')} or {option('decimal', ',')}.",
     )

@@ -5,11 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from glmort.data.spelling import plain
 from glmort.errors import DataError
-from glmort.io.cells import WIDTH, Cells, speaks_of_generations
-from glmort.io.detect_measure import NOUNS, hmd_title, measure_in
+from glmort.io.measures.cells import WIDTH, Cells, speaks_of_generations
+from glmort.io.measures.detect_measure import NOUNS, hmd_title, measure_in
 from glmort.io.tabular.reshaping import VALUE
-from glmort.io.values.headers import plain
+from glmort.notes import option, worded
 
 _WORDS = {
     "q": r"n?qx|kind q|quotients?|probabilit(y|ies|es?)",
@@ -27,7 +28,8 @@ def kind_of(cells: Cells, *, actuarial: bool) -> str:
     if title := hmd_title(cells):
         held = measure_in(title[2]) or "m"
         if held != "m":
-            raise DataError(f"{cells.name} holds {NOUNS[held]}, not rates. Use read_hmd.")
+            advice = worded(python="Use read_hmd.", command="Make a table with glmort table.")
+            raise DataError(f"{cells.name} holds {NOUNS[held]}, not rates. {advice}")
         return "m" if measure == VALUE else measure
     if measure not in (VALUE, "rate"):
         return measure
@@ -45,7 +47,7 @@ def kind_of(cells: Cells, *, actuarial: bool) -> str:
     if is_rate and not actuarial and frame[measure].max() != 1:
         raise DataError(
             f"{cells.name} has rates, which may be probabilities of death or central rates. "
-            "Say which, with kind='q' or kind='m'."
+            f"Say which, with {option('kind', 'q')} or {option('kind', 'm')}."
         )
     return "q"
 
@@ -72,7 +74,7 @@ def columns_of(cells: Cells, values: pd.DataFrame, kind: str) -> str:
     if (kind == "lx" or (is_hinted and kind != "improvement")) and not is_period:
         raise DataError(
             f"{cells.name} has values under years that may be years of birth or calendar "
-            "years. Say which, with columns='cohort' or columns='year'."
+            f"years. Say which, with {option('columns', 'cohort')} or {option('columns', 'year')}."
         )
     return "year"
 

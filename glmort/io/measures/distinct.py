@@ -1,11 +1,13 @@
-"""Making cells distinct: each death is counted once, whatever totals the source adds."""
+"""Dropping the totals and repeated rows of a source, so that each death is counted once."""
 
 import numpy as np
 import pandas as pd
 
+from glmort.data.sex import sex_named, sexes_in
+from glmort.data.spelling import is_total
 from glmort.errors import DataError, OptionError, counted, name_some
-from glmort.io.cells import LINE, SIDE, WIDTH, Cells
-from glmort.io.values.headers import is_total, sex_named, sexes_in
+from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
+from glmort.notes import Note, option
 
 
 def of_sex(cells: Cells, sex: str | None) -> Cells:
@@ -13,16 +15,20 @@ def of_sex(cells: Cells, sex: str | None) -> Cells:
     frame = cells.frame
     wanted = None if sex is None else sex_named(str(sex))
     if sex is not None and wanted is None:
-        raise OptionError(f"sex={sex!r} is not known. Choose from 'female', 'male', 'total'.")
+        raise OptionError(
+            f"{option('sex', sex)} is not known. Choose from 'female', 'male', 'total'."
+        )
     if "sex" not in frame:
         if wanted and (titled := sexes_in(" ".join(cells.titles))) and wanted not in titled:
             raise OptionError(
-                f"sex={sex!r} was asked for, but {cells.name} is for {titled.pop()}s."
+                f"{option('sex', sex)} was asked for, but {cells.name} is for {titled.pop()}s."
             )
         return cells
     found = frame["sex"].dropna().unique().tolist()
     if wanted and wanted not in found:
-        raise OptionError(f"{cells.name} has no rows for sex={sex!r}, only {name_some(found)}.")
+        raise OptionError(
+            f"{cells.name} has no rows for {option('sex', sex)}, only {name_some(found)}."
+        )
     if wanted or found == ["total"]:
         frame = frame[frame["sex"] == (wanted or "total")]
         return cells.changed(frame if wanted in ("female", "male") else frame.drop(columns="sex"))
@@ -37,7 +43,8 @@ def without_subtotals(cells: Cells) -> Cells:
         totals = [label for label in labels if len(label) > 3 and is_total(label)]
         if totals and len(labels) > len(totals) + 1:
             frame = frame[~frame[name].isin(totals)]
-            notes.append(f"Left out the rows where {name} is {totals[0]!r}, which repeat the rest.")
+            fact = f"Left out the rows where {name} is {totals[0]!r}, which repeat the rest."
+            notes.append(Note("left_out", fact))
     groups = frame[["age", WIDTH]].drop_duplicates().sort_values(["age", WIDTH]).to_numpy()
     first, end = groups[:, 0], groups.sum(axis=1)
     if len(groups) > 2 and (end[:-1] - 1 == first[1:])[np.isfinite(end[:-1])].all():
@@ -51,7 +58,8 @@ def without_subtotals(cells: Cells) -> Cells:
             is_group = (frame["age"] == start) & (frame["age"] + frame[WIDTH] == stop)
             if _repeats_finer_rows(frame, is_group, cells.keys):
                 frame = frame[~is_group]
-                notes.append(f"Left out the age group from {start:.0f}, which repeats finer ones.")
+                fact = f"Left out the age group from {start:.0f}, which repeats finer ones."
+                notes.append(Note("left_out", fact))
     return cells.changed(frame, *notes)
 
 
@@ -67,8 +75,9 @@ def on_new_territory(cells: Cells) -> Cells:
     frame = cells.frame
     twice = set(frame["year"][frame[SIDE] < 0]) & set(frame["year"][frame[SIDE] >= 0])
     kept = frame[(frame[SIDE] >= 0) | ~frame["year"].isin(twice)].drop(columns=SIDE)
-    note = (
-        f"{cells.name}: the territory changed in {name_some(sorted(twice))}; the new one is used."
+    note = Note(
+        "territory_changed",
+        f"{cells.name}: the territory changed in {name_some(sorted(twice))}; the new one is used.",
     )
     return cells.changed(kept, *[note] * bool(twice))
 
@@ -82,7 +91,7 @@ def age_widths(cells: Cells) -> pd.Series | None:
         age, line = groups[clash][["age", LINE]].iloc[0]
         raise DataError(
             f"{cells.name}, line {line}: the age group from {age} overlaps other ages. Use the "
-            "same groups in every year and population, or pick rows with select=."
+            f"same groups in every year and population, or pick rows with {option('select')}."
         )
     return groups.set_index("age")[WIDTH] if (groups[WIDTH][~is_open] > 1).any() else None
 

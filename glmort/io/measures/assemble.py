@@ -8,10 +8,14 @@ import pandas as pd
 from glmort.data import MortalityData
 from glmort.display import span
 from glmort.errors import DataError, GlmortError, counted, name_some
-from glmort.io.cells import LINE, SIDE, WIDTH, Cells
-from glmort.io.populations import age_widths, check_distinct, on_new_territory
+from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
+from glmort.io.measures.distinct import age_widths, check_distinct, on_new_territory
+from glmort.notes import Note, as_note
 
-POPULATION_AS_EXPOSURE = "The population is taken as the mean over the year, and so as exposure."
+POPULATION_AS_EXPOSURE = Note(
+    "population_as_exposure",
+    "The population is taken as the mean over the year, and so as exposure.",
+)
 _CELL_COLUMNS = ["age", "year", "deaths", "exposure"]
 
 
@@ -37,15 +41,17 @@ def joined(first: Cells, second: Cells) -> Cells:
                 f"{describe(sorted(own[1]))}. Give files for the same population and years."
             )
         if common != own[0] | own[1] and (own[0] or own[1]):
-            notes.append(
+            fact = (
                 f"{names} differ in {name} ({describe(sorted(own[0]))} and "
                 f"{describe(sorted(own[1]))}), and are joined on their overlap, "
                 f"{describe(sorted(common))}."
             )
+            notes.append(Note("joined_on_overlap", fact))
             left, right = left[left[name].isin(common)], right[right[name].isin(common)]
     frame = left.merge(right, on=[*first.keys, WIDTH], how="outer", indicator="_source")
     if lone := int((frame.pop("_source") != "both").sum()):
-        notes.append(f"{counted(lone, 'cell is', 'cells are')} in one file only, and so missing.")
+        fact = f"{counted(lone, 'cell is', 'cells are')} in one file only, and so missing."
+        notes.append(Note("in_one_file", fact))
     order = [name for name in first.keys if name not in ("age", "year")] + ["year", "age"]
     measures = (*first.measures, *second.measures)
     return Cells(names, frame.sort_values(order), measures, notes=tuple(notes))
@@ -81,9 +87,8 @@ def exposure_from_january(population: Cells) -> Cells:
             "populations on 1 January of a year and of the next. Give one more year."
         )
     both["exposure"] = (both["exposure"] + both.pop("exposure_at_end")) / 2
-    return start.changed(
-        both, "Exposure is the mean of the populations on 1 January of the year and of the next."
-    )
+    fact = "Exposure is the mean of the populations on 1 January of the year and of the next."
+    return start.changed(both, Note("derived", fact))
 
 
 def completed(cells: Cells) -> Cells:
@@ -95,15 +100,16 @@ def completed(cells: Cells) -> Cells:
     frame = frame.drop(columns="m")
     if "deaths" not in frame:
         frame["deaths"] = rate * frame["exposure"]
-        notes = ["Deaths are exposure times the rate."]
+        notes = [Note("derived", "Deaths are exposure times the rate.")]
     else:
         frame["exposure"] = frame["deaths"] / rate.mask((rate == 0) | (frame["deaths"] == 0))
-        notes = ["Exposure is deaths divided by the rate."]
+        notes = [Note("derived", "Exposure is deaths divided by the rate.")]
         if unknown := int(frame["exposure"].isna().sum()):
-            notes.append(
+            fact = (
                 f"Exposure is unknown in {counted(unknown, 'cell')} where deaths or the rate are "
                 "zero or missing. Fits leave them out, which overstates mortality at those ages."
             )
+            notes.append(Note("unknown_exposure", fact, count=unknown))
     return replace(cells.changed(frame, *notes), measures=("deaths", "exposure"))
 
 
@@ -113,11 +119,12 @@ def without_rounded_exposure(cells: Cells) -> Cells:
     rounded = (frame["deaths"] > 0) & (frame["exposure"] == 0)
     if not rounded.any():
         return cells
-    return cells.changed(
-        frame.assign(exposure=frame["exposure"].mask(rounded)),
+    note = Note(
+        "rounded_exposure",
         f"{counted(int(rounded.sum()), 'cell has', 'cells have')} deaths but an exposure rounded "
         f"to zero, from age {frame['age'][rounded].min()}. Their exposure is set to missing.",
     )
+    return cells.changed(frame.assign(exposure=frame["exposure"].mask(rounded)), note)
 
 
 def mortality_data(
@@ -136,4 +143,4 @@ def mortality_data(
             notes=cells.notes,
         )
     except GlmortError as error:
-        raise type(error)(f"{cells.name}: {error}") from None
+        raise type(error)(as_note(error).after(f"{cells.name}: ")) from None

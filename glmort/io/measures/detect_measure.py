@@ -2,9 +2,10 @@
 
 import re
 
+from glmort.data.spelling import key, plain
 from glmort.errors import DataError
-from glmort.io.cells import Cells
-from glmort.io.values.headers import key, plain
+from glmort.io.measures.cells import Cells
+from glmort.notes import option
 
 _MEASURES = {
     "m": r"death rates?|mortality rates?|life tables?|taux|rates|c?mx|[bfm]lt(per|coh)",
@@ -76,7 +77,7 @@ def check_holds(cells: Cells, measure: str) -> None:
         argument = "exposures" if held == "population" else NOUNS[held]
         raise DataError(
             f"{cells.name} was given as {NOUNS[measure]}, but by its {evidence} it holds "
-            f"{NOUNS[held]}. The files may be swapped: pass it as {argument}=."
+            f"{NOUNS[held]}. The files may be swapped: pass it as {option(argument)}."
         )
 
 

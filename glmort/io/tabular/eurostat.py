@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from glmort.io.tabular.sheet import Column, Sheet
+from glmort.io.tabular.sheet import Sheet, TextColumn
+from glmort.notes import Note
 
 # The class above the last single age. Where it starts varies with the country and the year.
 OPEN_CLASS = -1
@@ -28,7 +29,7 @@ def with_keys_split(sheet: Sheet) -> Sheet:
     if uneven.any():
         raise sheet.fault(packed, uneven, f"does not have {len(names)} keys. Download it again.")
     columns = [
-        Column(name, pc.utf8_trim_whitespace(pc.list_element(keys, i)), packed.typed)
+        TextColumn(name, pc.utf8_trim_whitespace(pc.list_element(keys, i)), packed.typed)
         for i, name in enumerate(names)
     ]
     for year in years:
@@ -38,7 +39,7 @@ def with_keys_split(sheet: Sheet) -> Sheet:
     return _one_indicator(sheet, columns[names.index("indic_de")]) if "indic_de" in names else sheet
 
 
-def _one_indicator(sheet: Sheet, indicator: Column) -> Sheet:
+def _one_indicator(sheet: Sheet, indicator: TextColumn) -> Sheet:
     """Eurostat's life table stacks its functions; one of them gives the others."""
     labels, codes = indicator.distinct()
     wanted = str(sheet.options.select.get("indic_de", "")).upper()
@@ -61,7 +62,7 @@ def age_in_words(code: str) -> str:
     return code
 
 
-def with_open_class_placed(frame: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, list[str]]:
+def with_open_class_placed(frame: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, list[Note]]:
     """Put the open class after the last single age, in the years where it starts there."""
     is_open = frame["age"] == OPEN_CLASS
     known = frame["age"].where(frame[measure].notna() & ~is_open)
@@ -72,10 +73,11 @@ def with_open_class_placed(frame: pd.DataFrame, measure: str) -> tuple[pd.DataFr
     earlier = is_open & (known.groupby(keys, dropna=False).transform("max") != last)
     notes = []
     if years := sorted(set(frame["year"][earlier & frame[measure].notna()])):
-        notes.append(
+        fact = (
             f"In {len(years)} of the years, from {years[0]} to {years[-1]}, the open age class "
             f"starts below {last + 1:.0f}. It is then missing, as are the single ages within it."
         )
+        notes.append(Note("open_age_varies", fact))
     frame = frame.assign(
         age=frame["age"].mask(is_open, int(last) + 1), **{measure: frame[measure].mask(earlier)}
     )

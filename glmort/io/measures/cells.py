@@ -1,4 +1,4 @@
-"""Values by age, year and population: what counts and rates alike are read into."""
+"""Reading the counts or rates of a sheet into a frame by age, year and population."""
 
 from __future__ import annotations
 
@@ -10,15 +10,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from glmort.data.sex import sex_named, sexes_in
+from glmort.data.spelling import key, plain
 from glmort.errors import DataError, counted, name_some
-from glmort.io.readers.eurostat import OPEN_CLASS, with_open_class_placed
+from glmort.io.tabular.eurostat import OPEN_CLASS, with_open_class_placed
 from glmort.io.tabular.grid import matches
 from glmort.io.tabular.loading import several_sheets
 from glmort.io.tabular.reshaping import VALUE, long_sheet
-from glmort.io.tabular.sheet import Column, Sheet, labels_column
-from glmort.io.values import labels as codes
-from glmort.io.values.headers import key, plain, sex_named, sexes_in, unit_in
+from glmort.io.tabular.sheet import Sheet, TextColumn, labels_column
+from glmort.io.values import labels
+from glmort.io.values.headers import unit_in
 from glmort.io.values.numbers import has_unit_signs, read_numbers
+from glmort.notes import Note, option
 
 EXPOSURES = ("exposure", "initial_exposure", "population")
 COUNTS = ("deaths", *EXPOSURES)
@@ -58,7 +61,7 @@ class Cells:
     frame: pd.DataFrame
     measures: tuple[str, ...]
     titles: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     units: dict[str, int] = field(default_factory=dict)
     is_initial: bool = False
 
@@ -67,7 +70,7 @@ class Cells:
         """The columns that tell one cell from another."""
         return [n for n in self.frame.columns if n not in (*self.measures, WIDTH, LINE, SIDE)]
 
-    def changed(self, frame: pd.DataFrame, *notes: str) -> Cells:
+    def changed(self, frame: pd.DataFrame, *notes: Note) -> Cells:
         """The same source with another frame, and notes on what was done."""
         return replace(self, frame=frame, notes=(*self.notes, *notes))
 
@@ -101,7 +104,7 @@ def read_cells(sheets: Sequence[Sheet], wanted: Sequence[str], *, one: bool = Fa
             if len({frozenset(part.frame.columns) for part in parts}) == 1:
                 notes = dict.fromkeys(note for part in parts for note in part.notes)
                 if others := [repr(sheet.tab) for sheet in sheets if not understand(sheet.tab)]:
-                    notes[f"Left out the sheets {name_some(others)}."] = None
+                    notes[Note("left_out", f"Left out the sheets {name_some(others)}.")] = None
                 frame = pd.concat([part.frame for part in parts], ignore_index=True)
                 name = parts[0].name.rpartition(", sheet ")[0]
                 return replace(parts[0], name=name, frame=frame, notes=tuple(notes))
@@ -109,7 +112,7 @@ def read_cells(sheets: Sequence[Sheet], wanted: Sequence[str], *, one: bool = Fa
 
 
 def _period_of_tab(tab: str) -> str:
-    return tab.strip() if codes.period_in(tab) else ""
+    return tab.strip() if labels.period_in(tab) else ""
 
 
 def _sex_of_tab(tab: str) -> str:
@@ -132,24 +135,25 @@ def _sheet_cells(sheet: Sheet, wanted: Sequence[str], one: bool) -> Cells:
     measured = _measured_columns(sheet, wanted, one)
     rest = sheet.without([age, year, sex, cohort, *measured.values()])
     describing = [c for c in rest if not (_is_another_measure(c) if one else _is_rate(c))]
-    covariates, notes = codes.read_covariates(sheet, _renamed(describing, measured))
+    covariates, notes = labels.read_covariates(sheet, _renamed(describing, measured))
     if not one and (derived := [repr(c.name) for c in rest if _is_rate(c)]):
-        notes.append(f"Left out {name_some(derived)}: rates follow from deaths and exposure.")
-    ages = codes.read_age_groups(sheet, age)
+        fact = f"Left out {name_some(derived)}: rates follow from deaths and exposure."
+        notes.append(Note("left_out", fact))
+    ages = labels.read_age_groups(sheet, age)
     frame = pd.DataFrame({"age": ages[:, 0].astype(int), WIDTH: ages[:, 1], LINE: sheet.lines})
-    is_sum = ages[:, 0] == codes.NOT_A_CELL
+    is_sum = ages[:, 0] == labels.NOT_A_CELL
     if dated := year or cohort:
-        years, spans, sides = codes.read_years(sheet, dated).T
+        years, spans, sides = labels.read_years(sheet, dated).T
         frame["year"] = years + (frame["age"] if cohort else 0)
-        is_sum |= years == codes.NOT_A_CELL
+        is_sum |= years == labels.NOT_A_CELL
         if sides.any():
             frame[SIDE] = sides
         if spans.max() > 1:
-            notes.append("A period of several years goes under its middle year.")
+            notes.append(Note("periods", "A period of several years goes under its middle year."))
         if cohort:
-            notes.append(f"The year is {cohort.name!r} plus the age.")
+            notes.append(Note("by_cohort", f"The year is {cohort.name!r} plus the age."))
     if sex:
-        frame["sex"] = codes.read_sex(sheet, sex)
+        frame["sex"] = labels.read_sex(sheet, sex)
     units = {}
     for measure, column in measured.items():
         is_count = (wanted[0] if measure == VALUE else measure) in COUNTS
@@ -158,10 +162,12 @@ def _sheet_cells(sheet: Sheet, wanted: Sequence[str], one: bool) -> Cells:
             units[measure] = per
         if measure in COUNTS and (factor := _count_factor(sheet, column)) != 1:
             frame[measure] *= factor
-            notes.append(f"The values of {column.name!r} are multiplied by {factor:,.6g}.")
+            fact = f"The values of {column.name!r} are multiplied by {factor:,.6g}."
+            notes.append(Note("unit", fact))
     frame = frame.assign(**covariates)
     if is_sum.any():
-        notes.append(f"Left out {counted(int(is_sum.sum()), 'row')} of totals or of unknown age.")
+        fact = f"Left out {counted(int(is_sum.sum()), 'row')} of totals or of unknown age."
+        notes.append(Note("left_out", fact))
         frame = frame[~is_sum]
     if (frame["age"] == OPEN_CLASS).any():
         frame, on_open_class = with_open_class_placed(frame, next(iter(measured)))
@@ -171,12 +177,12 @@ def _sheet_cells(sheet: Sheet, wanted: Sequence[str], one: bool) -> Cells:
     return Cells(sheet.name, frame, tuple(measured), sheet.titles, (*sheet.notes, *notes), units)
 
 
-def _count_factor(sheet: Sheet, column: Column) -> float:
+def _count_factor(sheet: Sheet, column: TextColumn) -> float:
     """What turns a column in thousands, or in months, into lives and years."""
     if unit_in(column.name) or has_unit_signs(column):
         raise DataError(
             f"{sheet.name}: {column.name!r} is a rate or a share, and a count is needed. If it is "
-            f"the death rate, pass columns={{{column.name!r}: 'm'}}."
+            f"the death rate, pass {option('columns', {column.name: 'm'})}."
         )
     words = plain(column.name)
     return math.prod(f for unit, f in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words))
@@ -188,7 +194,7 @@ def _with_dashes(sheet: Sheet) -> Sheet:
     return replace(sheet, options=replace(sheet.options, missing=missing))
 
 
-def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[str, Column]:
+def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[str, TextColumn]:
     found = {}
     for role in (*wanted, VALUE):
         if column := sheet.find(role):
@@ -204,11 +210,11 @@ def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[st
     return {VALUE: spare[0]}
 
 
-def _is_rate(column: Column) -> bool:
+def _is_rate(column: TextColumn) -> bool:
     return column.role in RATES and bool(matches(column.text, r"\d*[.,]\d.*").any())
 
 
-def _is_another_measure(column: Column) -> bool:
+def _is_another_measure(column: TextColumn) -> bool:
     """In a source of one measure: another function of the life table, or Eurostat's bookkeeping."""
     name = key(column.name)
     if name in _EUROSTAT_BOOKKEEPING:
@@ -216,7 +222,9 @@ def _is_another_measure(column: Column) -> bool:
     return column.role in (*RATES, *COUNTS) or name in ("ax", "lx", "tx")
 
 
-def _renamed(covariates: Sequence[Column], measured: dict[str, Column]) -> tuple[Column, ...]:
+def _renamed(
+    covariates: Sequence[TextColumn], measured: dict[str, TextColumn]
+) -> tuple[TextColumn, ...]:
     """Covariates, under names that the cells do not need for themselves."""
     taken = (*measured, "age", "year", "sex", "deaths", "exposure", WIDTH, LINE, SIDE)
     return tuple(replace(c, name=f"{c.name}_in_file") if c.name in taken else c for c in covariates)

@@ -9,8 +9,9 @@ from numbers import Real
 import pandas as pd
 
 from glmort.errors import DataError, OptionError
-from glmort.io.cells import LINE, Cells
+from glmort.io.measures.cells import LINE, Cells
 from glmort.io.values.headers import unit_in
+from glmort.notes import Note, option
 
 # In percent, rates stay under 1 until about age 60, so only their level gives them away.
 # Each entry has a range of ages, the fewest of them that tell, and a bound on their median.
@@ -25,7 +26,9 @@ def as_fractions(cells: Cells, measure: str, per: float | None) -> Cells:
         raise OptionError(f"per must be the base of the rates, such as 100 or 1000, not {per!r}.")
     frame = cells.frame
     if per is not None and per != 1 and cells.units.get(measure) == 1:
-        raise OptionError(f"The values in {cells.name} carry their own % or ‰. Leave out per=.")
+        raise OptionError(
+            f"The values in {cells.name} carry their own % or ‰. Leave out {option('per')}."
+        )
     per = per or cells.units.get(measure)
     if per is None and (too_high := _too_high(frame, measure)).any():
         per = unit_in(" ".join(cells.titles))
@@ -33,15 +36,15 @@ def as_fractions(cells: Cells, measure: str, per: float | None) -> Cells:
             age, line, value = frame[too_high][["age", LINE, measure]].iloc[0]
             raise DataError(
                 f"{cells.name}, line {line:.0f}: {value:g} at age {age:.0f} is too high for "
-                f"{measure}. If the rates are per thousand, pass per=1000; if in percent, "
-                "per=100; if they are right as they are, per=1."
+                f"{measure}. If the rates are per thousand, pass {option('per', 1000)}; if in "
+                f"percent, {option('per', 100)}; if they are right as they are, {option('per', 1)}."
             )
     if per is None and measure != "improvement":
         _check_titles_give_no_unit(cells, measure)
     if per in (None, 1):
         return cells
     scaled = frame.assign(**{measure: frame[measure] / per})
-    return cells.changed(scaled, f"The rates are given per {per:,g}.")
+    return cells.changed(scaled, Note("unit", f"The rates are given per {per:,g}."))
 
 
 def _check_titles_give_no_unit(cells: Cells, measure: str) -> None:
@@ -50,7 +53,8 @@ def _check_titles_give_no_unit(cells: Cells, measure: str) -> None:
     if per and frame["age"].max() < 80 and frame[measure].max() / per > _LOWEST_USUAL_RATE:
         raise DataError(
             f"{cells.name}: the title speaks of figures per {per:,}, and the rates may or may not "
-            f"be among them. If they are, pass per={per}; if they are right as they are, per=1."
+            f"be among them. If they are, pass {option('per', per)}; if they are right as they "
+            f"are, {option('per', 1)}."
         )
 
 

@@ -1,0 +1,1 @@
+"""From a sheet to numbers by age, year and population, and what those numbers measure."""
