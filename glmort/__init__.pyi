@@ -74,6 +74,7 @@ from .selection.stepwise.likelihood_ratio import (
 )
 from .selection.stepwise.search import stepwise as stepwise
 from .tables import (
+    Closure as Closure,
     CoaleKisker as CoaleKisker,
     DenuitGoderniaux as DenuitGoderniaux,
     Exponential as Exponential,

@@ -1,9 +1,9 @@
-"""Judging closure methods on the observed ages that they replace."""
+"""Comparing closure methods with the observed deaths at the ages that they replace."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from glmort.arguments import whole_number
 from glmort.display import Displayed, Summary, span
 from glmort.errors import DataError, OptionError, TableError
 from glmort.tables.closure import Closure, check_method, last_single_age
-from glmort.tables.closure_methods import CoaleKisker, DenuitGoderniaux, Exponential
+from glmort.tables.closure_methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
 from glmort.tables.kannisto import Kannisto
 from glmort.tables.life import LifeTable
 from glmort.tables.lifetimes import lacking
@@ -119,13 +119,13 @@ def compare_closures(
     elif not isinstance(table, LifeTable | ProspectiveTable):
         raise OptionError("table must be a LifeTable or a ProspectiveTable, such as fit.table().")
     named = _named(methods, table)
-    start = _default_start(named, cells, table) if start is None else whole_number("start", start)
-    started = {name: _starting(method, start) for name, method in named.items()}
-    tables = {name: table.close(method) for name, method in started.items()}
-    curves = {name: method.start for name, method in started.items() if hasattr(method, "start")}
+    curves = {name: method for name, method in named.items() if not isinstance(method, Truncation)}
     if not curves:
         raise OptionError("A truncation has no curve to score. Add a method, like gm.Kannisto().")
-    first = max(curves.values())
+    start = _default_start(curves, cells, table) if start is None else whole_number("start", start)
+    started = named | {name: method._starting_at(start) for name, method in curves.items()}
+    tables = {name: table.close(method) for name, method in started.items()}
+    first = max(method.start or start for method in curves.values())
     year = int(cells["year"].max()) if year is None else whole_number("year", year)
     age = max(65, int(table.ages[0])) if age is None else whole_number("age", age)
 
@@ -211,6 +211,8 @@ def _named(methods: Any, table: Any) -> dict[str, Closure]:
         kinds = [type(method).__name__ for method in listed]
         distinct = len(set(kinds)) == len(kinds)
         named = dict(zip(kinds if distinct else map(repr, listed), listed, strict=True))
+        if not distinct and any(named[repr(m)] is not m and named[repr(m)] != m for m in listed):
+            raise OptionError("Two of the methods print alike. Name them, by giving a dict.")
     if not named:
         raise OptionError("There is no method to compare. Give some, or None for the usual ones.")
     return named
@@ -218,12 +220,8 @@ def _named(methods: Any, table: Any) -> dict[str, Closure]:
 
 def _default_start(methods: Mapping[str, Closure], cells: pd.DataFrame, table: Any) -> int:
     held_out = min(cells["age"].max() - _AGES_HELD_OUT, last_single_age(table._rates)) + 1
-    starts = [getattr(method, "start", 0) for method in methods.values()]
+    starts = [method.start for method in methods.values()]
     return int(max(held_out if own is None else own for own in starts))
-
-
-def _starting(method: Any, start: int) -> Any:
-    return replace(method, start=start) if getattr(method, "start", 0) is None else method
 
 
 def _measures(deaths: np.ndarray, expected: np.ndarray) -> pd.DataFrame:

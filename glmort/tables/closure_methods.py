@@ -1,6 +1,6 @@
-"""The closure methods that have a closed form."""
+"""The closure methods whose parameters are found without iteration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
@@ -37,6 +37,8 @@ class Exponential(Closure):
     start: int | None = None
     end: int = 130
 
+    _takes_any_rate = True
+
     def __post_init__(self) -> None:
         check_ages(self.start, self.end)
 
@@ -44,11 +46,13 @@ class Exponential(Closure):
         plan = plan_for(ages, last_single, self.start, self.end)
         return Plan(plan.start, plan.end, plan.read[-1:])
 
-    def _fit(self, q: Floats, plan: Plan) -> Floats:
-        return _log(q)
+    def fit(self, ages: Ints, q: Floats) -> Floats:
+        """For each column of `q`, the yearly rise in log q from the last of the `ages` to `end`."""
+        return -_log(q[-1:]) / (self.end - ages[-1])
 
-    def _curve(self, parameters: Floats, ages: Ints, plan: Plan) -> Floats:
-        return np.exp(parameters[..., 0] * (plan.end - ages) / (plan.end - plan.start + 1))
+    def curve(self, parameters: Floats, ages: Ints) -> Floats:
+        """The q at each age, from the parameters in its column."""
+        return np.exp(parameters[0] * (ages - self.end))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -64,7 +68,7 @@ class DenuitGoderniaux(Closure):
     end : int
         The last age.
     fit_ages : (int, int), optional
-        The first and last ages fitted; by default the 15 before `start`.
+        The first and last ages fitted; by default the 15 before `start`. None leaves an end open.
     choose_ages : bool
         Whether to choose each year's first fitted age among `fit_ages`, as the one with the
         highest R² (about the mean of log q) that leaves at least five rates.
@@ -79,25 +83,26 @@ class DenuitGoderniaux(Closure):
 
     start: int | None = None
     end: int = 130
-    fit_ages: tuple[int, int] | None = None
+    fit_ages: tuple[int | None, int | None] | None = None
     choose_ages: bool = False
+
+    _takes_any_rate = True
 
     def __post_init__(self) -> None:
         check_ages(self.start, self.end)
         object.__setattr__(self, "fit_ages", fitted_range(self.fit_ages))
 
-    def _plan(self, ages: Ints, last_single: int) -> Plan:
-        return plan_for(ages, last_single, self.start, self.end, self.fit_ages)
-
-    def _fit(self, q: Floats, plan: Plan) -> Floats:
-        usable = (q > 0) & (q < 1)
-        y, x = np.log(np.where(usable, q, 1.0)), (plan.end - plan.read) ** 2.0
+    def fit(self, ages: Ints, q: Floats) -> Floats:
+        """The c of each column of `q`, in one row."""
+        usable = (q.T > 0) & (q.T < 1)
+        y, x = np.log(np.where(usable, q.T, 1.0)), (self.end - ages) ** 2.0
         with np.errstate(divide="ignore", invalid="ignore"):
             c = _best_range(y, x, usable) if self.choose_ages else (y @ x) / (usable @ x**2)
-        return np.where(enough(usable), c, np.nan)[..., None]
+        return np.where(enough(usable), c, np.nan)[None]
 
-    def _curve(self, parameters: Floats, ages: Ints, plan: Plan) -> Floats:
-        return np.exp(parameters[..., 0] * (plan.end - ages) ** 2)
+    def curve(self, parameters: Floats, ages: Ints) -> Floats:
+        """The q at each age, from the parameters in its column."""
+        return np.exp(parameters[0] * (self.end - ages) ** 2)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -131,6 +136,8 @@ class CoaleKisker(Closure):
     target: float = 1.0
     target_age: int | None = None
 
+    _takes_any_rate = True
+
     def __post_init__(self) -> None:
         check_ages(whole_number("start", self.start, _COALE_KISKER_ANCHOR + 1), self.end)
         whole_number("target_age", self._target_age, minimum=self.start + 1)
@@ -145,16 +152,18 @@ class CoaleKisker(Closure):
         plan = plan_for(ages, last_single, self.start, self.end, (_COALE_KISKER_ANCHOR, self.start))
         return Plan(plan.start, plan.end, plan.read[[0, -2, -1]])
 
-    def _fit(self, q: Floats, plan: Plan) -> Floats:
-        anchor, before, first = np.moveaxis(_log(m_from_q(np.where(q < 1, q, np.nan))), -1, 0)
-        growth = (first - anchor) / (plan.start - _COALE_KISKER_ANCHOR)
-        steps = self._target_age - plan.start + 1
+    def fit(self, ages: Ints, q: Floats) -> Floats:
+        """The rows log m(s - 1), g and r, from rates whose `ages` begin at 65 and end s - 1, s."""
+        anchor, before, first = _log(m_from_q(np.where(q < 1, q, np.nan)))[[0, -2, -1]]
+        growth = (first - anchor) / (self.start - _COALE_KISKER_ANCHOR)
+        steps = self._target_age - self.start + 1
         bend = (np.log(self.target) - before - steps * growth) / (steps * (steps - 1) / 2)
-        return np.stack([before, growth, bend], axis=-1)
+        return np.stack([before, growth, bend])
 
-    def _curve(self, parameters: Floats, ages: Ints, plan: Plan) -> Floats:
-        before, growth, bend = np.moveaxis(parameters, -1, 0)
-        steps = np.minimum(ages, self._target_age) - plan.start + 1
+    def curve(self, parameters: Floats, ages: Ints) -> Floats:
+        """The q at each age, from the parameters in its column."""
+        before, growth, bend = parameters
+        steps = np.minimum(ages, self._target_age) - self.start + 1
         return q_from_m(np.exp(before + steps * growth + bend * steps * (steps - 1) / 2))
 
 
@@ -166,6 +175,7 @@ class Truncation(Closure):
     ----------
     end : int, optional
         The last age; by default the table's own. It can be at most one more than that.
+        It is the only age replaced, so `start` is the same.
 
     Examples
     --------
@@ -174,11 +184,15 @@ class Truncation(Closure):
     {99: 0.358, 100: 1.0}
     """
 
+    start: int | None = field(default=None, init=False, repr=False)
     end: int | None = None
+
+    _takes_any_rate = True
 
     def __post_init__(self) -> None:
         if self.end is not None:
             check_ages(None, self.end)
+        object.__setattr__(self, "start", self.end)
 
     def _plan(self, ages: Ints, last_single: int) -> Plan:
         end = int(ages[-1] if self.end is None else self.end)
@@ -189,11 +203,13 @@ class Truncation(Closure):
             )
         return Plan(end, end, ages[:0])
 
-    def _fit(self, q: Floats, plan: Plan) -> Floats:
-        return np.ones((*q.shape[:-1], 1))
+    def fit(self, ages: Ints, q: Floats) -> Floats:
+        """A row of ones: a truncation reads no rate."""
+        return np.ones((1, q.shape[1]))
 
-    def _curve(self, parameters: Floats, ages: Ints, plan: Plan) -> Floats:
-        return parameters[..., 0] * np.ones(np.shape(ages))
+    def curve(self, parameters: Floats, ages: Ints) -> Floats:
+        """A certain death."""
+        return np.ones(len(ages))
 
 
 def _log(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmort.arrays import Floats, Ints
-from glmort.tables.closure import Closure, Plan, check_ages, enough, fitted_range, plan_for
+from glmort.tables.closure import Closure, check_ages, enough, fitted_range
 from glmort.tables.rates import m_from_q, q_from_m
 
 _ITERATIONS = 100
@@ -31,7 +31,7 @@ class Kannisto(Closure):
     end : int
         The last age, where q is 1.
     fit_ages : (int, int), optional
-        The first and last ages fitted; by default the 15 before `start`.
+        The first and last ages fitted; by default the 15 before `start`. None leaves an end open.
 
     Examples
     --------
@@ -43,17 +43,17 @@ class Kannisto(Closure):
 
     start: int | None = None
     end: int = 130
-    fit_ages: tuple[int, int] | None = None
+    fit_ages: tuple[int | None, int | None] | None = None
+
+    _takes_any_rate = True
 
     def __post_init__(self) -> None:
         check_ages(self.start, self.end)
         object.__setattr__(self, "fit_ages", fitted_range(self.fit_ages))
 
-    def _plan(self, ages: Ints, last_single: int) -> Plan:
-        return plan_for(ages, last_single, self.start, self.end, self.fit_ages)
-
-    def _fit(self, q: Floats, plan: Plan) -> Floats:
-        rows = q.reshape(-1, q.shape[-1])
+    def fit(self, ages: Ints, q: Floats) -> Floats:
+        """The rows a and b, for each column of `q`."""
+        rows = q.T
         usable = rows < 1
         fitted = np.flatnonzero(enough(usable) & ((usable & (rows > 0)).sum(axis=-1) >= 2))
         if not usable.all() or len(fitted) < len(rows):
@@ -64,18 +64,16 @@ class Kannisto(Closure):
         for row in range(1, len(rates)):
             weights[row] = weights[row - 1] * (1 - rates[row - 1])
         weights *= usable.T
-        parameters = np.full((q.size // q.shape[-1], 2), np.nan)
+        parameters, centre = np.full((2, q.shape[1]), np.nan), ages.mean()
         with np.errstate(all="ignore"):
-            parameters[fitted] = _maximise(m_from_q(rates), weights, _scaled(plan.read, plan)).T
-        return parameters.reshape(*q.shape[:-1], 2)
+            level, rise = _maximise(m_from_q(rates), weights, (ages - centre) / len(ages))
+        slope = rise / len(ages)
+        parameters[:, fitted] = level - slope * centre, slope
+        return parameters
 
-    def _curve(self, parameters: Floats, ages: Ints, plan: Plan) -> Floats:
-        logit = parameters[..., 0] + parameters[..., 1] * _scaled(ages, plan)
-        return q_from_m(1 / (1 + np.exp(-logit)))
-
-
-def _scaled(ages: Ints, plan: Plan) -> Floats:
-    return (ages - plan.read.mean()) / len(plan.read)
+    def curve(self, parameters: Floats, ages: Ints) -> Floats:
+        """The q at each age, from the parameters in its column."""
+        return q_from_m(1 / (1 + np.exp(-parameters[0] - parameters[1] * ages)))
 
 
 def _maximise(m: Floats, weights: Floats, x: Floats) -> Floats:

@@ -186,3 +186,25 @@ def test_a_method_keeps_its_own_copy_of_the_ages_to_fit():
     method = gm.Kannisto(fit_ages=ages)
     ages[0] = 80
     assert {method} == {gm.Kannisto(fit_ages=(70, 85))}
+
+
+@pytest.mark.parametrize("method", [gm.Kannisto, gm.DenuitGoderniaux])
+@pytest.mark.parametrize(
+    ("given", "meant"), [((80, None), (80, 98)), ([80, None], (80, 98)), ((None, 90), (60, 90))]
+)
+def test_an_open_end_of_the_ages_to_fit_is_the_last_or_first_single_age(men, method, given, meant):
+    table = gm.LeeCarter().fit(men.select(age=(60, None), year=(2003, 2012))).table()
+    assert table.open_ended
+    closed = [table.period(2012).close(method(start=90, fit_ages=ages)) for ages in (given, meant)]
+    assert closed[0] == closed[1]
+
+
+@pytest.mark.parametrize("ages", [80, (80, 80), (-1, 80), [60, 70, 80], "80-90", (80.5, None)])
+def test_ages_to_fit_must_be_a_range(ages):
+    with pytest.raises(gm.OptionError, match="fit_ages"):
+        gm.Kannisto(fit_ages=ages)
+
+
+def test_an_open_range_beyond_the_table_is_refused(improving):
+    with pytest.raises(gm.TableError, match="reads ages from 95, but"):
+        improving.close(gm.Kannisto(fit_ages=(95, None)))
