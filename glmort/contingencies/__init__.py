@@ -1,4 +1,4 @@
-"""Benefits, contracts and books of annuities: tables in, money out."""
+"""Present values, premiums and reserves of payments that depend on lives."""
 
 from glmort.contingencies.book import AnnuityBook
 from glmort.contingencies.contract import Contract

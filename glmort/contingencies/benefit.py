@@ -1,4 +1,4 @@
-"""A benefit: cash flows that add and scale, and what can be asked of them."""
+"""`Benefit`, the base of every product: payments that can be added, scaled and valued."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from glmort.arguments import one_of
 from glmort.arrays import Floats
 from glmort.contingencies.flows import Leg
 from glmort.contingencies.sensitivity import RateCurve, convexity, duration
-from glmort.contingencies.survival import Table
-from glmort.contingencies.valuation import Block, LifeOptions, Valuation
+from glmort.contingencies.survival import AnyTable
+from glmort.contingencies.valuation import CaseBlock, LifeOptions, Valuation
 from glmort.contingencies.variance import variance
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
@@ -39,7 +39,7 @@ class Benefit(Displayed):
 
     def value(
         self,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         interest: Any,
@@ -81,11 +81,11 @@ class Benefit(Displayed):
         [1.0, 0.636612]
         """
         valuation = Valuation(self._legs, table, age, interest, year, **options)
-        return valuation.measure("value", Block.value)
+        return valuation.measure("value", CaseBlock.value)
 
     def std(
         self,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         interest: Any,
@@ -105,7 +105,7 @@ class Benefit(Displayed):
 
     def cash_flows(
         self,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         year: Any = None,
@@ -127,7 +127,7 @@ class Benefit(Displayed):
     def bought_with(
         self,
         capital: Any,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         interest: Any,
@@ -151,7 +151,7 @@ class Benefit(Displayed):
             self._legs, table, age, interest, year, {"capital": invested}, **options
         )
 
-        def amount(block: Block) -> Floats:
+        def amount(block: CaseBlock) -> Floats:
             price = positive(block.value(), "The benefit is worth nothing, so it has no price.")
             return valuation.cases.column("capital", block.cases)[:, 0] * share / price
 
@@ -159,7 +159,7 @@ class Benefit(Displayed):
 
     def duration(
         self,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         interest: Any,
@@ -177,7 +177,7 @@ class Benefit(Displayed):
 
     def convexity(
         self,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         interest: Any,
@@ -190,7 +190,7 @@ class Benefit(Displayed):
 
     def rate_curve(
         self,
-        table: Table | None = None,
+        table: AnyTable | None = None,
         *,
         age: Any = None,
         interest: Any = None,

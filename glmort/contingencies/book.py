@@ -8,11 +8,11 @@ import pandas as pd
 
 from glmort.arguments import fraction, one_of, whole_number
 from glmort.contingencies.interest import YieldCurve
-from glmort.contingencies.liability import Liability, Part
+from glmort.contingencies.liability import Liability, LivesOnTable
 from glmort.contingencies.policies import OPTIONAL, read_policies
 from glmort.contingencies.products import Annuity
 from glmort.contingencies.risk import BookRisk, Breakdown, SplitTable, VarianceSplit
-from glmort.contingencies.survival import Table, common_scenarios
+from glmort.contingencies.survival import AnyTable, common_scenarios
 from glmort.contingencies.valuation import Valuation
 from glmort.data.sex import standard_sex
 from glmort.display import Displayed, Summary, span
@@ -20,7 +20,7 @@ from glmort.errors import OptionError, name_some
 from glmort.tables.broadcasting import require_single
 from glmort.tables.fractional import ASSUMPTIONS
 
-Tables: TypeAlias = Table | Mapping[str, Table]
+Tables: TypeAlias = AnyTable | Mapping[str, AnyTable]
 Interest: TypeAlias = float | YieldCurve
 _DRAWS_ON_A_FIXED_TABLE = 10_000
 
@@ -193,16 +193,16 @@ class AnnuityBook(Displayed):
 
     def _parts(
         self, tables: Tables, year: int | None, interest: Interest
-    ) -> tuple[list[Part], int | None]:
+    ) -> tuple[list[LivesOnTable], int | None]:
         require_single(year=year, interest=interest)
         parts = []
         for table, lives in self._by_table(tables):
             legs, ages = self._annuity(lives)._legs, lives["age"].to_numpy()
             valuation = Valuation(legs, table, ages, interest, year, assumption=self._assumption)
-            parts.append(Part(valuation, lives["amount"].to_numpy(dtype=float)))
+            parts.append(LivesOnTable(valuation, lives["amount"].to_numpy(dtype=float)))
         return parts, common_scenarios([part.valuation.n_scenarios for part in parts])
 
-    def _by_table(self, tables: Tables) -> list[tuple[Table, pd.DataFrame]]:
+    def _by_table(self, tables: Tables) -> list[tuple[AnyTable, pd.DataFrame]]:
         if not isinstance(tables, Mapping):
             return [(tables, self._frame)]
         if "sex" not in self._frame.columns:

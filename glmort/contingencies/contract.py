@@ -9,8 +9,8 @@ from glmort.arrays import Floats
 from glmort.contingencies.benefit import Benefit, positive, unloaded_share
 from glmort.contingencies.products import PureEndowment
 from glmort.contingencies.reserves import Reserves
-from glmort.contingencies.survival import Table
-from glmort.contingencies.valuation import Block, LifeOptions, Valuation
+from glmort.contingencies.survival import AnyTable
+from glmort.contingencies.valuation import CaseBlock, LifeOptions, Valuation
 from glmort.contingencies.variance import variance
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
@@ -52,7 +52,7 @@ class Contract(Displayed):
 
     def premium(
         self,
-        table: Table,
+        table: AnyTable,
         *,
         age: Any,
         interest: Any,
@@ -77,7 +77,7 @@ class Contract(Displayed):
         """
         share, deviations = unloaded_share(loading), number("deviations", deviations)
 
-        def premium(block: Block) -> Floats:
+        def premium(block: CaseBlock) -> Floats:
             benefits, premiums = self._sides(block)
             cost = benefits.value()
             if deviations:
@@ -88,7 +88,7 @@ class Contract(Displayed):
 
     def reserves(
         self,
-        table: Table,
+        table: AnyTable,
         *,
         age: float,
         interest: Any,
@@ -122,12 +122,12 @@ class Contract(Displayed):
         return PureEndowment(0) if self.premiums is None else self.premiums
 
     def _valuation(
-        self, table: Table, age: Any, interest: Any, year: Any, options: LifeOptions
+        self, table: AnyTable, age: Any, interest: Any, year: Any, options: LifeOptions
     ) -> Valuation:
         legs = self.benefits._legs + self._premiums._legs
         return Valuation(legs, table, age, interest, year, **options)
 
-    def _sides(self, block: Block) -> tuple[Block, Block]:
+    def _sides(self, block: CaseBlock) -> tuple[CaseBlock, CaseBlock]:
         cut = len(self.benefits._legs)
         return replace(block, flows=block.flows[:cut]), replace(block, flows=block.flows[cut:])
 

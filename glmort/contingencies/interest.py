@@ -12,6 +12,7 @@ from glmort import plots
 from glmort.arrays import Floats
 from glmort.display import Displayed, Summary
 from glmort.errors import GlmortWarning, OptionError, warn
+from glmort.notes import option_name, worded
 from glmort.tables.broadcasting import Argument, non_negative, require_single
 from glmort.tables.discounting import discount_factors
 
@@ -25,9 +26,9 @@ def yearly_rate(name: str, value: Any, *, copy: bool = False) -> Argument:
         float(np.nextafter(-1, 0)), float(np.finfo(float).max), "a finite rate above -1"
     )
     if rates.values.size and (highest := rates.values.max()) > 1:
+        given = worded(python=f"{name}={highest:g}", command=f"{option_name(name)} {highest:g}")
         warn(
-            f"{name}={highest:g} means {highest:.0%} a year. For {highest:g}%, "
-            f"write {highest / 100:g}.",
+            f"{given} means {highest:.0%} a year. For {highest:g}%, write {highest / 100:g}.",
             GlmortWarning,
         )
     return rates

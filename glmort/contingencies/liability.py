@@ -13,13 +13,13 @@ import numpy as np
 from glmort import limits
 from glmort.arrays import Floats, Ints
 from glmort.contingencies.lifetime_draws import draw_totals
-from glmort.contingencies.valuation import Block, Valuation
+from glmort.contingencies.valuation import CaseBlock, Valuation
 from glmort.contingencies.variance import chances, mean_and_variance, outcomes
 from glmort.progress import progress_bar
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class LivesOnTable:
     """The lives of a book that share a table."""
 
     valuation: Valuation
@@ -29,7 +29,7 @@ class Part:
         cases = self.valuation.cases
         return np.bincount(cases.positions(), self.amounts**power, cases.count)
 
-    def rows(self, block: Block) -> slice:
+    def rows(self, block: CaseBlock) -> slice:
         """The scenarios that a block counts in. A fixed table counts in all of them."""
         return slice(None) if self.valuation.n_scenarios is None else block.scenarios
 
@@ -54,7 +54,7 @@ class Liability:
         # A stream apart, since the scenarios may well have been drawn with the same seed.
         self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1 << 31,)))
 
-    def add(self, parts: list[Part], progress: bool | None) -> "Liability":
+    def add(self, parts: list[LivesOnTable], progress: bool | None) -> "Liability":
         total = sum(len(part.amounts) for part in parts) * len(self.mean)
         with progress_bar(None, "Valuing the book", progress, total) as bar:
             bar.unit_scale = True
@@ -63,7 +63,7 @@ class Liability:
                     bar.update(lifetimes)
         return self
 
-    def _add(self, part: Part) -> Iterator[int]:
+    def _add(self, part: LivesOnTable) -> Iterator[int]:
         sums, squares = part.by_case(1), part.by_case(2)
         amounts, bounds = part.groups()
         for block in part.valuation.blocks():

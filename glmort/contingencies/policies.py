@@ -1,4 +1,4 @@
-"""Reading the frame of an annuity book."""
+"""Checking the frame of policies from which an annuity book is built."""
 
 from typing import Any
 

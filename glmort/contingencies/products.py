@@ -10,6 +10,7 @@ from glmort.contingencies.benefit import Benefit
 from glmort.contingencies.flows import STATUSES, TIME_TOLERANCE, Leg
 from glmort.contingencies.interest import yearly_rate
 from glmort.errors import OptionError
+from glmort.notes import option
 from glmort.tables.broadcasting import Argument, common_shape, non_negative
 
 _DEFAULTS = {
@@ -236,11 +237,11 @@ def _check(leg: Leg) -> None:
                 lambda years: np.isclose(
                     years * leg.frequency, np.rint(years * leg.frequency), 0, TIME_TOLERANCE
                 ),
-                f"a whole number of periods at frequency={leg.frequency}",
+                f"a whole number of periods at {option('frequency', leg.frequency)}",
             )
     if (leg.pattern == "decreasing" or leg.on == "certain") and np.isinf(term.values).any():
         kind = "Decreasing payments" if leg.pattern == "decreasing" else "Payments certain"
-        raise OptionError(f"{kind} must end: give term=, in years.")
+        raise OptionError(f"{kind} must end: give {option('term')}, in years.")
     guaranteed = guarantee.values.any()
     if guaranteed and (guarantee.values > term.values).any():
         raise OptionError("guarantee is longer than term. It counts the first years of the term.")

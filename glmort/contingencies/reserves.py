@@ -24,7 +24,7 @@ import pandas as pd
 from glmort import plots
 from glmort.arrays import Floats
 from glmort.contingencies.flows import TIME_TOLERANCE, Flows
-from glmort.contingencies.valuation import Block
+from glmort.contingencies.valuation import CaseBlock
 from glmort.display import Displayed, Summary
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ _SHOWN_STEPS = 12
 class Reserves(Displayed):
     """The reserve of a contract at each anniversary, by three methods that agree."""
 
-    def __init__(self, benefits: Block, premiums: Block, age: float) -> None:
+    def __init__(self, benefits: CaseBlock, premiums: CaseBlock, age: float) -> None:
         last = max(_last_anniversary(flows) for flows in benefits.flows + premiums.flows)
         years = np.arange(last + 1.0)
         status = "single" if benefits.second is None else "joint"
@@ -107,7 +107,7 @@ def _last_anniversary(flows: Flows) -> int:
     return int(np.ceil(ends[flows.amount != 0].max(initial=0) - TIME_TOLERANCE))
 
 
-def _future_and_yearly(side: Block, years: Floats) -> tuple[Floats, Floats]:
+def _future_and_yearly(side: CaseBlock, years: Floats) -> tuple[Floats, Floats]:
     """Values at issue of what a policy in force has still to come, and of each year's part."""
     future, yearly = np.zeros(len(years)), np.zeros(len(years))
     now = years[:, None]

@@ -1,4 +1,4 @@
-"""What is known of a book's liability: its variance split, and its distribution."""
+"""The results of a book's risk analysis: the liability's distribution and its variance split."""
 
 from __future__ import annotations
 

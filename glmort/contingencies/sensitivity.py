@@ -11,7 +11,7 @@ import pandas as pd
 from glmort import plots
 from glmort.arrays import Floats
 from glmort.contingencies.interest import yearly_rate
-from glmort.contingencies.valuation import Block
+from glmort.contingencies.valuation import CaseBlock
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
 from glmort.tables.discounting import discount_factors
@@ -20,15 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def duration(block: Block, *, modified: bool) -> Floats:
+def duration(block: CaseBlock, *, modified: bool) -> Floats:
     return _weighted_mean(block, lambda time: time * np.exp(-block.force(time) * modified))
 
 
-def convexity(block: Block) -> Floats:
+def convexity(block: CaseBlock) -> Floats:
     return _weighted_mean(block, lambda time: time * (time + 1) * np.exp(-2 * block.force(time)))
 
 
-def _weighted_mean(block: Block, weight: Callable[[Floats], Floats]) -> Floats:
+def _weighted_mean(block: CaseBlock, weight: Callable[[Floats], Floats]) -> Floats:
     return block.value(weight) / _nonzero(block.value())
 
 

@@ -1,4 +1,4 @@
-"""From any kind of table to the survival curves of some lives. Only this module reads tables."""
+"""Survival curves from any kind of table. The rest of this package reads rates through them."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ import numpy as np
 from glmort.arguments import one_of
 from glmort.arrays import Floats, Ints
 from glmort.errors import OptionError, TableError
+from glmort.notes import option, worded
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable, TableScenarios, fractional
 from glmort.tables.adjustments import scaled_q
 from glmort.tables.lifetimes import first_gap
 
-Table: TypeAlias = LifeTable | SelectTable | ProspectiveTable | TableScenarios
+AnyTable: TypeAlias = LifeTable | SelectTable | ProspectiveTable | TableScenarios
 _BEYOND_ANY_TABLE = 1e6
 
 
@@ -61,12 +62,13 @@ class Mortality:
     """One way in to a life table, a select table, a prospective table or scenarios."""
 
     def __init__(self, table: Any, assumption: str, *, has_year: bool) -> None:
-        if not isinstance(table, Table):
+        if not isinstance(table, AnyTable):
             raise OptionError(_not_a_table(table))
         if isinstance(table, ProspectiveTable | TableScenarios) and not has_year:
+            otherwise = " Or value on one year's rates, with table.period(year)."
             raise OptionError(
-                "These rates change with the calendar year: give year=, the year in which the life "
-                "has that age. Or value on one year's rates, with table.period(year)."
+                f"These rates change with the calendar year: give {option('year')}, the year in "
+                f"which the life has that age.{worded(python=otherwise, command='')}"
             )
         self._table = table
         self._assumption = one_of("assumption", assumption, fractional.ASSUMPTIONS)

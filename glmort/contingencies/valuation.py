@@ -15,7 +15,7 @@ from glmort import limits
 from glmort.arrays import Floats
 from glmort.contingencies.flows import STATUSES, Flows, Leg
 from glmort.contingencies.interest import YieldCurve, yearly_rate
-from glmort.contingencies.survival import Mortality, Survival, Table, common_scenarios
+from glmort.contingencies.survival import AnyTable, Mortality, Survival, common_scenarios
 from glmort.contingencies.unique_cases import Cases
 from glmort.errors import OptionError
 from glmort.tables.broadcasting import Argument, calendar_year, non_negative, slices
@@ -33,11 +33,11 @@ class LifeOptions(TypedDict, total=False):
 
     assumption: str
     second_age: Any
-    second_table: Table | None
+    second_table: AnyTable | None
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class CaseBlock:
     """Some cases under some scenarios. Probabilities have the axes scenario, case and payment."""
 
     cases: slice
@@ -95,7 +95,7 @@ class Valuation:
     def __init__(
         self,
         legs: Sequence[Leg],
-        table: Table | None,
+        table: AnyTable | None,
         age: Any,
         interest: Any,
         year: Any,
@@ -104,7 +104,7 @@ class Valuation:
         *,
         assumption: str = "uniform",
         second_age: Any = None,
-        second_table: Table | None = None,
+        second_table: AnyTable | None = None,
         **unknown: Any,
     ) -> None:
         if unknown:
@@ -135,7 +135,7 @@ class Valuation:
         self.cases = Cases(arguments)
         self.n_scenarios = common_scenarios([life.n_scenarios for life in self._lives.values()])
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[CaseBlock]:
         if not self.cases.count:
             return
         horizon = self._horizon(slice(None))
@@ -157,9 +157,9 @@ class Valuation:
                 }
                 first = lives.get("age") or Survival.certain()
                 force = self._force(cases)
-                yield Block(cases, scenarios, flows, first, lives.get("second_age"), force)
+                yield CaseBlock(cases, scenarios, flows, first, lives.get("second_age"), force)
 
-    def measure(self, name: str, function: Callable[[Block], Floats]) -> Any:
+    def measure(self, name: str, function: Callable[[CaseBlock], Floats]) -> Any:
         """Apply a function to every block, and give its values the shape that was asked for."""
         size = (self.n_scenarios or 1) * int(np.prod(self.cases.shape))
         remedy = "Value fewer ages or scenarios at a time."

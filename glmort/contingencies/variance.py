@@ -10,10 +10,10 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.contingencies.flows import STATUSES
-from glmort.contingencies.valuation import Block
+from glmort.contingencies.valuation import CaseBlock
 
 
-def outcomes(block: Block) -> tuple[Floats, list[Floats]]:
+def outcomes(block: CaseBlock) -> tuple[Floats, list[Floats]]:
     """The start of each interval of lifetime, and the values of f, g and h on it, by case."""
     times, steps, weights = [], [], []
     for flows in block.flows:
@@ -47,7 +47,7 @@ def mean_and_variance(chance: Floats, value: Floats) -> tuple[Floats, Floats]:
     return mean, np.vecdot(chance, (value - mean[..., None]) ** 2)
 
 
-def variance(block: Block) -> Floats:
+def variance(block: CaseBlock) -> Floats:
     """The variance of the present value, by scenario and case."""
     starts, values = outcomes(block)
     first_alive = block.first.at(starts)

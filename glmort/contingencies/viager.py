@@ -11,7 +11,7 @@ import pandas as pd
 from glmort.arguments import one_of
 from glmort.contingencies.benefit import unloaded_share
 from glmort.contingencies.products import Annuity, AnnuityCertain
-from glmort.contingencies.survival import Table
+from glmort.contingencies.survival import AnyTable
 from glmort.contingencies.valuation import LifeOptions
 from glmort.contingencies.viager_sale import Seller, ViagerSale, buyer_outcomes
 from glmort.display import Displayed, Summary
@@ -99,7 +99,7 @@ class Viager(Displayed):
 
     def value(
         self,
-        table: Table,
+        table: AnyTable,
         *,
         age: float,
         interest: Any,

@@ -1,4 +1,4 @@
-"""A viager on given lives: its annuity, and the buyer's outcome for each date of death."""
+"""The valuation of one viager sale: its annuity, and the buyer's gain for each date of death."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from glmort.arrays import Floats
 from glmort.contingencies.benefit import Benefit, positive
 from glmort.contingencies.interest import YieldCurve, yearly_rate
 from glmort.contingencies.products import Annuity, Insurance
-from glmort.contingencies.survival import Table
+from glmort.contingencies.survival import AnyTable
 from glmort.contingencies.valuation import LifeOptions, Valuation
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
@@ -31,7 +31,7 @@ class Seller:
 
     def __init__(
         self,
-        table: Table,
+        table: AnyTable,
         age: float,
         interest: Any,
         year: int | None,

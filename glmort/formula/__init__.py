@@ -1,4 +1,4 @@
-"""Formula text and a frame to a design. The only place that imports formulaic or patsy."""
+"""Turning a formula and data into design matrices. Only this package uses formulaic or patsy."""
 
 from glmort.formula.design import Design, ProductTerm
 from glmort.formula.evaluation import column_values

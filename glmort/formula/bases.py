@@ -1,4 +1,4 @@
-"""Numeric factors of several columns, and the penalised ones that ``smooth`` makes."""
+"""Terms with several numeric columns, such as splines, and the penalised ``smooth`` term."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _DEFAULT_SIZES = {1: 20, 2: 10}
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class NumericColumns:
     """Numeric `columns`, one a row of the array. A single unnamed column has no `names`."""
 
     columns: Floats
@@ -39,7 +39,7 @@ def smooth(
     k: Any = None,
     order: Any = 2,
     penalty: Any = None,
-) -> Basis:
+) -> NumericColumns:
     """A penalised curve or surface.
 
     ``"pspline"`` has `k` cubic B-splines on even knots along each variable, and ``"whittaker"`` a
@@ -69,7 +69,7 @@ def smooth(
     if any(each >= count for each, count in zip(orders, counts, strict=True)):
         raise ValueError("there are too few values for differences of that order")
     names = tuple(range(1, len(columns) + 1))
-    return Basis(columns, names, Penalty(tuple(counts), tuple(orders), tuple(weights)))
+    return NumericColumns(columns, names, Penalty(tuple(counts), tuple(orders), tuple(weights)))
 
 
 def _each(value: Any, count: int) -> list[Any]:

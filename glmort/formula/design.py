@@ -1,4 +1,4 @@
-"""A formula learnt on data: its pieces, where their coefficients lie, and their labels."""
+"""The design of a formula on given data: its columns, and the order and names of coefficients."""
 
 from __future__ import annotations
 

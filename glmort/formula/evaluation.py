@@ -1,4 +1,4 @@
-"""The value of a checked expression on some rows."""
+"""Computing an expression of a formula, such as ``log(age)``, on rows of data without ``eval``."""
 
 import ast
 import operator
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.formula import functions as builtin
-from glmort.formula.syntax import Column, function_name
+from glmort.formula.syntax import ColumnName, function_name
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -53,7 +53,7 @@ class Evaluator:
         def values(*nodes: ast.expr) -> list[Any]:
             return [self.value(each, (*path, number)) for number, each in enumerate(nodes)]
 
-        if isinstance(node, Column):
+        if isinstance(node, ColumnName):
             return self.column(node.id)
         if isinstance(node, ast.Constant):
             return node.value

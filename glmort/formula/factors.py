@@ -1,4 +1,7 @@
-"""Each operand of a formula as levels or as numbers, learnt on the fitted rows."""
+"""Encoding each variable of a formula as categories or as numbers.
+
+Levels and spline knots are taken from the fitted rows, and used again for new rows.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,10 @@ import pandas as pd
 from glmort import limits
 from glmort.arrays import Bools, Floats, Ints
 from glmort.errors import DataError, FormulaError, LimitError, counted, name_some
-from glmort.formula.bases import Basis
+from glmort.formula.bases import NumericColumns
 from glmort.formula.evaluation import Evaluator
 from glmort.formula.functions import AsFactor, State
-from glmort.formula.syntax import Column, Expression
+from glmort.formula.syntax import ColumnName, Expression
 from glmort.solver.blocks import CHUNK_ROWS
 
 # Factors on these columns keep a coefficient for every level.
@@ -57,7 +60,7 @@ class Factor:
         tree = self.expression.tree
         if self.expression.call == "C" and isinstance(tree, ast.Call) and tree.args:
             first = tree.args[0]
-            return first.id if isinstance(first, Column) and first.id in INDEXES else None
+            return first.id if isinstance(first, ColumnName) and first.id in INDEXES else None
         return None
 
 
@@ -77,7 +80,7 @@ class Encoder:
         self.rows = rows
         self._functions = functions
         self._factors = {} if learnt is None else learnt
-        self._encoded: dict[Expression, Ints | Basis] = {}
+        self._encoded: dict[Expression, Ints | NumericColumns] = {}
         self._crossed: dict[tuple[tuple[Expression, bool], ...], Ints] = {}
 
     def on(self, rows: Rows) -> Encoder:
@@ -95,7 +98,7 @@ class Encoder:
             self._factors[expression] = factor
         return self._factors[expression]
 
-    def basis(self, factor: Factor) -> Basis:
+    def basis(self, factor: Factor) -> NumericColumns:
         if factor.expression not in self._encoded:
             self._encoded[factor.expression] = self._numbers(
                 factor.expression, self._evaluate(factor)
@@ -147,26 +150,26 @@ class Encoder:
             ) from error
 
     def _per_row(self, expression: Expression, value: Any) -> Any:
-        if isinstance(value, Basis) or np.shape(value) != (len(self.rows),):
+        if isinstance(value, NumericColumns) or np.shape(value) != (len(self.rows),):
             raise FormulaError(
                 f"{expression.text} must give one value for each row. Check its arguments."
             )
         return value if hasattr(value, "dtype") else np.asarray(value)
 
-    def _numbers(self, expression: Expression, value: Any) -> Basis:
+    def _numbers(self, expression: Expression, value: Any) -> NumericColumns:
         if not _is_numeric(value):
             raise DataError(
                 f"{expression.text} was a number in the fitted data and is not here. "
                 "Convert it with pandas.to_numeric."
             )
-        if not isinstance(value, Basis):
+        if not isinstance(value, NumericColumns):
             array = np.asarray(value, dtype=float)
             if array.ndim == 2 and len(array) == len(self.rows):
                 names = tuple(getattr(value, "columns", range(array.shape[1])))
-                value = Basis(np.ascontiguousarray(array.T), names)
+                value = NumericColumns(np.ascontiguousarray(array.T), names)
             else:
                 array = np.full(len(self.rows), array) if array.ndim == 0 else array
-                value = Basis(self._per_row(expression, array)[None])
+                value = NumericColumns(self._per_row(expression, array)[None])
         if not np.isfinite(value.columns).all():
             self._refuse(
                 expression, ~np.isfinite(value.columns).all(axis=0), "infinite or not a number"
@@ -220,7 +223,7 @@ def _compact(codes: Ints, n_rows: int, largest: int) -> Ints:
 def _is_numeric(value: Any) -> bool:
     if isinstance(value, AsFactor | pd.api.extensions.ExtensionArray):
         return False
-    return isinstance(value, Basis) or np.asarray(value).dtype.kind in "biuf"
+    return isinstance(value, NumericColumns) or np.asarray(value).dtype.kind in "biuf"
 
 
 def _factorise(values: Any) -> tuple[Ints, pd.Index]:

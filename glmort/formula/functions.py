@@ -13,7 +13,7 @@ import numpy as np
 
 from glmort import limits
 from glmort.arrays import Floats
-from glmort.formula.bases import Basis, smooth
+from glmort.formula.bases import NumericColumns, smooth
 
 State = dict[str, Any]
 
@@ -79,18 +79,18 @@ def _from_formulaic(name: str, state: State, x: Floats, *arguments: Any, **optio
         if not state and not options.get("raw") and degree >= len(np.unique(x)):
             raise ValueError("the degree must be below the number of distinct values")
         columns = np.asarray(transform(x)).T
-        return Basis(columns, tuple(range(1, len(columns) + 1)))
+        return NumericColumns(columns, tuple(range(1, len(columns) + 1)))
     if name == "bs" and "extrapolation" not in options:
         options["extrapolation"] = "extend"
         return _with_straight_ends(transform, x, state)
     return _basis(transform(x))
 
 
-def _basis(columns: dict[Any, Floats]) -> Basis:
-    return Basis(np.array(list(columns.values()), dtype=float), tuple(columns))
+def _basis(columns: dict[Any, Floats]) -> NumericColumns:
+    return NumericColumns(np.array(list(columns.values()), dtype=float), tuple(columns))
 
 
-def _with_straight_ends(spline: Callable[[Floats], Any], x: Floats, state: State) -> Basis:
+def _with_straight_ends(spline: Callable[[Floats], Any], x: Floats, state: State) -> NumericColumns:
     """A B-spline that goes on along its tangent beyond its knots, where a cubic would explode."""
     basis = _basis(spline(x))
     lower, upper = state["lower_bound"], state["upper_bound"]
@@ -104,7 +104,7 @@ def _with_straight_ends(spline: Callable[[Floats], Any], x: Floats, state: State
     return basis
 
 
-def _tensor(state: State, *margins: Basis, constraints: Any = None) -> Basis:
+def _tensor(state: State, *margins: NumericColumns, constraints: Any = None) -> NumericColumns:
     from patsy.mgcv_cubic_splines import TE
 
     _check_columns(np.prod([float(len(m.columns)) for m in margins]), margins[0].columns.shape[1])
@@ -114,7 +114,7 @@ def _tensor(state: State, *margins: Basis, constraints: Any = None) -> Basis:
         state["te"].memorize_chunk(*matrices, constraints=constraints)
         state["te"].memorize_finish()
     columns = np.asarray(state["te"].transform(*matrices, constraints=constraints)).T
-    return Basis(columns, tuple(range(len(columns))))
+    return NumericColumns(columns, tuple(range(len(columns))))
 
 
 def _contrast(name: str, *arguments: Any, **options: Any) -> Any:

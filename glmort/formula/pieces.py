@@ -1,4 +1,4 @@
-"""One run of columns of the design, with its labels."""
+"""The adjacent columns that one term adds to the design matrix, and their labels."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 
 from glmort.arrays import Floats, Ints
-from glmort.formula.bases import Basis
+from glmort.formula.bases import NumericColumns
 from glmort.formula.coding import Coding
 from glmort.formula.factors import Encoder, Factor
 from glmort.solver.blocks import Block
@@ -27,7 +27,7 @@ class Piece:
 
     term: str
     coding: Coding
-    bases: dict[Factor, Basis]
+    bases: dict[Factor, NumericColumns]
     group: tuple[Factor, int] | None = None
 
     @property

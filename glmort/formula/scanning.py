@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from glmort import limits
 from glmort.errors import FormulaError
+from glmort.notes import Note, worded
 
 QUOTED = r"`[^`]*`|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 _TOKEN = re.compile(rf"{QUOTED}|%in%|\d+\.?\d*|[^\W\d][\w.]*|\S", re.DOTALL)
@@ -29,10 +30,17 @@ class Span:
         return Span(self.formula, start, end)
 
     def error(self, message: str) -> FormulaError:
+        """The error, with carets under this stretch, or on one line for the command."""
         first = max(0, self.start - 60)
         line = re.sub(r"\s", " ", self.formula[first : self.start + 100])
         carets = "^" * max(1, min(self.end - self.start, 100))
-        return FormulaError(f"{message}\n    {line}\n    {' ' * (self.start - first)}{carets}")
+        rest = " ".join(line[self.start - first :].split())
+        place = worded(
+            python=f"\n    {line}\n    {' ' * (self.start - first)}{carets}",
+            command=f' (at "{rest}")' if rest else " (at its end)",
+        )
+        note = Note("formula", message + place, formula=self.formula, position=self.start)
+        return FormulaError(note)
 
     def tokens(self) -> Iterator[tuple["Span", int]]:
         """Each token with its depth in brackets; a bracket has the depth of what is around it."""

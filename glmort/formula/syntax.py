@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from glmort import limits
 from glmort.formula.functions import CONTRASTS, METHODS, NAMES
 from glmort.formula.scanning import QUOTED, Span
+from glmort.notes import worded
 
 # Marks a name that Python could not take as it stands, such as `policy year` or lambda.
 _ESCAPED = "column_"
@@ -49,7 +50,7 @@ _PLAIN_NODES = (
 )
 
 
-class Column(ast.Name):
+class ColumnName(ast.Name):
     """A reference to a column of the data. Any other name in a tree is a function's."""
 
 
@@ -68,7 +69,7 @@ class Expression:
 
     @property
     def label(self) -> str:
-        return self.tree.id if isinstance(self.tree, Column) else self.text
+        return self.tree.id if isinstance(self.tree, ColumnName) else self.text
 
 
 def function_name(call: ast.Call) -> str | None:
@@ -109,12 +110,12 @@ def read_expression(span: Span, functions: tuple[str, ...]) -> Expression:
         hint = " An interaction, a:b, goes outside the call." if ":" in source else ""
         raise span.error(f"This is not a valid expression.{hint}") from None
     limits.check("FORMULA_NESTING", _depth(tree) / 5, "Nested operations", "Simplify the formula.")
-    tree = _Checker(span, functions, escaped).visit(tree)
+    tree = _AllowListChecker(span, functions, escaped).visit(tree)
     variables = tuple(dict.fromkeys(_columns(tree)))
-    return Expression(_Writer().text(tree), tree, variables)
+    return Expression(_TextWriter().text(tree), tree, variables)
 
 
-class _Checker(ast.NodeTransformer):
+class _AllowListChecker(ast.NodeTransformer):
     """Refuses all that is not allowed, and marks the names that are columns."""
 
     def __init__(self, span: Span, functions: tuple[str, ...], escaped: dict[str, str]) -> None:
@@ -128,11 +129,12 @@ class _Checker(ast.NodeTransformer):
             is_literal = False
         if not isinstance(node, _PLAIN_NODES) or not is_literal:
             hint = (
-                "Write & | ~ for and, or, not. " if isinstance(node, ast.BoolOp | ast.Not) else ""
+                " Write & | ~ for and, or, not." if isinstance(node, ast.BoolOp | ast.Not) else ""
             )
+            more = " For more than arithmetic and the built-in functions, pass functions={...}."
             raise self.span.error(
-                f"{ast.unparse(node) or 'This operator'} is not allowed in a formula. {hint}"
-                "For more than arithmetic and the built-in functions, pass functions={...}."
+                f"{ast.unparse(node) or 'This operator'} is not allowed in a formula.{hint}"
+                + worded(python=more, command="")
             )
         return super().generic_visit(node)
 
@@ -140,17 +142,18 @@ class _Checker(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
-        return Column(self.escaped.get(node.id, node.id), ast.Load())
+        return ColumnName(self.escaped.get(node.id, node.id), ast.Load())
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name = function_name(node)
         if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
-            return Column(str(node.args[0].value), ast.Load())
+            return ColumnName(str(node.args[0].value), ast.Load())
         if name is None:
             if not isinstance(node.func, ast.Attribute) or node.func.attr not in METHODS:
+                more = worded(python="; for more, pass functions={...}", command="")
                 raise self.span.error(
                     f"Calling {ast.unparse(node.func)} is not allowed in a formula. The methods "
-                    f"allowed are {', '.join(sorted(METHODS))}; for more, pass functions={{...}}."
+                    f"allowed are {', '.join(sorted(METHODS))}{more}."
                 )
             node.func.value = self.visit(node.func.value)
             if node.func.attr == "astype" and [ast.unparse(a) for a in node.args] in (
@@ -163,12 +166,12 @@ class _Checker(ast.NodeTransformer):
             close = close or difflib.get_close_matches(
                 name, [*NAMES, *self.functions], n=1, cutoff=0.7
             )
-            hint = f"Did you mean {close[0]}()? " if close else ""
+            hint = f" Did you mean {close[0]}()?" if close else ""
             if name.lower() == "mult":
-                hint = "A product stands alone, joined to other terms by +. "
+                hint = " A product stands alone, joined to other terms by +."
             raise self.span.error(
-                f"{name}() is not a function that is allowed here. {hint}"
-                f"To use your own, pass functions={{{name!r}: ...}}."
+                f"{name}() is not a function that is allowed here.{hint}"
+                + worded(python=f" To use your own, pass functions={{{name!r}: ...}}.", command="")
             )
         if name == "C":
             self._call_bare_contrasts(node)
@@ -184,7 +187,7 @@ class _Checker(ast.NodeTransformer):
             node.args[1].bare = True  # type: ignore[attr-defined]
 
 
-class _Writer(ast.NodeTransformer):
+class _TextWriter(ast.NodeTransformer):
     """Writes a checked tree back as text that reads the same."""
 
     def text(self, tree: ast.expr) -> str:
@@ -192,7 +195,7 @@ class _Writer(ast.NodeTransformer):
 
         return ast.unparse(self.visit(copy.deepcopy(tree)))
 
-    def visit_Column(self, node: Column) -> ast.AST:
+    def visit_ColumnName(self, node: ColumnName) -> ast.AST:
         is_plain = node.id.isidentifier() and node.id not in ("TRUE", "FALSE")
         is_plain &= node.id in _RESERVED or not keyword.iskeyword(node.id)
         return ast.Name(node.id if is_plain else f"`{node.id}`", ast.Load())
@@ -202,7 +205,7 @@ class _Writer(ast.NodeTransformer):
 
 
 def _columns(node: ast.AST) -> Iterator[str]:
-    if isinstance(node, Column):
+    if isinstance(node, ColumnName):
         yield node.id
     for child in ast.iter_child_nodes(node):
         yield from _columns(child)

@@ -19,7 +19,7 @@ from glmort.tables.export import Exported
 from glmort.tables.rates import Rates
 
 
-class Table(Displayed, Exported):
+class RateTable(Displayed, Exported):
     """Yearly rates of death at consecutive single ages."""
 
     def __init__(self, rates: Rates, name: str | None = None) -> None:
@@ -113,7 +113,8 @@ class Table(Displayed, Exported):
 
         Parameters
         ----------
-        method : Kannisto, Exponential, DenuitGoderniaux, CoaleKisker or Truncation
+        method : Closure
+            Kannisto, Exponential, DenuitGoderniaux, CoaleKisker, Truncation or your own.
 
         Examples
         --------
@@ -194,7 +195,7 @@ class Table(Displayed, Exported):
 
     def __eq__(self, other: object) -> bool:
         """Tables are equal when their cells and open ends are, whatever their names."""
-        if not isinstance(other, Table):
+        if not isinstance(other, RateTable):
             return NotImplemented
         return self._shape() == other._shape() and np.array_equal(
             self._rates.q, other._rates.q, equal_nan=True

@@ -9,6 +9,7 @@ import pandas as pd
 
 from glmort.arrays import Bools, Floats
 from glmort.errors import OptionError, name_some
+from glmort.notes import option_name
 
 _LAST_YEAR = 100_000
 
@@ -31,7 +32,9 @@ class Argument:
             values = np.array("")
         if values.dtype.kind not in "iuf":
             shown = repr(value).partition("\n")[0][:80]
-            raise OptionError(f"{name} must be a number or an array of numbers, not {shown}.")
+            raise OptionError(
+                f"{option_name(name)} must be a number or an array of numbers, not {shown}."
+            )
         return cls(name, values, value.index if isinstance(value, pd.Series) else None)
 
     def within(self, low: float, high: float, requirement: str) -> "Argument":
@@ -44,7 +47,7 @@ class Argument:
         wrong = self.values[~holds(self.values)]
         if wrong.size:
             shown = name_some(pd.unique(wrong).tolist())
-            raise OptionError(f"{self.name} must be {requirement}, not {shown}.")
+            raise OptionError(f"{option_name(self.name)} must be {requirement}, not {shown}.")
         return self
 
     def __repr__(self) -> str:

@@ -13,8 +13,9 @@ from glmort import plots
 from glmort.arrays import Floats
 from glmort.display import Summary
 from glmort.errors import OptionError
+from glmort.notes import option_name
 from glmort.tables import fractional, lifetimes
-from glmort.tables.base import Table, broadcast_cells, positions
+from glmort.tables.base import RateTable, broadcast_cells, positions
 from glmort.tables.discounting import discount_factors
 from glmort.tables.labelled import by_age, ends_in_open_group
 from glmort.tables.rates import Rates, read_rates
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 _RADIX = 100_000
 
 
-class LifeTable(Table):
+class LifeTable(RateTable):
     """Probabilities of death by single age, the same in every calendar year.
 
     Build one with `from_q`, `from_m` or `from_lx`, at any first age. The force of mortality is
@@ -168,7 +169,8 @@ class LifeTable(Table):
         """
         if not isinstance(interest, Real) or not -1 < interest < 1:
             raise OptionError(
-                f"interest must be a rate between -1 and 1 (0.025 for 2.5%), not {interest!r:.40}."
+                f"{option_name('interest')} must be a rate between -1 and 1 (0.025 for 2.5%), "
+                f"not {interest!r:.40}."
             )
         alive = _RADIX * fractional.survivors(self._rates.q)
         if alive[-1] != 0:

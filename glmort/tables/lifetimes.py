@@ -1,4 +1,4 @@
-"""Following lives through a table, and saying what is lacking when the table ends too soon."""
+"""Survival and life expectancy on a table, and the errors for rates that it does not have."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +10,7 @@ from glmort.arguments import one_of
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import OptionError, TableError
+from glmort.notes import option, worded
 from glmort.tables import fractional
 from glmort.tables.broadcasting import (
     Argument,
@@ -22,9 +23,18 @@ from glmort.tables.broadcasting import (
 from glmort.tables.labelled import OLDEST_AGE
 
 _LIVES_AT_ONCE = 5_000
-HOW_TO_CLOSE = (
-    "Close it with .close(gm.Kannisto()), or end it at its last age with .close(gm.Truncation())."
-)
+
+
+def closing_by(method: str) -> str:
+    """How the reader asks for a built-in closure method."""
+    return worded(python=f".close(gm.{method}())", command=f"--closure {method.lower()}")
+
+
+def _how_to_close() -> str:
+    return (
+        f"Close it with {closing_by('Kannisto')}, or end it at its last age with "
+        f"{closing_by('Truncation')}."
+    )
 
 
 def lacking(table: Any, age: int, year: int | None = None) -> TableError:
@@ -37,15 +47,18 @@ def lacking(table: Any, age: int, year: int | None = None) -> TableError:
     if age > ages[-1] and table.closed:
         return TableError(f"{needs} lets nobody live past age {ages[-1]}. Give a lower age.")
     if age > ages[-1]:
-        remedy = getattr(table, "_remedy", None) or HOW_TO_CLOSE
+        remedy = getattr(table, "_remedy", None) or _how_to_close()
         return TableError(f"{needs} ends at age {ages[-1]} and is not closed. {remedy}")
-    close_lower = "close the table from below the gap, with gm.Kannisto(start=...)"
+    close_lower = worded(
+        python="close the table from below the gap, with gm.Kannisto(start=...)",
+        command="end the table below the gap and give --closure kannisto",
+    )
     if years is None or year is None:
         return TableError(f"{needs} has none there. Fill it, or {close_lower}.")
     if year < years[0]:
         return TableError(f"{needs} covers the years {span(years)}. Give a later year.")
     if year > years[-1]:
-        closing = "" if table.closed else f" It is not closed either. {HOW_TO_CLOSE}"
+        closing = "" if table.closed else f" It is not closed either. {_how_to_close()}"
         return TableError(
             f"{needs} ends in {years[-1]}. Forecast with a longer horizon: this cohort reaches "
             f"age {ages[-1]} in {year - age + ages[-1]}.{closing}"
@@ -71,7 +84,7 @@ def year_step(kind: str) -> int:
 def read_lives(table: Any, age: Any, year: Any) -> list[Argument]:
     """The ages and years of some lives. Rates that are the same in every year need no year."""
     if year is None and hasattr(table, "years"):
-        raise OptionError("These rates change with the calendar year: give year=.")
+        raise OptionError(f"These rates change with the calendar year: give {option('year')}.")
     ages = non_negative("age", age).within(0, OLDEST_AGE, f"at most {OLDEST_AGE}")
     return [ages, calendar_year(0 if year is None else year)]
 

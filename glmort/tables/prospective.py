@@ -14,16 +14,18 @@ from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Summary, span
 from glmort.errors import OptionError, TableError
-from glmort.tables.base import Table, broadcast_cells, positions
+from glmort.notes import option, worded
+from glmort.tables.base import RateTable, broadcast_cells, positions
 from glmort.tables.labelled import by_age_and, check_size, ends_in_open_group
 from glmort.tables.life import LifeTable
+from glmort.tables.lifetimes import closing_by
 from glmort.tables.rates import Rates, past_certain_death, read_rates, without_repeated_deaths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ProspectiveTable(Table):
+class ProspectiveTable(RateTable):
     """Probabilities of death by single age and calendar year.
 
     Build one with `from_q`, `from_m` or `from_lx`. The cohort born in c is aged x in year c + x.
@@ -109,7 +111,8 @@ class ProspectiveTable(Table):
     ) -> Self:
         one_of("columns", columns, ("year", "cohort"))
         if columns == "year" and getattr(getattr(values, "columns", None), "name", "") == "cohort":
-            raise OptionError('The columns are labelled as cohorts. Give columns="cohort".')
+            remedy = worded(python='columns="cohort"', command=option("columns", "cohort"))
+            raise OptionError(f"The columns are labelled as cohorts. Give {remedy}.")
         frame = by_age_and(columns, values, kind)
         rates = read_rates(frame, kind, ends_in_open_group(values) or open_ended, widths)
         if columns == "year":
@@ -134,7 +137,9 @@ class ProspectiveTable(Table):
     def lookup(self, age: ArrayLike, year: ArrayLike, kind: str = "q") -> Floats:
         """The rates ("q" or "m") at these ages and years, NaN where there is none."""
         if year is None:
-            raise OptionError("A prospective table's rates depend on the year: give year=.")
+            raise OptionError(
+                f"A prospective table's rates depend on the year: give {option('year')}."
+            )
         values = self._values(kind)
         broadcast_cells(age, year)
         rows, has_age = positions("age", age, self._rates.first_age, values.shape[0])
@@ -165,7 +170,7 @@ class ProspectiveTable(Table):
         if year + self.ages[-1] > self.years[-1]:
             remedy = (
                 f"It is the cohort of a table that ends in {self.years[-1]}: forecast up to "
-                f"{year + self.ages[-1]}, or close this one with .close(gm.Kannisto())."
+                f"{year + self.ages[-1]}, or close this one with {closing_by('Kannisto')}."
             )
         return self._slice(year + self.ages, f"cohort {year}", remedy)
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from glmort.arrays import Bools, Floats, Ints
 from glmort.errors import TableError, name_some
+from glmort.notes import option
 from glmort.tables.labelled import OLDEST_AGE, by_age, name_cells
 
 # Published survivors often stop without a zero: once this small a share is left, or this old.
@@ -120,7 +121,8 @@ def _widths(ages: Ints, age_widths: Any) -> Floats:
             gaps = (f"{ages[row]} to {ages[row + 1]}" for row in np.flatnonzero(steps != 1))
             raise TableError(
                 f"Ages must be consecutive, but they go from {name_some(gaps, most=3)}. Give every "
-                "age (NaN where there is no value), or age_widths= if they are age groups."
+                f"age (NaN where there is no value), or {option('age_widths')} if they are age "
+                "groups."
             )
         return np.ones(len(ages))
     widths = by_age(age_widths, "age_widths").reindex(ages).to_numpy(copy=True)
