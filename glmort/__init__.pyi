@@ -61,6 +61,7 @@ from .models import (
 from .projection import (
     Arima as Arima,
     Forecast as Forecast,
+    IndexModel as IndexModel,
     LifeExpectancyTarget as LifeExpectancyTarget,
     LinearTrend as LinearTrend,
     RandomWalk as RandomWalk,
@@ -73,6 +74,7 @@ from .selection.stepwise.likelihood_ratio import (
     likelihood_ratio_test as likelihood_ratio_test,
 )
 from .selection.stepwise.search import stepwise as stepwise
+from .solver.families import Link as Link
 from .tables import (
     Closure as Closure,
     CoaleKisker as CoaleKisker,

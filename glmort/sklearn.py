@@ -13,20 +13,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
-from glmort.data import MortalityData, as_frame
+from glmort.data import MortalityData, as_frame, cells_of
 from glmort.data.frames import numbers
 from glmort.errors import DataError, OptionError, counted
-from glmort.models import Logistic, Model
+from glmort.models import Logistic, Model, spec_of, state_of
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import cell_sample, scheduled_fraction
+from glmort.models.named.logistic import model_of
 from glmort.models.results.future_rows import linear_predictor
-from glmort.models.results.prediction import KINDS, _new_rows
-from glmort.selection.common.entries import model_of
-from glmort.solver.families import Family
+from glmort.models.results.prediction import KINDS, new_rows
+from glmort.solver.families import family_named
 
 __all__ = ["MortalityRegressor", "RollingYearSplit"]
 
-_POISSON = Family("poisson", "log")
+_POISSON = family_named("poisson")
 
 
 class MortalityRegressor(RegressorMixin, BaseEstimator):
@@ -97,9 +97,10 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         one_of("kind", kind, KINDS)
-        problem = self.fit_._problem
-        rows = _new_rows(problem, X if isinstance(X, MortalityData) else _frame(X))
-        eta, family = self._eta(rows), problem.family_of(self.fit_._estimate)
+        state = state_of(self.fit_)
+        problem = state.problem
+        rows = new_rows(problem, X if isinstance(X, MortalityData) else _frame(X))
+        eta, family = self._eta(rows), state.family
         if kind != "deaths":
             return eta if kind == "link" else getattr(family, kind)(eta)
         if problem.sample.individual:
@@ -118,12 +119,14 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         model, weights = self.fit_.model, _plain(sample_weight)
-        family, data = self.fit_._problem.family_of(self.fit_._estimate), self._data(model, X, y)
+        family, data = state_of(self.fit_).family, self._data(model, X, y)
         if isinstance(model, Logistic):
-            sample = model._sample(data, 0, weights)
+            sample = spec_of(model).sample(data, 0, weights)
             deviance = sample.likelihood(family).evaluate(self._eta(sample.rows)).deviance
         else:
-            sample = cell_sample(data, model._parsed, _POISSON, model._reference, 0, weights)
+            sample = cell_sample(
+                data, spec_of(model).parsed, _POISSON, spec_of(model).reference, 0, weights
+            )
             log_m = np.log(family.m(self._eta(sample.rows)))
             deviance = sample.likelihood(_POISSON).evaluate(log_m).deviance
         return -deviance / float(
@@ -137,7 +140,9 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         return tags
 
     def _eta(self, rows: FrameRows) -> Floats:
-        return linear_predictor(self.fit_, rows, {"period": self.period, "cohort": self.cohort})
+        return linear_predictor(
+            state_of(self.fit_), rows, {"period": self.period, "cohort": self.cohort}
+        )
 
     def _data(self, model: Model, X: Any, y: Any) -> Any:
         """What the model is fitted to: the rows of `X`, with `y` as their deaths."""
@@ -149,7 +154,7 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
                     f"y has shape {deaths.shape} for {counted(len(frame), 'row')}. "
                     "Give the deaths of each row, or omit y."
                 )
-            response = model._parsed.response or ("died" if is_individual else "deaths")
+            response = spec_of(model).parsed.response or ("died" if is_individual else "deaths")
             frame = frame.assign(**{response: deaths.ravel()})
         if not isinstance(X, MortalityData):
             return (
@@ -228,7 +233,7 @@ def _frame(X: Any) -> pd.DataFrame:
             "X must be a frame, since a formula reads columns by name. In a pipeline, keep the "
             'names with pipeline.set_output(transform="pandas").'
         )
-    return X._frame if isinstance(X, MortalityData) else as_frame(X)
+    return cells_of(X) if isinstance(X, MortalityData) else as_frame(X)
 
 
 def _plain(weights: Any) -> Floats | None:

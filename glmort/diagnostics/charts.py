@@ -106,9 +106,8 @@ class Charts:
     def _rate_name(self) -> str:
         if self._observations.years_lived is not None:
             return "death rate"
-        return (
-            "death rate m" if self._observations.family == "poisson" else "probability of death q"
-        )
+        is_m = self._observations.family.natural == "m"
+        return "death rate m" if is_m else "probability of death q"
 
     def _deaths(self, scale: str) -> Panel:
         sums = _spread(self._rows, scale, self._rows["population"])

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from glmort.arguments import one_of
 from glmort.arrays import Bools, Floats
 from glmort.errors import DataError, counted, name_some
+from glmort.solver.families import Family
 
 _BY_ROW = ("deaths", "expected", "exposure", "weights", "years_lived")
 
@@ -22,7 +22,7 @@ class Observations:
     frame
         The rows' own columns, with the user's index. Individual rows may lack age or year.
     exposure
-        Central exposure if `family` is ``"poisson"``, the number of trials if ``"binomial"``.
+        The exposure of the kind that `family` needs: if that is bounded, the number of trials.
     weights
         Prior weights: a row's variance is that of the family divided by its weight.
     n_params
@@ -42,7 +42,7 @@ class Observations:
     deaths: Floats
     expected: Floats
     exposure: Floats
-    family: str
+    family: Family
     weights: Floats | None = None
     n_params: float = 0
     name: str = ""
@@ -52,7 +52,6 @@ class Observations:
     years_lived: Floats | None = None
 
     def __post_init__(self) -> None:
-        one_of("family", self.family, ("poisson", "binomial"))
         for field in _BY_ROW:
             if getattr(self, field) is not None:
                 object.__setattr__(self, field, self._checked(field))

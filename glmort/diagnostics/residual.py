@@ -9,7 +9,6 @@ from glmort.diagnostics.observations import Observations
 
 KINDS = ("response", "pearson", "deviance")
 _EXACT_FIT = 1e-7
-_SMALLEST = 1e-150
 
 
 def residuals(observations: Observations, kind: str = "deviance") -> pd.Series:
@@ -30,9 +29,7 @@ def residuals(observations: Observations, kind: str = "deviance") -> pd.Series:
 
 def variances(observations: Observations, expected: Floats) -> Floats:
     """The variance of each row's deaths, were these the expected ones; infinite at weight 0."""
-    variance = expected
-    if observations.family == "binomial":
-        variance = expected * np.maximum(1 - ratio(expected, observations.exposure), 0)
+    variance = observations.family.variances(expected, observations.exposure)
     if observations.weights is None:
         return variance
     return ratio(variance, observations.weights, otherwise=np.inf)
@@ -40,12 +37,8 @@ def variances(observations: Observations, expected: Floats) -> Floats:
 
 def deviances(observations: Observations, deaths: Floats, expected: Floats) -> Floats:
     """Each row's share of the deviance."""
-    if observations.family == "binomial":
-        trials = observations.exposure
-        half = _divergence(deaths, expected) + _divergence(trials - deaths, trials - expected)
-    else:
-        half = _divergence(deaths, expected) - (deaths - expected)
-    return observations.weighted(2 * np.maximum(half, 0))
+    shares = observations.family.deviances(deaths, expected, observations.exposure)
+    return observations.weighted(shares)
 
 
 def signs(deaths: Floats, expected: Floats) -> Floats:
@@ -63,8 +56,3 @@ def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan
     """Divide by what is positive."""
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     return np.divide(top, bottom, out=result, where=np.asarray(bottom) > 0)
-
-
-def _divergence(count: Floats, mean: Floats) -> Floats:
-    """count × log(count / mean), which is 0 for a count of 0."""
-    return count * np.log(np.maximum(count, _SMALLEST) / np.maximum(mean, _SMALLEST))

@@ -20,6 +20,7 @@ from glmort.diagnostics.observations import Observations
 from glmort.diagnostics.ratios import whole_years
 from glmort.diagnostics.residual import ratio
 from glmort.diagnostics.simulation import reproduces
+from glmort.solver.families import family_named
 
 _MOST_NEWTON_STEPS = 40
 _LONGEST_STEP = 2.0
@@ -67,7 +68,7 @@ def _gathered(rows: Observations, keys: list[pd.Series]) -> Observations:
         deaths=deaths,
         expected=expected,
         exposure=np.maximum(trials, deaths),
-        family="binomial",
+        family=family_named("binomial"),
         name=rows.name,
         years_lived=sums["years"].to_numpy(),
     )

@@ -29,7 +29,7 @@ def replicates(
     observations: Observations, located: pd.DataFrame, seed: int
 ) -> Iterator[tuple[Floats, Floats]]:
     """Endless pairs of simulated deaths and the deaths that their refit expects."""
-    law = _Law(observations, np.random.default_rng(seed))
+    law = _Counts(observations, np.random.default_rng(seed))
     if observations.refit is None:
         while True:
             yield law.deaths(law.counts()), observations.expected
@@ -62,23 +62,24 @@ def _groupings(located: pd.DataFrame) -> list[Ints]:
     return [group_codes(located, [*outer, *scale]) for outer in within for scale in scales]
 
 
-class _Law:
+class _Counts:
     """The law of whole counts. A row of weight w is the mean of w rows: its count is w × deaths."""
 
     def __init__(self, observations: Observations, random: np.random.Generator) -> None:
         self.observations, self.random = observations, random
         self.means = observations.weighted(observations.expected)
         self.trials: Ints | None = None
-        if observations.family == "binomial":
+        if observations.family.bounded:
             # Part of a trial is a whole one with a lower chance, which keeps the mean.
             whole = np.ceil(observations.weighted(observations.exposure) - 1e-9)
             self.trials = np.maximum(whole, 1).astype(np.int64)
             self.chances = np.minimum(self.means / self.trials, 1)
 
     def counts(self) -> Ints:
-        if self.trials is None:
-            return self.random.poisson(self.means)
-        return self.random.binomial(self.trials, self.chances)
+        family, weights = self.observations.family, self.observations.weights
+        return family.counts(
+            self.random, self.means, self.trials, 1 if weights is None else weights
+        )
 
     def deaths(self, counts: Ints) -> Floats:
         weights = self.observations.weights
@@ -89,11 +90,11 @@ class _Law:
 class _HeldTotals:
     """Brings the totals of sparse groups to the observed ones, by adding or removing deaths."""
 
-    def __init__(self, law: _Law, groups: Ints) -> None:
+    def __init__(self, law: _Counts, groups: Ints) -> None:
         observed = np.bincount(groups, law.observations.weighted(law.observations.deaths))
         is_sparse = observed < _SPARSE_DEATHS_PER_CELL * np.bincount(groups)
         rows = np.flatnonzero(is_sparse[groups])
-        self._law = law
+        self._counts = law
         self._rows = rows[np.argsort(groups[rows], kind="stable")]
         self._sizes = np.bincount(groups)[is_sparse]
         self._starts = np.cumsum(self._sizes) - self._sizes
@@ -101,7 +102,7 @@ class _HeldTotals:
         self._most_moved = 1 + (self._totals * _SHARE_MOVED_AT_ONCE).astype(np.int64)
 
     def impose(self, counts: Ints) -> Ints:
-        law, rows = self._law, self._rows
+        law, rows = self._counts, self._rows
         held = counts[rows]
         trials = None if law.trials is None else law.trials[rows]
         while len(rows) and (lack := self._totals - np.add.reduceat(held, self._starts)).any():
@@ -124,5 +125,5 @@ class _HeldTotals:
         # Each group that can move takes up one unit of a line, which its rows share.
         line = np.cumsum(ratio(odds, np.repeat(sums, self._sizes), 0.0))
         units = np.repeat(np.arange(np.count_nonzero(sums)), moves[sums > 0])
-        picks = np.searchsorted(line, units + self._law.random.random(len(units)), side="right")
+        picks = np.searchsorted(line, units + self._counts.random.random(len(units)), side="right")
         return np.bincount(np.minimum(picks, len(odds) - 1), minlength=len(odds))

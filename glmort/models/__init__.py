@@ -1,7 +1,9 @@
 """Models, their fits, and the named models."""
 
-from glmort.models.fit import Fit
-from glmort.models.model import Model
+from glmort.models.fit import Fit, state_of
+from glmort.models.loading import load
+from glmort.models.model import Model, renamed, spec_of
+from glmort.models.named import model_from
 from glmort.models.named.logistic import Logistic
 from glmort.models.named.parametric import Gompertz, Makeham, Weibull
 from glmort.models.named.positioning import SMR, Brass, LocalLikelihood, PoissonPositioning
@@ -16,7 +18,6 @@ from glmort.models.named.stochastic import (
     Plat,
     RenshawHaberman,
 )
-from glmort.models.saving.manifest import load
 
 __all__ = [
     "APC",
@@ -39,4 +40,8 @@ __all__ = [
     "RenshawHaberman",
     "Weibull",
     "load",
+    "model_from",
+    "renamed",
+    "spec_of",
+    "state_of",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from glmort.arrays import Bools, Floats
 from glmort.errors import FormulaError, GlmortWarning
 from glmort.formula import Design, Encoder, Formula
 from glmort.models.inputs.sample import Sample
+from glmort.notes import Note
 from glmort.solver.conditioning import Conditioning
 from glmort.solver.families import Family
 from glmort.solver.objective import Objective
@@ -24,7 +25,8 @@ class Estimate:
     """The outcome of an estimator. `coefficients` are typed and identified.
 
     `failure` says why it did not converge, and `cautions` what else deserves a warning. Where
-    a coefficient is infinite the rates can have settled all the same.
+    a coefficient is infinite the rates can have settled all the same. `extras` are the family's
+    own parameters, such as Makeham's constant.
     """
 
     coefficients: Floats
@@ -32,8 +34,8 @@ class Estimate:
     n_params: float
     iterations: int = 0
     failure: str | None = None
-    cautions: tuple[tuple[type[GlmortWarning], str], ...] = ()
-    constant: float = 0.0
+    cautions: tuple[tuple[type[GlmortWarning], Note], ...] = ()
+    extras: dict[str, float] = field(default_factory=dict)
     penalty_weights: tuple[float, ...] = ()
     rates_settled: bool = True
     details: dict[str, float] = field(default_factory=dict)
@@ -62,16 +64,20 @@ class Problem:
         self.memo: dict[Any, Any] = {}
 
     def objective(self, like: Estimate | None = None, deaths: Floats | None = None) -> Objective:
-        """The objective, with the constant and penalty weights of `like`, for other `deaths`."""
+        """The objective, with the extras and penalty weights of `like`, for other `deaths`."""
         likelihood, penalty = self.likelihood, None
-        if deaths is not None or (like is not None and like.constant):
+        if deaths is not None or (like is not None and like.extras):
             likelihood = self.sample.likelihood(self.family_of(like), deaths)
         if like is not None and self.smoother is not None:
             penalty = self.smoother.penalty(like.penalty_weights)
         return Objective(self.predictor, likelihood, penalty, self.restrictions)
 
     def family_of(self, estimate: Estimate | None) -> Family:
-        return self.family if estimate is None else replace(self.family, constant=estimate.constant)
+        return (
+            self.family.with_extras(estimate.extras)
+            if estimate and estimate.extras
+            else self.family
+        )
 
     @property
     def has_two_stages(self) -> bool:

@@ -2,12 +2,13 @@
 
 from glmort.projection.forecast import Forecast
 from glmort.projection.grid import fitted_table
+from glmort.projection.intervals import assumptions_of, interval_of, life_expectancies, table_of
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget
 from glmort.projection.scenarios import Scenarios, mix
 from glmort.projection.simulation import simulate
-from glmort.projection.structure import RateScale, Structure, Surface
+from glmort.projection.structure import Structure, Surface
 from glmort.projection.timeseries.arima import Arima
-from glmort.projection.timeseries.base import IndexModel
+from glmort.projection.timeseries.base import IndexModel, with_options
 from glmort.projection.timeseries.trends import LinearTrend, RandomWalk
 
 __all__ = [
@@ -17,11 +18,15 @@ __all__ = [
     "LifeExpectancyTarget",
     "LinearTrend",
     "RandomWalk",
-    "RateScale",
     "Scenarios",
     "Structure",
     "Surface",
+    "assumptions_of",
     "fitted_table",
+    "interval_of",
+    "life_expectancies",
     "mix",
     "simulate",
+    "table_of",
+    "with_options",
 ]

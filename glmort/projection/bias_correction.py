@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.projection.structure import RateScale
+from glmort.solver.families import Family
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _NEWTON_STEPS = 50
 
 
-def bias_shift(scale: RateScale, eta: Floats, variance: Floats) -> Floats:
+def bias_shift(scale: Family, eta: Floats, variance: Floats) -> Floats:
     """The s for which the mean rate at ``eta + s + N(0, variance)`` is the rate at `eta`.
 
     Under the log link s is -variance / 2. Otherwise it is solved for the mean of q.
     """
-    if scale.link == "log":
+    if scale.lognormal:
         return -variance / 2
     central = scale.q(eta)
     random = (variance > 1e-14) & (central > 0) & (central < 1 - 1e-9)

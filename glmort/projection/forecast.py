@@ -12,13 +12,13 @@ import pandas as pd
 
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary
+from glmort.projection.assumptions import read_assumptions
 from glmort.projection.bias_correction import rate_deviation
 from glmort.projection.grid import population_name
-from glmort.projection.intervals import Views, life_expectancies
+from glmort.projection.intervals import IntervalsMixin, closed_by, life_expectancies
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget
-from glmort.projection.options import read_options
 from glmort.projection.projected import project
-from glmort.projection.quantiles import Spread, normal_quantiles
+from glmort.projection.quantiles import Quantiles, normal_quantiles
 from glmort.projection.scenarios import Scenarios
 from glmort.projection.simulation import draw_scenarios, warn_unconverged
 from glmort.projection.structure import Structure
@@ -28,7 +28,7 @@ from glmort.tables import ProspectiveTable
 _LIFE_EXPECTANCY_SCENARIOS = 4_000
 
 
-class Forecast(Views, Displayed):
+class Forecast(IntervalsMixin, Displayed):
     """The future of a fit, from ``fit.forecast(horizon, ...)``.
 
     Coefficients indexed by ``C(year)`` and ``C(cohort)`` are continued as time series, and all
@@ -72,12 +72,14 @@ class Forecast(Views, Displayed):
         **unknown: Any,
     ) -> None:
         models = {"period": period, "cohort": cohort, "reverting": reverting}
-        options = read_options(
+        options = read_assumptions(
             horizon, {**models, "jump_off": jump_off, "target": target, **unknown}
         )
         self._projected, self._groups = project(structure, options)
         self._projected.check_jump_off()
-        warn_unconverged([group.label for group in self._groups if not group.law.converged], 1)
+        warn_unconverged(
+            [group.label for group in self._groups if not group.distribution.converged], 1
+        )
 
     @property
     def horizon(self) -> int:
@@ -87,7 +89,7 @@ class Forecast(Views, Displayed):
     @property
     def converged(self) -> bool:
         """Whether every time-series model reached its optimum."""
-        return all(group.law.converged for group in self._groups)
+        return all(group.distribution.converged for group in self._groups)
 
     @property
     def period_indexes(self) -> pd.DataFrame | None:
@@ -126,7 +128,9 @@ class Forecast(Views, Displayed):
         for group in self._groups:
             indexes = self._indexes(group.kind)
             sigmas = np.sqrt(np.diag(group.shock_covariance))
-            for at, sigma, own in zip(group.positions, sigmas, group.law.parameters, strict=True):
+            for at, sigma, own in zip(
+                group.positions, sigmas, group.distribution.parameters, strict=True
+            ):
                 common = {"model": None, "drift": indexes.drift[at], "sigma": sigma}
                 rows[indexes.names[at]] = common | dict(own)
         frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("index")
@@ -137,9 +141,7 @@ class Forecast(Views, Displayed):
 
         The oldest clipped cohorts, and years that were not fitted, are missing cells.
         """
-        grid = self._projected.grid(covariates)
-        grid.warn_of_empty_years()
-        return grid.table(self._title(covariates))
+        return self._table(covariates)
 
     def simulate(
         self, n: int, *, seed: int | None = None, bias_correction: bool = False
@@ -147,28 +149,33 @@ class Forecast(Views, Displayed):
         """Draw `n` scenarios under this forecast's assumptions; see `Scenarios`."""
         return draw_scenarios([(self._projected, self._groups)], 1, n, seed, bias_correction)
 
+    def _table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
+        grid = self._projected.grid(covariates)
+        grid.warn_of_empty_years()
+        return grid.table(self._title(covariates))
+
     def _title(self, covariates: Mapping[str, Any]) -> str:
         return population_name(self._projected.structure.name, covariates)
 
     def _central_table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
         return self._projected.grid(covariates).table("")
 
-    def _index_spread(self, kind: str, levels: Any) -> Spread:
+    def _index_quantiles(self, kind: str, levels: Any) -> Quantiles:
         indexes = self._indexes(kind)
         mean, deviation = indexes.mean.T, np.sqrt(np.einsum("hkk->kh", indexes.covariances))
         quantiles = normal_quantiles(mean, deviation, levels, lambda index: index)
-        return Spread(*indexes.labels(), mean, deviation, quantiles)
+        return Quantiles(*indexes.labels(), mean, deviation, quantiles)
 
-    def _rate_spread(
+    def _rate_quantiles(
         self, kind: str, ages: Ints, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
+    ) -> Quantiles:
         grid, years = self._projected.grid(covariates), self._projected.period.future
         grid.warn_of_empty_years()
         rows, columns = grid.positions(ages[:, None], years[None, :])
         rates = partial(grid.rates, kind=kind, rows=rows, columns=columns)
         eta: Floats = grid.eta[rows, columns]
         deviation = np.sqrt(self._projected.variance(grid)[rows, columns])
-        return Spread(
+        return Quantiles(
             pd.Index(ages, name="age"),
             pd.Index(years, name="year"),
             rates(eta),
@@ -176,13 +183,15 @@ class Forecast(Views, Displayed):
             normal_quantiles(eta, deviation, levels, rates),
         )
 
-    def _life_spread(
+    def _life_quantiles(
         self, ages: Ints, closure: Any, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
+    ) -> Quantiles:
         scenarios = self.simulate(_LIFE_EXPECTANCY_SCENARIOS, seed=0)
-        spread = scenarios._life_spread(ages, closure, levels, covariates)
+        spread = scenarios._life_quantiles(ages, closure, levels, covariates)
         years = self._projected.period.future
-        central = life_expectancies(self._central_table(covariates), ages, years, closure)
+        central = life_expectancies(
+            closed_by(self._central_table(covariates), closure), ages, years
+        )
         return replace(spread, estimate=central.to_numpy().T)
 
     def _display(self) -> Summary:

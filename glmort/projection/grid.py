@@ -12,13 +12,14 @@ import pandas as pd
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import TableWarning, warn
-from glmort.projection.structure import RateScale, Structure, Surface
+from glmort.notes import Note
+from glmort.projection.structure import Structure, Surface
 from glmort.tables import ProspectiveTable
 from glmort.tables.rates import Rates, m_from_q, q_from_m
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class RateGrid:
     """The central linear predictor on A ages by T consecutive years, and how shocks move it.
 
     Cells are picked by `rows` and `columns`: positions, with as many dimensions as each other,
@@ -95,7 +96,7 @@ class Grid:
         if self.jump_off is None:
             return scale.m(eta) if kind == "m" else scale.q(eta)
         factor = np.where(self.period_steps(columns) > 0, self.jump_off[rows], 1.0)
-        rates = natural_rates(scale, eta) * factor
+        rates = scale.rate(eta) * factor
         if scale.natural == "m":
             return rates if kind == "m" else q_from_m(rates)
         rates = np.minimum(rates, 1)
@@ -104,11 +105,12 @@ class Grid:
     def warn_of_empty_years(self) -> None:
         empty = np.isnan(self.eta).all(axis=0) & (self.years > self.structure.years[-1])
         if empty.any():
-            warn(
+            fact = (
                 f"The projection has no rates for {span(self.years[empty])}, which its reference "
-                "table does not cover. Shorten the horizon, or use a reference that runs further.",
-                TableWarning,
+                "table does not cover."
             )
+            advice = "Shorten the horizon, or use a reference that runs further."
+            warn(Note("no_projected_rates", fact, advice), TableWarning)
 
     def table(self, name: str, columns: slice = slice(None)) -> ProspectiveTable:
         rows, every_column = self.cells()
@@ -119,7 +121,7 @@ class Grid:
         rates = Rates(q, m, int(self.ages[0]), is_open_ended(self.structure))
         return ProspectiveTable(rates, self.years[columns][0], name)
 
-    def at_single_ages(self) -> Grid:
+    def at_single_ages(self) -> RateGrid:
         """Give each age the yearly rate of its group. An age in no group is missing."""
         ages = single_ages(self.structure)
         if len(ages) == len(self.ages):
@@ -145,10 +147,6 @@ def single_ages(structure: Structure) -> Ints:
     ages = structure.ages
     last_width = 1 if is_open_ended(structure) else int(structure.age_widths.loc[ages[-1]])
     return np.arange(ages[0], ages[-1] + last_width)
-
-
-def natural_rates(scale: RateScale, eta: Floats) -> Floats:
-    return scale.m(eta) if scale.natural == "m" else scale.q(eta)
 
 
 def is_open_ended(structure: Structure) -> bool:
@@ -189,7 +187,7 @@ def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> Prospec
     period, cohort = as_arrays(structure.period_indexes), as_arrays(structure.cohort_indexes)
     eta = linear_predictor(structure.ages, years, surface, period, cohort)
     eta[:, ~np.isin(years, structure.years)] = np.nan
-    grid = Grid(structure, structure.ages, years, eta, surface).at_single_ages()
+    grid = RateGrid(structure, structure.ages, years, eta, surface).at_single_ages()
     return grid.table(population_name(structure.name, covariates))
 
 

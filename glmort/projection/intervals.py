@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from glmort import plots
-from glmort.arguments import fraction, listed, one_of, whole_number
+from glmort.arguments import fraction, one_of
 from glmort.arrays import Ints
 from glmort.errors import OptionError, name_some
 from glmort.projection.grid import single_ages
 from glmort.projection.projected import Indexes, Projected
-from glmort.projection.quantiles import FAN_LEVELS, Spread, read_levels
+from glmort.projection.quantiles import FAN_LEVELS, Quantiles, read_levels
+from glmort.ranges import read_ranges
 from glmort.tables import Kannisto, ProspectiveTable
 
 if TYPE_CHECKING:
@@ -25,22 +26,22 @@ _KINDS = (*_INDEX_KINDS, "q", "m", "life_expectancy")
 _RATE_LABELS = {"q": "probability of death q", "m": "death rate m"}
 
 
-class Views:
+class IntervalsMixin:
     """Turns the distributions that a subclass gives into frames and figures."""
 
     _projected: Projected
 
-    def _index_spread(self, kind: str, levels: Any) -> Spread:
+    def _index_quantiles(self, kind: str, levels: Any) -> Quantiles:
         raise NotImplementedError
 
-    def _rate_spread(
+    def _rate_quantiles(
         self, kind: str, ages: Ints, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
+    ) -> Quantiles:
         raise NotImplementedError
 
-    def _life_spread(
+    def _life_quantiles(
         self, ages: Ints, closure: Any, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
+    ) -> Quantiles:
         raise NotImplementedError
 
     def _central_table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
@@ -84,11 +85,7 @@ class Views:
         >>> bool(band["lower"] < band["estimate"] < band["upper"])
         True
         """
-        level = fraction("level", level)
-        if one_of("kind", kind, _KINDS) in _INDEX_KINDS:
-            _refuse_unused(age, closure, covariates)
-            return self._index_spread(kind, level).interval()
-        return self._spread(kind, age, closure, level, covariates).interval()
+        return interval_of(self, covariates, level=level, kind=kind, age=age, closure=closure)
 
     def plot(
         self,
@@ -119,6 +116,10 @@ class Views:
     def _title(self, covariates: Mapping[str, Any]) -> str:
         raise NotImplementedError
 
+    def _ages_offered(self) -> tuple[Ints, Ints]:
+        """The ages shown by default, and all that can be asked for."""
+        return self._projected.structure.ages, single_ages(self._projected.structure)
+
     def _indexes(self, kind: str) -> Indexes:
         return self._projected.period if kind == "period" else self._projected.cohort
 
@@ -133,7 +134,7 @@ class Views:
         return [kind]
 
     def _index_panels(self, kind: str, levels: list[float]) -> list[plots.Lines]:
-        spread, past = self._index_spread(kind, levels), self._indexes(kind).past()
+        spread, past = self._index_quantiles(kind, levels), self._indexes(kind).past()
         return [
             spread.fan(past, [row], title=str(name), ylabel=f"{kind} index")
             for row, name in enumerate(spread.series)
@@ -147,60 +148,83 @@ class Views:
             fives = structure.ages[structure.ages % 5 == 0]
             among = fives if len(fives) >= 3 else structure.ages
             age = np.unique(np.quantile(among, [0.3, 0.6, 0.9], method="nearest"))
-        spread = self._spread(kind, age, closure, levels, covariates)
+        spread = self._quantiles(kind, age, closure, levels, covariates)
         table, rows = self._central_table(covariates), list(range(len(spread.series)))
         if kind in _RATE_LABELS:
             past = getattr(table, kind).loc[spread.series, structure.years].T
             return [spread.fan(past, rows, ylabel=_RATE_LABELS[kind], log=True)]
-        past = life_expectancies(table, spread.series, structure.years, closure or Kannisto())
+        past = life_expectancies(closed_by(table, closure), spread.series, structure.years)
         return [
             spread.fan(past, [row], title=f"at age {age}", ylabel="period life expectancy, years")
             for row, age in enumerate(spread.series)
         ]
 
-    def _spread(
+    def _quantiles(
         self, kind: str, age: Any, closure: Any, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
-        fitted, every = self._projected.structure.ages, single_ages(self._projected.structure)
+    ) -> Quantiles:
+        fitted, every = self._ages_offered()
         if kind in _RATE_LABELS:
             _refuse_unused(None, closure, {})
             ages = chosen("age", age, every, fitted)
-            return self._rate_spread(kind, ages, levels, covariates)
+            return self._rate_quantiles(kind, ages, levels, covariates)
         ages = chosen("age", age, every, fitted[:1])
-        return self._life_spread(ages, closure or Kannisto(), levels, covariates)
+        return self._life_quantiles(ages, closure, levels, covariates)
 
 
-def life_expectancies(
-    table: ProspectiveTable, ages: Any, years: Ints, closure: Any
+def interval_of(
+    projection: IntervalsMixin,
+    covariates: Mapping[str, Any],
+    *,
+    level: float = 0.95,
+    kind: str = "period",
+    age: Any = None,
+    closure: Any = None,
 ) -> pd.DataFrame:
+    """`IntervalsMixin.interval`, for covariates of any name."""
+    level = fraction("level", level)
+    if one_of("kind", kind, _KINDS) in _INDEX_KINDS:
+        _refuse_unused(age, closure, covariates)
+        return projection._index_quantiles(kind, level).interval()
+    return projection._quantiles(kind, age, closure, level, covariates).interval()
+
+
+def table_of(projection: Any, covariates: Mapping[str, Any]) -> Any:
+    """The `table` of a forecast or of scenarios, for covariates of any name."""
+    return projection._table(covariates)
+
+
+def assumptions_of(projection: IntervalsMixin) -> Projected:
+    """What a forecast rests on, such as its `jump_off` and its `index_models`."""
+    return projection._projected
+
+
+def life_expectancies(closed: ProspectiveTable, ages: Any, years: Any) -> pd.DataFrame:
     """Complete period life expectancy by year and age; missing where a year lacks a rate."""
-    closed = table.close(closure)
-    values = pd.DataFrame(np.nan, index=pd.Index(years, name="year"), columns=ages)
-    q = closed.q
-    for age in ages:
-        known = years[q.loc[age:, years].notna().all().to_numpy()]
-        values.loc[known, age] = np.asarray(closed.life_expectancy(age, known, kind="period"))
+    years = pd.Index(years, name="year")
+    values, q = pd.DataFrame(np.nan, years, ages), closed.q.reindex(columns=years)
+    for age in values.columns.intersection(q.index):
+        if len(known := years[q.loc[age:].notna().all().to_numpy()]):
+            values.loc[known, age] = np.asarray(closed.life_expectancy(age, known, kind="period"))
     return values
 
 
+def closed_by(rates: Any, closure: Any) -> Any:
+    """A table or scenarios, closed by `closure` or, if they need one, by Kannisto's curve."""
+    return rates if closure is None and rates.closed else rates.close(closure or Kannisto())
+
+
 def chosen(name: str, wanted: Any, available: Ints, default: Ints) -> Ints:
-    """Read ages or years given as one, a list, or an inclusive range with None for no bound."""
+    """The ages or years asked for. An open range ends where the `default` ones do."""
     if wanted is None:
         return default
-    is_range = isinstance(wanted, tuple) and len(wanted) == 2
-    given = listed(wanted)
-    if is_range:
-        given = [default[end] if given[end] is None else given[end] for end in (0, -1)]
-    values = list(dict.fromkeys(whole_number(name, value, None) for value in given))
-    absent = [value for value in values if not available[0] <= value <= available[-1]]
-    if is_range and not absent:
-        values = list(range(values[0], values[-1] + 1))
-    if absent or not values:
+    ranges = [each.closed(default[0], default[-1]) for each in read_ranges(name, wanted)]
+    absent = [end for each in ranges for end in each if not available[0] <= end <= available[-1]]
+    if absent or not any(first <= last for first, last in ranges):
         raise OptionError(
-            f"{name}={name_some(absent) or wanted} is not in this projection. "
+            f"{name}={name_some(dict.fromkeys(absent)) or wanted} is not in this projection. "
             f"Choose from {available[0]} to {available[-1]}."
         )
-    return np.array(values)
+    return pd.unique(np.concatenate([np.arange(first, last + 1) for first, last in ranges]))
 
 
 def _refuse_unused(age: Any, closure: Any, covariates: Mapping[str, Any]) -> None:

@@ -13,20 +13,20 @@ from glmort import limits
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortError, ModelError, OptionError, counted, name_some
+from glmort.notes import option
+from glmort.projection.assumptions import Assumptions
 from glmort.projection.bias_correction import bias_shift
 from glmort.projection.grid import (
-    Grid,
+    RateGrid,
     as_arrays,
     is_open_ended,
     linear_predictor,
-    natural_rates,
     single_ages,
 )
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget, solve_tilt
-from glmort.projection.options import Options
 from glmort.projection.structure import Structure, Surface
-from glmort.projection.timeseries.base import History, IndexModel
-from glmort.projection.timeseries.distribution import Law
+from glmort.projection.timeseries.base import History, IndexModel, distribution_of
+from glmort.projection.timeseries.distribution import IndexDistribution
 from glmort.solver.threads import threads_for
 
 
@@ -59,13 +59,13 @@ class Indexes:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class IndexGroup:
     """Indexes that are modelled together, and independently of the other groups."""
 
     option: str  # "period", "reverting" or "cohort"
     model: IndexModel
     positions: Ints  # among the period indexes, or among the cohort indexes
-    law: Law
+    distribution: IndexDistribution
 
     @property
     def kind(self) -> str:
@@ -77,7 +77,7 @@ class Group:
 
     @property
     def shock_covariance(self) -> Floats:
-        return self.law.shock_covariance * self.model.volatility**2
+        return self.distribution.shock_covariance * self.model.volatility**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Projected:
     """A structure, and the central paths and covariances of its indexes."""
 
     structure: Structure
-    options: Options
+    options: Assumptions
     period: Indexes
     cohort: Indexes
     tilt: float = 1.0
@@ -94,6 +94,20 @@ class Projected:
     def years(self) -> Ints:
         """Fitted and projected years."""
         return np.arange(self.structure.years[0], self.period.future[-1] + 1)
+
+    @property
+    def jump_off(self) -> str:
+        return self.options.jump_off
+
+    @property
+    def index_models(self) -> dict[str, IndexModel]:
+        """The time-series models that are in use, by option."""
+        used = {
+            "period": len(self.period.names) > len(self.structure.reverting),
+            "reverting": bool(self.structure.reverting),
+            "cohort": bool(self.cohort.names),
+        }
+        return {name: getattr(self.options, name) for name in used if used[name]}
 
     def facts(self, *, assumptions: bool = True) -> dict[str, object]:
         """What to say of the projection and its assumptions."""
@@ -106,13 +120,7 @@ class Projected:
         if not assumptions:
             return facts
         facts["jump-off"] = options.jump_off
-        for option, used in (
-            ("period", len(self.period.names) > len(structure.reverting)),
-            ("reverting", structure.reverting),
-            ("cohort", self.cohort.names),
-        ):
-            if used:
-                facts[option] = repr(getattr(options, option))
+        facts |= {name: repr(model) for name, model in self.index_models.items()}
         if (target := options.target) is not None:
             facts["target"] = (
                 f"life expectancy {target.life_expectancy:g} at age {target.age} in {target.year}, "
@@ -129,7 +137,7 @@ class Projected:
                 return
             self._jump_off(self._grid(surface), {})
 
-    def grid(self, covariates: Mapping[str, Any], *, bias_correction: bool = False) -> Grid:
+    def grid(self, covariates: Mapping[str, Any], *, bias_correction: bool = False) -> RateGrid:
         if times := [name for name in ("age", "year") if name in covariates]:
             raise OptionError(
                 f"{times[0]}= does not pick a population. Leave it out, and take the {times[0]}s "
@@ -142,10 +150,10 @@ class Projected:
         shift = bias_shift(self.structure.scale, grid.eta, self.variance(grid))
         return replace(grid, eta=grid.eta + shift)
 
-    def variance(self, grid: Grid) -> Floats:
+    def variance(self, grid: RateGrid) -> Floats:
         return grid.variance(self.period.covariances, self.cohort.covariances)
 
-    def _grid(self, surface: Surface) -> Grid:
+    def _grid(self, surface: Surface) -> RateGrid:
         structure, years = self.structure, self.years
         cohort = _without_gaps(*self.cohort.central())
         eta = linear_predictor(structure.ages, years, surface, self.period.central(), cohort)
@@ -153,14 +161,14 @@ class Projected:
             np.nan
         )
         first_projected_cohort = int(self.cohort.future[0]) if self.cohort.names else 0
-        return Grid(structure, structure.ages, years, eta, surface, first_projected_cohort)
+        return RateGrid(structure, structure.ages, years, eta, surface, first_projected_cohort)
 
-    def _jump_off(self, grid: Grid, covariates: Mapping[str, Any]) -> Floats | None:
+    def _jump_off(self, grid: RateGrid, covariates: Mapping[str, Any]) -> Floats | None:
         if self.options.jump_off == "fitted":
             return None
         structure, year = self.structure, int(self.structure.years[-1])
         observed = np.asarray(structure.observed(year, covariates), dtype=float)
-        fitted = natural_rates(structure.scale, grid.eta[:, year - grid.years[0]])
+        fitted = structure.scale.rate(grid.eta[:, year - grid.years[0]])
         for faulty, fault in (
             (observed == 0, "observed rate is zero"),
             (~np.isfinite(observed), "observed rate is unknown"),
@@ -168,10 +176,10 @@ class Projected:
         ):
             if faulty.any():
                 raise ModelError(
-                    f"jump_off='observed' scales by observed over fitted rates in {year}, "
-                    f"but the {fault} at {counted(int(faulty.sum()), 'age')}: "
+                    f"{option('jump_off', 'observed')} scales by observed over fitted rates in "
+                    f"{year}, but the {fault} at {counted(int(faulty.sum()), 'age')}: "
                     f"{name_some(structure.ages[faulty], most=12)}. "
-                    "Use jump_off='fitted', or leave those ages out of the fit."
+                    f"Use {option('jump_off', 'fitted')}, or leave those ages out of the fit."
                 )
         return observed / fitted
 
@@ -211,7 +219,7 @@ class Projected:
         return self._tilted(solve_tilt(target, life_expectancy), trending)
 
 
-def project(structure: Structure, options: Options) -> tuple[Projected, list[Group]]:
+def project(structure: Structure, options: Assumptions) -> tuple[Projected, list[IndexGroup]]:
     """Estimate the time-series models. The groups are large, and needed only to draw paths."""
     last_year = int(structure.years[-1]) + options.horizon
     cells = len(structure.ages) * (last_year - int(structure.years[0]) + 1)
@@ -240,23 +248,24 @@ def project(structure: Structure, options: Options) -> tuple[Projected, list[Gro
 
 
 def _continued(
-    indexes: pd.DataFrame, unit: str, future: Ints, options: Options, members: dict[str, Bools]
-) -> tuple[Indexes, list[Group]]:
+    indexes: pd.DataFrame, unit: str, future: Ints, options: Assumptions, members: dict[str, Bools]
+) -> tuple[Indexes, list[IndexGroup]]:
     times, values = as_arrays(indexes)
     count = values.shape[1]
     mean, drift = np.empty((len(future), count)), np.empty(count)
     covariances = np.zeros((len(future), count, count))
     groups = []
-    for option, chosen in members.items():
+    for name, chosen in members.items():
         if not chosen.any():
             continue
-        model, positions = getattr(options, option), np.flatnonzero(chosen)
+        model, positions = getattr(options, name), np.flatnonzero(chosen)
         with threads_for(len(times) + len(future)):
-            law = model._law(History(unit, times, values[:, positions]), future)
-        mean[:, positions], drift[positions] = law.mean, law.drift
-        covariances[:, positions[:, None], positions] = law.covariances()
-        groups.append(Group(option, model, positions, law))
-    history = History(unit, times, values)
+            own = History(unit, times, values[:, positions], tuple(indexes.columns[positions]))
+            distribution = distribution_of(model, own, future)
+        mean[:, positions], drift[positions] = distribution.mean, distribution.drift
+        covariances[:, positions[:, None], positions] = distribution.covariances()
+        groups.append(IndexGroup(name, model, positions, distribution))
+    history = History(unit, times, values, tuple(indexes.columns))
     return Indexes(tuple(indexes.columns), history, future, mean, covariances, drift), groups
 
 

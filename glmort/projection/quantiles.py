@@ -18,7 +18,7 @@ FAN_LEVELS = (0.5, 0.8, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Quantiles:
     """The distribution of several series over time. Values have the shape (series, times)."""
 
     series: pd.Index
@@ -69,7 +69,7 @@ def normal_quantiles(
     return np.array([transform(mean + deviation * NormalDist().inv_cdf(p)) for p in tails(levels)])
 
 
-def sampled(series: pd.Index, times: pd.Index, samples: Iterable[Floats], levels: Any) -> Spread:
+def sampled(series: pd.Index, times: pd.Index, samples: Iterable[Floats], levels: Any) -> Quantiles:
     """Summarise an array (scenarios, times) for each series, holding one at a time."""
     probabilities = [0.5, *tails(levels)]
     quantiles = np.empty((len(probabilities), len(series), len(times)))
@@ -77,4 +77,4 @@ def sampled(series: pd.Index, times: pd.Index, samples: Iterable[Floats], levels
     for row, sample in enumerate(samples):
         quantiles[:, row] = np.quantile(sample, probabilities, axis=0)
         errors[row] = sample.std(axis=0, ddof=min(1, len(sample) - 1))
-    return Spread(series, times, quantiles[0], errors, quantiles[1:])
+    return Quantiles(series, times, quantiles[0], errors, quantiles[1:])

@@ -1,15 +1,10 @@
-"""Simulated futures, held as paths of the indexes."""
+"""Simulated futures: their paths, rates and intervals."""
 
 from __future__ import annotations
 
-import math
-import operator
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
+import copy
+from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -17,48 +12,17 @@ import pandas as pd
 
 from glmort.arguments import listed, one_of
 from glmort.arrays import Floats, Ints
-from glmort.display import Summary
+from glmort.display import Summary, span
 from glmort.errors import ModelError, OptionError, name_some
-from glmort.projection.grid import Grid, is_open_ended, population_name, single_ages
-from glmort.projection.intervals import Views, chosen
-from glmort.projection.projected import Projected
-from glmort.projection.quantiles import Spread, sampled
-from glmort.tables import ProspectiveTable, TableScenarios
-
-# Few enough rates for every pass over them to stay in the processor's cache.
-_CELLS_AT_ONCE = 200_000
-_CELLS_FOR_THREADS = 5_000_000
-_MOST_THREADS = 4
-
-Source = Callable[[Ints], Floats]
+from glmort.projection.grid import population_name
+from glmort.projection.intervals import IntervalsMixin, chosen, closed_by
+from glmort.projection.paths import Paths, SimulatedRates
+from glmort.projection.quantiles import Quantiles, sampled
+from glmort.tables import Closure, ProspectiveTable, TableScenarios
+from glmort.tables.table_scenarios import scenario_rates
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """The scenarios of one fit, as departures from its central indexes, zero at step 0."""
-
-    projected: Projected
-    period: Floats  # (indexes, scenarios, 1 + steps)
-    cohort: Floats
-    bias_correction: bool
-
-    def __len__(self) -> int:
-        return self.period.shape[1]
-
-    def paths(self, kind: str, position: int) -> Floats:
-        mean = getattr(self.projected, kind).mean[:, position]
-        return mean + getattr(self, kind)[position, :, 1:]
-
-    def source(self, grid: Grid, kind: str, ages: Ints, years: Ints) -> Source:
-        """The rates at these cells, as a function of the numbers of some of its scenarios."""
-        rows, columns = grid.positions(ages, years)
-        shaken = grid.response(rows, columns)
-        return lambda own: grid.rates(
-            shaken(self.period[:, own], self.cohort[:, own]), kind, rows, columns
-        )
-
-
-class Scenarios(Views, TableScenarios):
+class Scenarios(IntervalsMixin, TableScenarios):
     """Simulated futures of a fit, from ``fit.simulate(n, horizon, seed=...)``.
 
     Only the paths of the indexes are held. Rates are built when they are needed, a few scenarios
@@ -82,28 +46,29 @@ class Scenarios(Views, TableScenarios):
 
     def __init__(
         self,
-        blocks: Sequence[Block],
+        blocks: Sequence[Paths],
         *,
         seed: int | None = None,
         covariates: Mapping[str, Any] | None = None,
+        adjustments: Sequence[Any] = (),
     ) -> None:
         self._blocks = tuple(blocks)
         self._seed = seed
         self._covariates = dict(covariates or {})
         self._projected = self._blocks[0].projected
-        self._starts = np.cumsum([0, *map(len, self._blocks)])
-        self._ages = single_ages(self._projected.structure)
-        self._grids: dict[int, Grid] = {}
+        self._adjustments = tuple(adjustments)
+        self._simulated = SimulatedRates(self._blocks, self._covariates)
+        self._view: TableScenarios = _applied(self._adjustments, self._simulated)
 
     @property
     def n_scenarios(self) -> int:
         """The number of scenarios."""
-        return int(self._starts[-1])
+        return len(self._view)
 
     @property
     def ages(self) -> Ints:
         """The single ages covered."""
-        return self._ages.copy()
+        return self._view.ages
 
     @property
     def years(self) -> Ints:
@@ -113,7 +78,12 @@ class Scenarios(Views, TableScenarios):
     @property
     def open_ended(self) -> bool:
         """Whether the last age is an open group."""
-        return is_open_ended(self._projected.structure)
+        return self._view.open_ended
+
+    @property
+    def closed(self) -> bool:
+        """Whether everyone alive at the last age dies within that year."""
+        return self._view.closed
 
     @property
     def seed(self) -> int | None:
@@ -138,11 +108,15 @@ class Scenarios(Views, TableScenarios):
 
         Populations share their paths, so scenario i is the same future for all of them.
         """
-        if not covariates:
-            return self
-        picked = Scenarios(self._blocks, seed=self._seed, covariates=self._covariates | covariates)
-        picked._grid(0)  # an unknown covariate or level is reported here, not at first use
-        return picked
+        return self._table(covariates)
+
+    def close(self, method: Closure) -> Scenarios:
+        """Close every scenario, year by year, as `ProspectiveTable.close` does."""
+        return self._adjusted(methodcaller("close", method))
+
+    def scale(self, factor: float | pd.Series, *, kind: str = "q") -> Scenarios:
+        """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does."""
+        return self._adjusted(methodcaller("scale", copy.copy(factor), kind=kind))
 
     def rates(self, kind: str = "q", *, age: Any = None, year: Any = None) -> pd.DataFrame:
         """Build the rates: a row per scenario, and a column per ``age`` and ``year``.
@@ -161,7 +135,7 @@ class Scenarios(Views, TableScenarios):
         (100, 20)
         """
         one_of("kind", kind, ("q", "m"))
-        ages = chosen("age", age, self._ages, self._ages)
+        ages = chosen("age", age, self.ages, self.ages)
         years = chosen("year", year, self.years, self._projected.period.future)
         self._check_memory(len(ages) * len(years))
         rates = self._rates(kind, slice(None), ages[:, None], years[None, :])
@@ -172,37 +146,28 @@ class Scenarios(Views, TableScenarios):
         return self._rates("q", scenarios, ages, years)
 
     def _rates(self, kind: str, scenarios: slice, ages: Ints, years: Ints) -> Floats:
-        wanted = np.arange(*scenarios.indices(len(self)))
-        shape = np.broadcast_shapes(np.shape(ages), np.shape(years))
-        rates = np.empty((len(wanted), *shape))
-        at_once = max(1, _CELLS_AT_ONCE // max(1, math.prod(shape)))
+        return scenario_rates(self._view, kind, scenarios, ages, years)
 
-        def fill(rows: slice, source: Source, own: Ints) -> None:
-            rates[rows] = source(own)
+    def _table(self, covariates: Mapping[str, Any]) -> Scenarios:
+        if not covariates:
+            return self
+        picked = Scenarios(
+            self._blocks,
+            seed=self._seed,
+            covariates={**self._covariates, **covariates},
+            adjustments=self._adjustments,
+        )
+        picked._simulated.grid(0)  # an unknown covariate or level is reported here
+        return picked
 
-        tasks = []
-        for position, first, last in self._runs(wanted):
-            source = self._blocks[position].source(self._grid(position), kind, ages, years)
-            for start in range(first, last, at_once):
-                rows = slice(start, min(start + at_once, last))
-                tasks.append(partial(fill, rows, source, wanted[rows] - self._starts[position]))
-        _run(tasks, threaded=rates.size >= _CELLS_FOR_THREADS)
-        return rates
+    def _adjusted(self, adjustment: Any) -> Scenarios:
+        adjusted = copy.copy(self)
+        adjusted._adjustments = (*self._adjustments, adjustment)
+        adjusted._view = adjustment(self._view)
+        return adjusted
 
-    def _runs(self, scenarios: Ints) -> Iterator[tuple[int, int, int]]:
-        """Each block that owns some of these scenarios, and where its run starts and stops."""
-        owners = np.searchsorted(self._starts, scenarios, side="right") - 1
-        for first, last in pairwise([*np.flatnonzero(np.diff(owners, prepend=-1)), len(owners)]):
-            yield int(owners[first]), first, last
-
-    def _grid(self, position: int) -> Grid:
-        if position not in self._grids:
-            block = self._blocks[position]
-            grid = block.projected.grid(self._covariates, bias_correction=block.bias_correction)
-            if position == 0:
-                grid.warn_of_empty_years()
-            self._grids[position] = grid
-        return self._grids[position]
+    def _ages_offered(self) -> tuple[Ints, Ints]:
+        return self.ages if self.closed else self._projected.structure.ages, self.ages
 
     def _by_scenario(self, values: Floats, columns: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values, pd.RangeIndex(len(self), name="scenario"), columns, copy=False)
@@ -238,25 +203,29 @@ class Scenarios(Views, TableScenarios):
         return population_name(name_some(self._model_names()), {**self._covariates, **covariates})
 
     def _central_table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
-        return self._projected.grid({**self._covariates, **covariates}).table("")
+        table = self._projected.grid({**self._covariates, **covariates}).table("")
+        return _applied(self._adjustments, table)
 
-    def _index_spread(self, kind: str, levels: Any) -> Spread:
+    def _index_quantiles(self, kind: str, levels: Any) -> Quantiles:
         names, times = self._shared_labels(kind)
         paths = (self._index_paths(kind, position) for position in range(len(names)))
         return sampled(names, times, paths, levels)
 
-    def _rate_spread(
+    def _rate_quantiles(
         self, kind: str, ages: Ints, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
-        population, years = self.table(**covariates), self._projected.period.labels()[1]
+    ) -> Quantiles:
+        population, years = self._table(covariates), self._projected.period.labels()[1]
         self._check_memory(len(years))
         rates = (population._rates(kind, slice(None), age, years.to_numpy()) for age in ages)
         return sampled(pd.Index(ages, name="age"), years, rates, levels)
 
-    def _life_spread(
+    def _life_quantiles(
         self, ages: Ints, closure: Any, levels: Any, covariates: Mapping[str, Any]
-    ) -> Spread:
-        closed, years = self.table(**covariates).close(closure), self._projected.period.labels()[1]
+    ) -> Quantiles:
+        closed, years = (
+            closed_by(self._table(covariates), closure),
+            self._projected.period.labels()[1],
+        )
         values = (np.asarray(closed.life_expectancy(age, years, kind="period")) for age in ages)
         return sampled(pd.Index(ages, name="age"), years, values, levels)
 
@@ -265,20 +234,18 @@ class Scenarios(Views, TableScenarios):
         if len(self._blocks) > 1:
             facts["fits"] = len(self._blocks)
         facts |= self._projected.facts(assumptions=len(self._model_names()) == 1)
+        facts["ages"] = span(self.ages) + "+" * self.open_ended + ", closed" * self.closed
         facts["bias correction"] = all(block.bias_correction for block in self._blocks)
         if self._seed is not None:
             facts["seed"] = str(self._seed)
         return Summary(f"Scenarios of {self._title({})}", facts)
 
 
-def _run(tasks: Sequence[Callable[[], None]], *, threaded: bool) -> None:
-    """Run tasks that share no output. Threads help because NumPy releases the interpreter."""
-    if not threaded:
-        for task in tasks:
-            task()
-        return
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        list(pool.map(operator.call, tasks))
+def _applied(adjustments: Sequence[Any], rates: Any) -> Any:
+    """Closing and scaling are methods of tables and of scenarios alike."""
+    for adjustment in adjustments:
+        rates = adjustment(rates)
+    return rates
 
 
 def mix(parts: Sequence[Scenarios]) -> Scenarios:
@@ -287,7 +254,9 @@ def mix(parts: Sequence[Scenarios]) -> Scenarios:
     The parts must cover the same ages and years, and should be drawn with different seeds.
     """
     parts = [parts] if isinstance(parts, TableScenarios) else listed(parts)
-    if not parts or not all(isinstance(part, Scenarios) for part in parts):
+    if not parts or not all(
+        isinstance(each, Scenarios) and not each._adjustments for each in parts
+    ):
         raise OptionError("Give the results of one or more calls of simulate(), before closing.")
     first = parts[0]
     for part in parts[1:]:

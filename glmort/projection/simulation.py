@@ -13,9 +13,10 @@ from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.errors import ConvergenceWarning, ModelError, warn
 from glmort.progress import progress_bar
-from glmort.projection.options import read_options
-from glmort.projection.projected import Group, Projected, project
-from glmort.projection.scenarios import Block, Scenarios
+from glmort.projection.assumptions import read_assumptions
+from glmort.projection.paths import Paths
+from glmort.projection.projected import IndexGroup, Projected, project
+from glmort.projection.scenarios import Scenarios
 from glmort.projection.structure import Structure
 
 
@@ -37,17 +38,19 @@ def simulate(
     used = min(len(structures), whole_number("n", n, 1))
     if not used:
         raise ModelError("There is no fit to simulate from: every bootstrap refit failed.")
-    assumptions = read_options(horizon, options)
+    assumptions = read_assumptions(horizon, options)
 
-    def projections() -> Iterator[tuple[Projected, list[Group]]]:
+    def projections() -> Iterator[tuple[Projected, list[IndexGroup]]]:
         settled, unconverged = assumptions, []
         for position in progress_bar(range(used), "Simulating", progress if used > 1 else False):
             projected, groups = project(structures[position], settled)
             if position == 0:
                 projected.check_jump_off()
-                models: dict[str, Any] = {g.option: g.model._settled(g.law) for g in groups}
+                models: dict[str, Any] = {
+                    g.option: g.model._settled(g.distribution) for g in groups
+                }
                 settled = replace(settled, **models)
-            unconverged += [group.label for group in groups if not group.law.converged]
+            unconverged += [group.label for group in groups if not group.distribution.converged]
             yield projected, groups
         warn_unconverged(unconverged, used)
 
@@ -55,7 +58,7 @@ def simulate(
 
 
 def draw_scenarios(
-    projections: Iterable[tuple[Projected, list[Group]]],
+    projections: Iterable[tuple[Projected, list[IndexGroup]]],
     count: int,
     n: int,
     seed: int | None,
@@ -82,9 +85,9 @@ def draw_scenarios(
             for kind, indexes in (("period", projected.period), ("cohort", projected.cohort))
         }
         for group in groups:
-            for part, drawn in group.law.draws(generator, size):
+            for part, drawn in group.distribution.draws(generator, size):
                 departures[group.kind][group.positions, part, 1:] = drawn
-        blocks.append(Block(projected, departures["period"], departures["cohort"], bias_correction))
+        blocks.append(Paths(projected, departures["period"], departures["cohort"], bias_correction))
     return Scenarios(blocks, seed=seed)
 
 

@@ -10,27 +10,12 @@ Only the indexes are time series. All the rest can be evaluated at any year.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
-
-
-class RateScale(Protocol):
-    """Turns a linear predictor into yearly rates."""
-
-    @property
-    def link(self) -> str:
-        """One of "log", "logit" and "cloglog", or another name for anything else."""
-
-    @property
-    def natural(self) -> str:
-        """The rate that the model describes: "m" (Poisson) or "q" (binomial)."""
-
-    def m(self, eta: Floats) -> Floats: ...
-
-    def q(self, eta: Floats) -> Floats: ...
+from glmort.solver.families import Family
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +35,7 @@ class Structure:
     ages: Ints  # first ages of the fitted groups
     age_widths: pd.Series
     years: Ints  # perhaps with gaps
-    scale: RateScale
+    scale: Family
     period_indexes: pd.DataFrame  # by year, with K >= 0 columns
     cohort_indexes: pd.DataFrame  # by fitted cohort, so without clipped ones, with J >= 0 columns
     reverting: tuple[str, ...]  # period indexes that are deviations from a common trend

@@ -16,7 +16,7 @@ import numpy as np
 from glmort.arrays import Floats, Ints
 from glmort.solver.blocks import Block, Matrix
 from glmort.solver.bundles import Bundle
-from glmort.solver.families import Likelihood
+from glmort.solver.likelihood import Likelihood
 from glmort.solver.objective import Objective
 
 _CHUNK_ROWS = 16_000
@@ -65,7 +65,7 @@ class _Chunk:
     def to_score(self, eta: Floats) -> float:
         """Overwrite the predictor with each row's score, and give the deviance."""
         likelihood, family = self.likelihood, self.likelihood.family
-        if likelihood.fraction is None or family.link != "logit" or family.power:
+        if likelihood.fraction is None or not family.log_odds or family.power:
             deviance, eta[:], _ = likelihood.evaluate(eta)
             return deviance
         # The commonest case, in place and without the information, takes half the time.

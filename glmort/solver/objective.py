@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from glmort.arrays import Bools, Floats
 from glmort.solver.blocks import Matrix
 from glmort.solver.cholesky import Cholesky, pivoted
-from glmort.solver.families import Likelihood
+from glmort.solver.likelihood import Likelihood
 from glmort.solver.predictor import Predictor, Sides
 
 
@@ -45,6 +45,11 @@ class Objective:
         return Point(
             coefficients, eta, value if np.isfinite(value) else np.inf, score, weight, sides
         )
+
+    def with_extras(self, extras: Mapping[str, float]) -> Objective:
+        """The objective at other values of the family's extra parameters."""
+        family = self.likelihood.family.with_extras(extras)
+        return replace(self, likelihood=replace(self.likelihood, family=family))
 
     def with_products(self, numbers: Sequence[int], held: Floats) -> Objective:
         """The objective in the linear terms and these products; the others stay as in `held`."""

@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.solver.families.makeham import with_constant
 from glmort.solver.objective import Objective, Point
 
 _MAX_STEPS = 40
@@ -31,18 +30,18 @@ def follow(objective: Objective, start: Point, inverse: Floats) -> Floats | None
     return _close_in(gradient, start.coefficients, inverse)
 
 
-def follow_with_constant(objective: Objective, start: Floats, inverse: Floats) -> Floats | None:
-    """As `follow`, for coefficients that end in Makeham's constant; None if that falls below 0."""
-    deaths, exposure = objective.likelihood.deaths, objective.likelihood.exposure
+def follow_with_extras(objective: Objective, start: Floats, inverse: Floats) -> Floats | None:
+    """As `follow`, for coefficients followed by the link's extras; None if one falls below 0."""
+    size, names = objective.predictor.size, list(objective.likelihood.family.rate_extras)
 
     def gradient(parameters: Floats) -> Floats:
-        shifted = with_constant(objective, parameters[-1])
-        point = shifted.at(parameters[:-1])
-        in_constant = np.sum(deaths / shifted.likelihood.mean(point.eta) - exposure)
-        return np.append(shifted.gradient(point), in_constant)
+        shifted = objective.with_extras(dict(zip(names, parameters[size:], strict=True)))
+        point = shifted.at(parameters[:size])
+        in_extras = shifted.likelihood.family.extra_columns(point.eta) @ point.score
+        return np.append(shifted.gradient(point), in_extras)
 
     parameters = _close_in(gradient, start, inverse)
-    return None if parameters is None or parameters[-1] < 0 else parameters
+    return None if parameters is None or (parameters[size:] < 0).any() else parameters
 
 
 @np.errstate(all="ignore")  # A step that overflows fails the test of its decrement.

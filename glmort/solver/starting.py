@@ -13,7 +13,7 @@ from glmort.arrays import Bools, Floats
 from glmort.solver.blocks import Block
 from glmort.solver.bundles import MANY_ROWS
 from glmort.solver.cholesky import pivoted
-from glmort.solver.families import LeastSquares
+from glmort.solver.likelihood import LeastSquares
 from glmort.solver.newton import minimise
 from glmort.solver.objective import Objective
 from glmort.solver.predictor import Predictor, Product

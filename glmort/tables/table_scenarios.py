@@ -16,7 +16,7 @@ from glmort.errors import TableError
 from glmort.tables import adjustments, closure, fractional, lifetimes
 from glmort.tables.broadcasting import common_shape, slices
 from glmort.tables.prospective import ProspectiveTable
-from glmort.tables.rates import Rates
+from glmort.tables.rates import Rates, m_from_q
 
 _CELLS_AT_ONCE = 500_000
 # A closure passes over its rates dozens of times, so they should stay in the processor's cache.
@@ -47,6 +47,10 @@ class TableScenarios(Displayed):
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         """Rates of shape (scenarios, *S), at covered ages and years that broadcast to shape S."""
         raise NotImplementedError
+
+    def _rates(self, kind: str, scenarios: slice, ages: Ints, years: Ints) -> Floats:
+        q = self._q(scenarios, ages, years)
+        return q if kind == "q" else m_from_q(q)
 
     @property
     def closed(self) -> bool:
@@ -161,6 +165,17 @@ class TableScenarios(Displayed):
             "closed": self.closed,
         }
         return Summary("Scenarios of a prospective table", facts)
+
+
+def scenario_rates(
+    scenarios: TableScenarios, kind: str, chosen: slice, ages: Ints, years: Ints
+) -> Floats:
+    """The "q" or "m" of some scenarios, at covered ages and years that broadcast together."""
+    return scenarios._rates(kind, chosen, ages, years)
+
+
+def scenario_q(scenarios: TableScenarios, chosen: slice, ages: Ints, years: Ints) -> Floats:
+    return scenarios._q(chosen, ages, years)
 
 
 class _Derived(TableScenarios):

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit
 
 from glmort.diagnostics import Observations
+from glmort.solver.families import family_named
 
 
 def _fitted(frame, deaths, exposure, design, family="poisson", offset=0.0, weights=None):
@@ -32,7 +33,7 @@ def _fitted(frame, deaths, exposure, design, family="poisson", offset=0.0, weigh
         deaths=deaths,
         expected=expected,
         exposure=exposure,
-        family=family,
+        family=family_named(family),
         weights=weights,
         n_params=design.shape[1],
         name="test model",

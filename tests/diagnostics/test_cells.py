@@ -8,6 +8,7 @@ from sklearn import metrics
 
 from glmort.diagnostics import Diagnostics, Observations
 from glmort.errors import DataError, OptionError
+from glmort.solver.families import family_named
 
 
 def test_mape_and_r_squared_equal_those_of_scikit_learn(grid, gompertz_cells):
@@ -36,7 +37,7 @@ def test_runs_follow_age_within_year_within_population_whatever_the_row_order(gr
     deaths = np.repeat([1.0, 3.0, 3.0, 1.0], 4)
     order = np.random.default_rng(0).permutation(16)
     cells = Observations(
-        frame.iloc[order], deaths[order], np.full(16, 2), np.full(16, 9), "poisson"
+        frame.iloc[order], deaths[order], np.full(16, 2), np.full(16, 9), family_named("poisson")
     )
     diagnostics = Diagnostics(cells)
     assert diagnostics.measures.at["runs", "value"] == 3
@@ -90,7 +91,9 @@ def test_changing_a_returned_frame_leaves_the_diagnostics_unchanged(grid, gomper
 
 
 def test_cells_without_any_death_get_verdicts(grid):
-    cells = Observations(grid(), np.zeros(200), np.full(200, 0.1), np.ones(200), "poisson")
+    cells = Observations(
+        grid(), np.zeros(200), np.full(200, 0.1), np.ones(200), family_named("poisson")
+    )
     diagnostics = Diagnostics(cells, simulations=39)
     assert diagnostics.tests.at["liddell", "verdict"] == "fails: fewer deaths than expected"
     assert np.isnan(diagnostics.measures.at["mape", "value"])

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from glmort.diagnostics import Diagnostics, Observations, residuals
 from glmort.errors import DataError, OptionError
+from glmort.solver.families import family_named
 
 
 @pytest.mark.parametrize("family", ["poisson", "binomial"])
@@ -34,7 +35,9 @@ def test_weighted_residuals_and_dispersion_equal_those_of_statsmodels(grid, gomp
     st.floats(0, 1), st.floats(0, 1), st.floats(1e-3, 1e6), st.sampled_from(["poisson", "binomial"])
 )
 def test_residuals_are_finite_and_take_the_sign_of_the_excess(grid, crude, fitted, trials, family):
-    cell = Observations(grid([60], [2000]), [crude * trials], [fitted * trials], [trials], family)
+    cell = Observations(
+        grid([60], [2000]), [crude * trials], [fitted * trials], [trials], family_named(family)
+    )
     for kind in ("response", "pearson", "deviance"):
         value = residuals(cell, kind).item()
         assert np.isfinite(value)

@@ -10,6 +10,7 @@ from glmort.diagnostics import Diagnostics, Observations
 from glmort.diagnostics.coordinates import places
 from glmort.diagnostics.simulation import replicates
 from glmort.errors import ConvergenceWarning, LimitError, OptionError
+from glmort.solver.families import family_named
 
 SAMPLES = 150
 
@@ -67,7 +68,9 @@ def test_given_rates_are_rejected_at_about_the_nominal_rate_with_weights(grid):
 
     def sample(seed):
         deaths = np.random.default_rng(seed).poisson(weights * expected) / weights
-        return Observations(frame, deaths, expected, np.full(len(frame), 50), "poisson", weights)
+        return Observations(
+            frame, deaths, expected, np.full(len(frame), 50), family_named("poisson"), weights
+        )
 
     fewest, most = np.array(stats.binom.interval(0.999, SAMPLES, 0.2)) / SAMPLES
     simulated, _ = rejection_rates(sample, level=0.8)
@@ -128,7 +131,7 @@ def test_draws_keep_the_sparse_totals_that_the_fit_reproduces(grid, gompertz_cel
 def test_draws_never_exceed_fractional_trials(grid):
     frame = grid()
     trials = np.linspace(0.2, 3.7, len(frame))
-    cells = Observations(frame, 0.3 * trials, 0.6 * trials, trials, "binomial")
+    cells = Observations(frame, 0.3 * trials, 0.6 * trials, trials, family_named("binomial"))
     assert all(
         (pair[0] <= trials).all() for pair in islice(replicates(cells, places(frame), 0), 20)
     )

@@ -8,6 +8,7 @@ from statsmodels.sandbox.stats.runs import Runs
 
 from glmort.diagnostics import Diagnostics, Observations
 from glmort.diagnostics.statistics import liddell, runs_test, signs_test, wilcoxon
+from glmort.solver.families import family_named
 
 
 def test_the_tests_of_an_smr_fit_equal_those_of_r(reference, fitted):
@@ -27,7 +28,7 @@ def test_the_tests_of_an_smr_fit_equal_those_of_r(reference, fitted):
         assert found[name] == pytest.approx(value, rel=1e-6), name
     assert measures["deviance"] == pytest.approx(expected["smr"]["deviance"], rel=1e-8)
 
-    unadjusted = Observations(cells, deaths, exposure * rates, exposure, "poisson")
+    unadjusted = Observations(cells, deaths, exposure * rates, exposure, family_named("poisson"))
     smr = Diagnostics(unadjusted).observed_over_expected("sex").loc["male"]
     assert smr["estimate"] == pytest.approx(expected["smr"]["value"], rel=1e-8)
     assert list(smr[["lower", "upper"]]) == pytest.approx(expected["smr"]["exact_95"], rel=1e-8)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from glmort.projection import Structure, Surface
-from glmort.solver.families import Family
+from glmort.solver.families import family_named
 
 AGES, YEARS = np.arange(60, 90), np.arange(1980, 2020)
 
@@ -28,7 +28,7 @@ def _structure(ages, base, loadings, period, cohort=None, *, link="log", **more)
         "ages": ages,
         "age_widths": pd.Series(1.0, index=ages),
         "years": period.index.to_numpy(),
-        "scale": Family("poisson" if link == "log" else "binomial", link),
+        "scale": family_named("poisson" if link == "log" else "binomial", link),
         "period_indexes": period,
         "cohort_indexes": cohorts,
         "reverting": (),

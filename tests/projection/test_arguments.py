@@ -9,7 +9,7 @@ import pytest
 
 import glmort as gm
 from glmort.errors import ModelError, OptionError
-from glmort.projection import scenarios
+from glmort.projection import mix, paths
 
 
 @pytest.fixture(scope="module")
@@ -62,9 +62,9 @@ def test_a_spread_that_overflows_is_infinite_and_not_missing(fit):
 def test_threads_and_small_parts_give_the_rates_of_each_scenario(fit, men, monkeypatch):
     parts = [fit.simulate(7, 5, seed=1), gm.CBD().fit(men).simulate(4, 5, seed=2)]
     expected = [table.m.loc[:, 2013:].to_numpy().ravel() for part in parts for table in part]
-    monkeypatch.setattr(scenarios, "_CELLS_FOR_THREADS", 0)
-    monkeypatch.setattr(scenarios, "_CELLS_AT_ONCE", 3 * 35 * 5)
-    np.testing.assert_allclose(scenarios.mix(iter(parts)).rates("m"), expected, rtol=1e-12)
+    monkeypatch.setattr(paths, "_CELLS_FOR_THREADS", 0)
+    monkeypatch.setattr(paths, "_CELLS_AT_ONCE", 3 * 35 * 5)
+    np.testing.assert_allclose(mix(iter(parts)).rates("m"), expected, rtol=1e-12)
 
 
 CAPPED = """

@@ -7,7 +7,7 @@ import pytest
 from glmort import limits
 from glmort.errors import LimitError, ModelError
 from glmort.projection import Arima, Forecast, LinearTrend, RandomWalk, mix, simulate
-from glmort.solver.families import Family
+from glmort.solver.families import family_named
 from glmort.tables import Kannisto
 
 UNSURE = {"drift_uncertainty": True}
@@ -59,10 +59,10 @@ def test_collinear_indexes_stay_collinear(synthetic):
 @pytest.mark.parametrize(
     ("scale", "kind"),
     [
-        (Family("poisson", "log"), "m"),
-        (Family("binomial", "logit"), "q"),
-        (Family("binomial", "cloglog"), "q"),
-        (Family("poisson", "makeham", constant=0.002), "q"),
+        (family_named("poisson", "log"), "m"),
+        (family_named("binomial", "logit"), "q"),
+        (family_named("binomial", "cloglog"), "q"),
+        (family_named("poisson", "makeham").with_extras({"constant": 0.002}), "q"),
     ],
 )
 def test_the_bias_corrected_mean_is_the_central_forecast(synthetic, scale, kind):

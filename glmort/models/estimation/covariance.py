@@ -16,7 +16,7 @@ from glmort.solver.objective import Objective, Point
 
 
 def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
-    """From the expected information. Makeham's constant has a last row of its own."""
+    """From the expected information. The link's extras have the last rows."""
     objective = problem.objective(estimate)
     point = objective.at(problem.conditioning.working(estimate.coefficients))
     information = objective.information(point)
@@ -24,10 +24,11 @@ def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
     root = factor.root()
     if problem.has_two_stages:
         root = _two_stage_response(problem, objective, information) @ (information @ root)
-    if problem.family.link == "makeham":
-        moved, spread = _constant_direction(objective, point, factor)
+    if problem.family.rate_extras:
+        moved, spread = _extra_directions(objective, point, factor)
+        in_extras = np.c_[np.zeros((len(spread), root.shape[1])), spread]
         root = _identified(problem, estimate, np.c_[root, moved], factor.null_space(information))
-        return np.r_[root, [[0.0] * (root.shape[1] - 1) + [spread]]]
+        return np.r_[root, in_extras]
     return _identified(problem, estimate, root, factor.null_space(information))
 
 
@@ -77,16 +78,14 @@ def _two_stage_response(problem: Problem, objective: Objective, information: Flo
     return response
 
 
-def _constant_direction(
+def _extra_directions(
     objective: Objective, point: Point, factor: Cholesky
-) -> tuple[Floats, float]:
-    """The move of the coefficients that goes with one standard error of the constant, and that."""
-    rate = objective.likelihood.mean(point.eta)
-    exposure = objective.likelihood.exposure
-    overlap = objective.predictor.jacobian(point.coefficients).sums(
-        exposure * np.exp(point.eta) / rate
-    )
+) -> tuple[Floats, Floats]:
+    """The move of the coefficients that goes with each column of the extras' root, and that."""
+    columns = objective.likelihood.family.extra_columns(point.eta)
+    jacobian = objective.predictor.jacobian(point.coefficients)
+    overlap = np.column_stack([jacobian.sums(point.weight * column) for column in columns])
     regression = factor.solve(overlap)
-    left = float(np.sum(exposure / rate) - overlap @ regression)
-    spread = 1 / np.sqrt(max(left, 1e-300))
-    return -regression * spread, spread
+    values, vectors = np.linalg.eigh((columns * point.weight) @ columns.T - overlap.T @ regression)
+    spread = vectors / np.sqrt(np.maximum(values, 1e-300))
+    return -regression @ spread, spread

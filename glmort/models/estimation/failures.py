@@ -5,6 +5,7 @@ import numpy as np
 from glmort.errors import counted, name_some
 from glmort.formula import Piece
 from glmort.models.problem import Problem
+from glmort.notes import worded
 from glmort.solver.newton import Optimum, Stop
 from glmort.solver.objective import Objective
 
@@ -12,6 +13,11 @@ DEGENERATE = (
     "some terms are so nearly aliased that their coefficients are not determined. Centre large "
     "covariates, or drop one of two terms that are almost the same"
 )
+
+
+def no_cohort_trend() -> str:
+    """How the reader forbids a trend in the cohort index."""
+    return worded(python="cohort_trend=False", command="--model renshaw-haberman-no-trend")
 
 
 def explain_failure(problem: Problem, objective: Objective, optimum: Optimum) -> str:
@@ -25,7 +31,7 @@ def explain_failure(problem: Problem, objective: Objective, optimum: Optimum) ->
     if not objective.likelihood.deaths.any():
         return "there are no deaths in the data. Widen the selection"
     if optimum.stop is Stop.RUNAWAY:
-        return f"{optimum.stop.value}. Forbid that with cohort_trend=False"
+        return f"{optimum.stop.value}. Forbid that with {no_cohort_trend()}"
     point = optimum.point
     before = objective.predictor.at(point.coefficients - optimum.last_step)
     moved = np.abs(point.eta - before)
@@ -55,7 +61,7 @@ def _extreme_levels(problem: Problem, objective: Objective) -> list[str]:
         block = whole.block(design.encoder)
         deaths, exposure = block.sums(likelihood.deaths), block.sums(likelihood.exposure)
         is_new = block.sums((~explained).astype(float)) > 0
-        everyone = (deaths == exposure) & (problem.family.name == "binomial")
+        everyone = (deaths == exposure) & problem.family.bounded
         for names, extreme in zip(found.values(), (deaths == 0, everyone), strict=True):
             if (chosen := extreme & is_new).any():
                 names.update(dict.fromkeys(np.array(whole.labels())[chosen].tolist()))

@@ -6,10 +6,12 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.errors import DataError, DataWarning, ModelWarning, counted
-from glmort.models.estimation import components, likelihood as estimation
+from glmort.models.estimation import components
 from glmort.models.estimation.identification import identify
+from glmort.models.estimation.likelihood import maximise
 from glmort.models.problem import Estimate, Problem
-from glmort.solver.families import LeastSquares
+from glmort.notes import Note
+from glmort.solver.likelihood import LeastSquares
 from glmort.solver.objective import Objective
 
 _VANISHED = 1e-3
@@ -35,20 +37,15 @@ def least_squares(problem: Problem, deaths: Floats | None, *, skip_zeros: bool =
         if not skip_zeros or unusable.all():
             other = ', or use method="likelihood", the Poisson or binomial fit, which takes zeros'
             raise DataError(
-                f"The rate is 0, or q is 1, in {where}, so it has no {problem.family.link}. "
+                f"The rate is 0, or q is 1, in {where}, so it has no {problem.family.link.name}. "
                 f"Leave those ages out{'' if sample.rates_only else other}."
             )
         bias = "which overstates mortality where deaths are few"
-        cautions.append(
-            (
-                DataWarning,
-                f"Least squares ignores {where} with a rate of 0 or 1, {bias}. "
-                'Use method="likelihood".',
-            )
-        )
+        fact = f"Least squares ignores {where} with a rate of 0 or 1, {bias}."
+        cautions.append((DataWarning, Note("ignored_zeros", fact, 'Use method="likelihood".')))
     weights = np.where(unusable, 0.0, 1.0 if sample.weights is None else sample.weights)
     squares = LeastSquares(problem.family, np.where(unusable, 0.0, target), weights)
-    estimate = estimation.estimate(problem, Objective(problem.predictor, squares))
+    estimate = maximise(problem, Objective(problem.predictor, squares))
     return replace(estimate, cautions=(*estimate.cautions, *cautions))
 
 
@@ -95,7 +92,7 @@ def least_absolute(problem: Problem, deaths: Floats | None, like: Estimate | Non
     from scipy.optimize import minimize
 
     objective = problem.objective(None, deaths)
-    likelihood, first = objective.likelihood, estimation.estimate(problem, objective, like)
+    likelihood, first = objective.likelihood, maximise(problem, objective, like)
     design = problem.predictor.linear.times(np.eye(problem.design.size))
 
     def distance(working: Floats) -> float:
@@ -137,6 +134,7 @@ def _judged_by_total(estimate: Estimate, expected: float, observed: float) -> Es
     if expected < _VANISHED * observed:
         return replace(estimate, failure=f"its expected deaths fall to 0, {cause}. {remedy}")
     if expected < observed / 2:
-        caution = f"The fit expects {expected:,.1f} deaths of {observed:,.0f}, {cause}. {remedy}."
+        fact = f"The fit expects {expected:,.1f} deaths of {observed:,.0f}, {cause}."
+        caution = Note("too_few_expected", fact, f"{remedy}.")
         return replace(estimate, cautions=(*estimate.cautions, (ModelWarning, caution)))
     return estimate

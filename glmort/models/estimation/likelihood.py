@@ -8,27 +8,24 @@ import numpy as np
 
 from glmort.errors import IdentificationWarning, name_some
 from glmort.formula import INDEXES
-from glmort.models.estimation.failures import DEGENERATE, explain_failure
+from glmort.models.estimation.failures import DEGENERATE, explain_failure, no_cohort_trend
 from glmort.models.estimation.identification import Identified, identify
 from glmort.models.problem import Estimate, Problem
+from glmort.notes import Note
 from glmort.solver.cholesky import pivoted
 from glmort.solver.cohort_ridge import WEAKLY_IDENTIFIED, Ridge, minimise_near_ridge
-from glmort.solver.families.makeham import minimise_with_constant, with_constant
 from glmort.solver.newton import Optimum, Stop, minimise
 from glmort.solver.objective import Objective
 from glmort.solver.starting import from_thinned_rows, starting_values
 
-# A comparison knows a weak fit, saved ones included, by this opening of its warning.
-WEAK_FIT = "The fit is weakly identified"
 
-
-def estimate(problem: Problem, objective: Objective, like: Estimate | None = None) -> Estimate:
-    """Minimise the objective and identify the result.
+def maximise(problem: Problem, objective: Objective, like: Estimate | None = None) -> Estimate:
+    """Maximise the likelihood, by minimising the objective, and identify the result.
 
     With `like`, this is a replicate of that estimate: it starts there, and keeps its penalty.
     """
-    if like is not None and like.constant:
-        objective, like = with_constant(objective, 0.0), replace(like, constant=0.0)
+    if like is not None and like.extras:
+        objective = objective.with_extras(problem.family.extras)
     smoother, weights = problem.smoother, () if like is None else like.penalty_weights
     if smoother is not None and like is None:
         crude = objective.at(np.zeros(problem.design.size), objective.likelihood.rough_eta())
@@ -41,9 +38,7 @@ def estimate(problem: Problem, objective: Objective, like: Estimate | None = Non
             replace(objective, penalty=smoother.penalty(chosen)),
             tuple(chosen.tolist()),
         )
-    constant = 0.0
-    if problem.family.link == "makeham":
-        optimum, constant = minimise_with_constant(objective, optimum)
+    optimum, extras = problem.family.fit_extras(objective, optimum)
     identified = identify(problem, optimum.point.coefficients, optimum.rank, optimum.null_space)
     failure = None if identified.succeeded else DEGENERATE
     if not optimum.converged:
@@ -54,11 +49,11 @@ def estimate(problem: Problem, objective: Objective, like: Estimate | None = Non
     return Estimate(
         identified.coefficients,
         optimum.rank,
-        _degrees_of_freedom(objective, optimum) + (problem.family.link == "makeham"),
+        _degrees_of_freedom(objective, optimum) + len(extras),
         optimum.iterations,
         failure,
         tuple((IdentificationWarning, caution) for caution in cautions),
-        constant,
+        extras,
         weights,
         optimum.stop in (Stop.CONVERGED, Stop.DIVERGING),
     )
@@ -132,7 +127,7 @@ def _degrees_of_freedom(objective: Objective, optimum: Optimum) -> float:
     return float(np.vdot(root, jacobian.gram(optimum.point.weight) @ root))
 
 
-def _undetermined(problem: Problem, identified: Identified) -> list[str]:
+def _undetermined(problem: Problem, identified: Identified) -> list[Note]:
     """A caution for each way in which the data leaves coefficients open."""
     cautions = []
     if identified.aliased:
@@ -142,40 +137,46 @@ def _undetermined(problem: Problem, identified: Identified) -> list[str]:
         cautions.append(_absorption(covariates))
     for piece in problem.design.pieces:
         if piece.indexes and not all(basis.columns.any() for basis in piece.bases.values()):
-            cautions.append(
-                f"{piece.term} is 0 in every row, so its coefficients are not determined. Widen "
-                "the data, or drop the term."
-            )
+            fact = f"{piece.term} is 0 in every row, so its coefficients are not determined."
+            cautions.append(Note("empty_term", fact, "Widen the data, or drop the term."))
     return cautions
 
 
-def _aliasing(problem: Problem, aliased: tuple[int, ...], entangled: tuple[str, ...]) -> str:
+def _aliasing(problem: Problem, aliased: tuple[int, ...], entangled: tuple[str, ...]) -> Note:
     labels = [problem.design.labels[position] for position in aliased]
     verb = "is" if len(labels) == 1 else "are"
-    return (
+    return Note(
+        "aliased",
         f"The data cannot tell apart the terms {name_some(entangled, most=10)}, or lacks some "
         f"combination of their levels, so {name_some(labels)} {verb} held at 0. Fitted rates are "
-        "not affected. Drop a term, or merge levels."
+        "not affected.",
+        "Drop a term, or merge levels.",
     )
 
 
-def _absorption(terms: list[str]) -> str:
-    return (
+def _absorption(terms: list[str]) -> Note:
+    return Note(
+        "absorbed",
         f"The data cannot tell {name_some(dict.fromkeys(terms))} from an index that has a "
         "coefficient for each year or cohort. Fitted rates are not affected, but the split between "
-        "them is a convention, and so is its standard error. To measure the effect, replace the "
-        "index with a trend or a spline."
+        "them is a convention, and so is its standard error.",
+        "To measure the effect, replace the index with a trend or a spline.",
     )
 
 
-def _weakness(problem: Problem, inflation: float) -> str:
+def _weakness(problem: Problem, inflation: float) -> Note:
     remedy = (
-        "Use cohort_trend=False, which forbids a linear trend in the cohort index."
+        f"Use {no_cohort_trend()}, which forbids a linear trend in the cohort index."
         if problem.restrictions is None
         else "Use a model without a cohort term, or more years."
     )
-    return (
-        f"{WEAK_FIT}: its period index is {inflation:,.0f} times its usual size, "
+    return Note(
+        "weak_fit",
+        f"The fit is weakly identified: its period index is {inflation:,.0f} times its usual size, "
         "and an opposite trend in the cohort index cancels it. The fitted rates are sound, but "
-        f"forecasts are unreliable. {remedy}"
+        "forecasts are unreliable.",
+        remedy,
     )
+
+
+WEAK_FIT = "The fit is weakly identified"  # SHIM

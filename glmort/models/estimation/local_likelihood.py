@@ -13,6 +13,7 @@ import pandas as pd
 from glmort.arrays import Floats
 from glmort.errors import ModelError
 from glmort.models.problem import Estimate, Problem
+from glmort.solver.families import poisson_deviances
 
 DEGREES = (0, 1, 2, 3)
 _MAX_STEPS = 40
@@ -104,6 +105,5 @@ def _smooth(totals: _ByAge, degree: int, window: int) -> _Curve | None:
         return None
     log_ratio = coefficients[:, 0, 0]
     fitted = expected * np.exp(log_ratio)
-    logs = np.log(deaths / fitted, out=np.zeros(len(ages)), where=deaths > 0)
     freedom = float(np.linalg.inv(information)[:, 0, 0] @ fitted)
-    return _Curve(log_ratio, freedom, 2 * float(deaths @ logs - (deaths - fitted).sum()))
+    return _Curve(log_ratio, freedom, float(poisson_deviances(deaths, fitted).sum()))

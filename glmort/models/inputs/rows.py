@@ -17,6 +17,7 @@ from glmort.models.inputs.reference import (
     reference_needs,
     reference_rates,
 )
+from glmort.notes import worded
 
 
 class FrameRows:
@@ -71,7 +72,9 @@ class FrameRows:
             close = difflib.get_close_matches(name, [str(each) for each in self.frame.columns], n=1)
             remedy = f"Did you mean {close[0]!r}?" if close else "Add it, or correct the formula."
             if name in REFERENCE_COLUMNS:
-                remedy = "It comes from a reference table: give the model reference=."
+                remedy = "It comes from a reference table: give " + worded(
+                    python="the model reference=.", command="--reference."
+                )
             raise FormulaError(
                 f"The model needs the column {name!r}, and the data has only "
                 f"{name_some(self.frame.columns, most=20)}. {remedy}"

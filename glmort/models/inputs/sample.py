@@ -10,16 +10,30 @@ import pandas as pd
 
 from glmort.arguments import whole_number
 from glmort.arrays import Bools, Floats
-from glmort.data import MortalityData, Records, as_mortality_data
+from glmort.data import MortalityData, Records, age_grid_of, as_mortality_data, cells_of
 from glmort.data.frames import numbers
 from glmort.errors import DataError, DataWarning, ModelError, OptionError, counted, warn
 from glmort.formula import Formula
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference
 from glmort.models.inputs.rows import FrameRows, missing_in, with_index_as_columns
-from glmort.solver.families import Family, Likelihood
+from glmort.notes import Note
+from glmort.solver.families import Family
+from glmort.solver.likelihood import Likelihood
 from glmort.tables import ProspectiveTable
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+# Why a row is left out.
+_MISSING_COUNTS = Note("missing_outcome", "missing deaths or exposure")
+_MISSING_OUTCOME = Note("missing_outcome", "missing outcome or exposure")
+_NO_EXPOSURE = Note("no_exposure", "no exposure")
+_TOO_MANY_DEATHS = Note("too_many_deaths", "more deaths than initial exposure")
+_CLIPPED = Note("clipped", "clipped cohorts")
+_ZERO_WEIGHT = Note("zero_weight", "zero weight")
+
+
+def missing_value(column: str) -> Note:
+    return Note("missing_value", f"missing {column}", column=column)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +51,7 @@ class Sample:
     fraction: Floats | None
     weights: Floats | None
     clip_cohorts: int
-    left_out: dict[str, int]
+    left_out: dict[Note, int]
 
     @property
     def rates_only(self) -> bool:
@@ -49,9 +63,7 @@ class Sample:
 
     def likelihood(self, family: Family, deaths: Floats | None = None) -> Likelihood:
         deaths = self.deaths if deaths is None else deaths
-        if self.weights is None:
-            return family.likelihood(deaths, self.exposure, self.fraction)
-        return family.likelihood(deaths * self.weights, self.exposure * self.weights, self.fraction)
+        return family.likelihood(deaths, self.exposure, self.fraction, self.weights)
 
     def natural_exposure(self, deaths: Floats, exposure: Floats, family: Family) -> Floats:
         """What the deaths of rows of the source are divided by, to give the family's rate."""
@@ -67,6 +79,12 @@ class Sample:
         used = slice(None) if self.rows.used is None else self.rows.used
         weights[used] = 1.0 if self.weights is None else self.weights
         return weights
+
+
+def needs_deaths(what: str) -> ModelError:
+    return ModelError(
+        f"{what} cannot be had from a table of rates alone. Fit the model to deaths and exposures."
+    )
 
 
 def family_exposure(deaths: Floats, exposure: Floats, exposure_type: str, family: Family) -> Floats:
@@ -90,16 +108,16 @@ def cell_sample(
         frame = rates.unstack().rename("deaths").reset_index().assign(exposure=1.0)
     else:
         source = as_mortality_data(data)
-        frame = source._frame
+        frame = cells_of(source)
         _check_grid(source, formula, clip_cohorts, reference)
     deaths, exposure = frame["deaths"].to_numpy(), frame["exposure"].to_numpy()
     sieve = _Sieve(frame, reference)
-    sieve.leave_out("missing deaths or exposure", np.isnan(deaths + exposure))
+    sieve.leave_out(_MISSING_COUNTS, np.isnan(deaths + exposure))
     if isinstance(source, MortalityData):
         exposure = family_exposure(deaths, exposure, source.exposure_type, family)
-    sieve.leave_out("no exposure", exposure <= 0)
-    if family.name == "binomial":
-        sieve.leave_out("more deaths than initial exposure", deaths > exposure)
+    sieve.leave_out(_NO_EXPOSURE, exposure <= 0)
+    if family.bounded:
+        sieve.leave_out(_TOO_MANY_DEATHS, deaths > exposure)
     return sieve.sample(source, formula, deaths, exposure, None, clip_cohorts, weights)
 
 
@@ -126,8 +144,8 @@ def individual_sample(
             f"There are deaths without exposure in {sieve.rows.describe(faulty)}. Give each the "
             "exposure that it was scheduled to have, in a column scheduled_exposure."
         )
-    sieve.leave_out("missing outcome or exposure", np.isnan(died + fraction), warned=True)
-    sieve.leave_out("no exposure", fraction == 0)
+    sieve.leave_out(_MISSING_OUTCOME, np.isnan(died + fraction), warned=True)
+    sieve.leave_out(_NO_EXPOSURE, fraction == 0)
     return sieve.sample(frame, formula, died, np.ones(len(frame)), fraction, clip_cohorts, weights)
 
 
@@ -154,9 +172,9 @@ class _Sieve:
     def __init__(self, frame: pd.DataFrame, reference: Reference | None) -> None:
         self.rows = FrameRows(frame, None, reference)
         self.kept = np.ones(len(frame), dtype=bool)
-        self.counts: dict[str, int] = {}
+        self.counts: dict[Note, int] = {}
 
-    def leave_out(self, reason: str, which: Bools, *, warned: bool = False) -> None:
+    def leave_out(self, reason: Note, which: Bools, *, warned: bool = False) -> None:
         which = which & self.kept
         if count := int(np.count_nonzero(which)):
             self.counts[reason] = count
@@ -181,13 +199,13 @@ class _Sieve:
         if clip := whole_number("clip_cohorts", clip_cohorts):
             cohort = self.rows.column("year") - self.rows.column("age")
             self.leave_out(
-                "clipped cohorts", (cohort < cohort.min() + clip) | (cohort > cohort.max() - clip)
+                _CLIPPED, (cohort < cohort.min() + clip) | (cohort > cohort.max() - clip)
             )
         if weights is not None:
             weights = _read_weights(weights, self.rows, self.kept)
-            self.leave_out("zero weight", weights == 0)
+            self.leave_out(_ZERO_WEIGHT, weights == 0)
         for name in self.rows.sources(formula.variables):
-            self.leave_out(f"missing {name}", missing_in(self.rows.stored(name)), warned=True)
+            self.leave_out(missing_value(name), missing_in(self.rows.stored(name)), warned=True)
         if not self.kept.any():
             reasons = ", ".join(f"{count:,} for {reason}" for reason, count in self.counts.items())
             raise DataError(
@@ -235,16 +253,17 @@ def _read_weights(weights: Any, rows: FrameRows, needed: Bools) -> Floats:
 
 
 def _check_grid(data: MortalityData, formula: Formula, clip_cohorts: int, reference: Any) -> None:
-    if not data._grid.grouped:
+    grid = age_grid_of(data)
+    if not grid.grouped:
         return
     if clip_cohorts or "cohort" in formula.variables:
         raise ModelError(
-            f"Cohorts are not defined on age groups ({data._grid.describe()}): one cell mixes "
+            f"Cohorts are not defined on age groups ({grid.describe()}): one cell mixes "
             "several years of birth. Use single ages, or a model with no cohort term and no "
             "clip_cohorts."
         )
     if reference is not None and REFERENCE_COLUMNS.keys() & set(formula.variables):
         raise ModelError(
             "A reference table gives the rate of one age, and the data has age groups "
-            f"({data._grid.describe()}). Use single ages."
+            f"({grid.describe()}). Use single ages."
         )

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 from glmort.arguments import one_of
-from glmort.formula import Formula
-from glmort.models.inputs.reference import Reference
-from glmort.models.inputs.sample import Sample, individual_sample
+from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference
 from glmort.models.model import Model
-from glmort.solver.families import Family
+from glmort.solver.families import Link
 
 
 class Logistic(Model):
@@ -41,12 +40,14 @@ class Logistic(Model):
     ['age', 'sex[T.male]']
     """
 
+    _individual = True
+
     def __init__(
         self,
         formula: str,
         *,
         exposure_form: str = "offset",
-        link: str = "logit",
+        link: str | Link = "logit",
         reference: Reference | None = None,
         functions: Mapping[str, Callable[..., Any]] | None = None,
         name: str | None = None,
@@ -59,26 +60,24 @@ class Logistic(Model):
             functions=functions,
             name=name,
         )
-        self._options = {
-            "exposure_form": one_of("exposure_form", exposure_form, ("offset", "power"))
-        }
+        power = one_of("exposure_form", exposure_form, ("offset", "power")) == "power"
+        self._spec = replace(self._spec, family=replace(self._spec.family, power=power))
 
     @property
     def exposure_form(self) -> str:
         """How a part-year row enters the likelihood: "offset" or "power"."""
-        return self._options["exposure_form"]
+        return self._spec.options["exposure_form"]
 
-    @property
-    def _family(self) -> Family:
-        return replace(super()._family, power=self.exposure_form == "power")
 
-    def _check_response(self) -> None:
-        """Any column of 0 and 1 will do."""
+def model_of(formula: str, reference: Reference | None = None) -> Model:
+    """A logistic model if the formula describes ``died``, and otherwise a Poisson one."""
+    kind = Logistic if is_logistic(formula) else Model
+    return kind(formula, reference=reference if uses_reference(formula) else None)
 
-    def _sample(self, data: Any, clip_cohorts: int = 0, weights: Any = None) -> Sample:
-        return individual_sample(data, self._parsed, self._reference, clip_cohorts, weights)
 
-    def _with_formula(self, formula: Formula) -> Self:
-        model = super()._with_formula(replace(formula, response=formula.response or "died"))
-        model.__class__, model._options = Logistic, self._options  # type: ignore[assignment]
-        return model
+def is_logistic(formula: str) -> bool:
+    return formula.partition("~")[0].strip() == "died"
+
+
+def uses_reference(formula: str) -> bool:
+    return not REFERENCE_COLUMNS.keys().isdisjoint(re.findall(r"\w+", formula))

@@ -7,25 +7,58 @@ so the regression's coefficients are converted to the law's parameters, which `f
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmort.arguments import one_of
 from glmort.arrays import Floats
-from glmort.data import MortalityData
+from glmort.data import MortalityData, age_grid_of
 from glmort.errors import ModelWarning, OptionError
 from glmort.models.model import Model, link_of_log_m
 from glmort.models.problem import Estimate, Problem
+from glmort.models.state import Estimator, FitState
+from glmort.notes import Note
+from glmort.solver.families import families_with
 from glmort.tables import LifeTable, Truncation
 
-if TYPE_CHECKING:
-    from glmort.models.fit import Fit
-
 _AGES = np.arange(131.0)
+
+
+@dataclass(frozen=True)
+class _GompertzFit(Estimator):
+    def details(self, state: FitState) -> dict[str, float]:
+        intercept, alpha = state.estimate.coefficients
+        theta = np.exp(intercept) / _mean_growth(alpha, _usual_width(state.problem))
+        return {"theta": float(theta), "alpha": float(alpha)} | state.family.rate_extras
+
+
+@dataclass(frozen=True)
+class _WeibullFit(Estimator):
+    def estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        estimate, width = super().estimate(problem, deaths, like), _usual_width(problem)
+        if width == 1:
+            return estimate
+        caution = Note(
+            "weibull_on_groups",
+            "Weibull's law reads an age group as its first year of age, which biases the shape and "
+            "the scale.",
+            f'Use single ages, or gm.Model("deaths ~ log(age + {width / 2:.2g})").',
+        )
+        return replace(estimate, cautions=(*estimate.cautions, (ModelWarning, caution)))
+
+    def details(self, state: FitState) -> dict[str, float]:
+        intercept, slope = state.estimate.coefficients
+        shape = float(slope + 1)
+        # A force that falls as fast as 1 / x, or faster, is that of no Weibull law.
+        if shape <= 0:
+            return {"shape": shape}
+        return {"shape": shape, "scale": float(np.exp((np.log(shape) - intercept) / shape))}
 
 
 class Gompertz(Model):
@@ -37,6 +70,8 @@ class Gompertz(Model):
     0.981769
     """
 
+    _estimator = _GompertzFit
+
     def __init__(self, *, family: str = "poisson", name: str = "Gompertz") -> None:
         super().__init__("deaths ~ age", family=family, link=link_of_log_m(family), name=name)
 
@@ -44,9 +79,6 @@ class Gompertz(Model):
     def table(*, theta: float, alpha: float) -> LifeTable:
         """The law's table from age 0, closed at 130."""
         return _table(_gompertz(theta, alpha), "Gompertz")
-
-    def _details(self, fit: Fit) -> dict[str, float]:
-        return _gompertz_parameters(fit)
 
 
 class Makeham(Model):
@@ -58,8 +90,10 @@ class Makeham(Model):
     0.972
     """
 
+    _estimator = _GompertzFit
+
     def __init__(self, *, family: str = "poisson", name: str = "Makeham") -> None:
-        family = one_of("family", family, ("poisson", "quasipoisson"))
+        family = one_of("family", family, families_with("makeham"))
         super().__init__("deaths ~ age", family=family, link="makeham", name=name)
 
     @staticmethod
@@ -69,9 +103,6 @@ class Makeham(Model):
             raise OptionError(f"constant must be at least 0, not {constant!r}.")
         return _table(_gompertz(theta, alpha) + constant, "Makeham")
 
-    def _details(self, fit: Fit) -> dict[str, float]:
-        return _gompertz_parameters(fit) | {"constant": fit._estimate.constant}
-
 
 class Weibull(Model):
     """Survival from birth is exp(-(x / scale) ** shape). The regression takes μ at mid-year.
@@ -80,6 +111,8 @@ class Weibull(Model):
     >>> round(float(gm.Weibull.table(shape=0.1921184, scale=1).survival(60)), 6)
     0.99304
     """
+
+    _estimator = _WeibullFit
 
     def __init__(self, *, family: str = "poisson", name: str = "Weibull") -> None:
         super().__init__(
@@ -97,26 +130,6 @@ class Weibull(Model):
             m = ((_AGES + 1) / scale) ** shape - (_AGES / scale) ** shape
         return _table(np.where(np.isnan(m), np.inf, m), "Weibull")
 
-    def _estimate(
-        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
-    ) -> Estimate:
-        estimate, width = super()._estimate(problem, deaths, like), _usual_width(problem)
-        if width == 1:
-            return estimate
-        caution = (
-            "Weibull's law reads an age group as its first year of age, which biases the shape and "
-            f'the scale. Use single ages, or gm.Model("deaths ~ log(age + {width / 2:.2g})").'
-        )
-        return replace(estimate, cautions=(*estimate.cautions, (ModelWarning, caution)))
-
-    def _details(self, fit: Fit) -> dict[str, float]:
-        intercept, slope = fit._estimate.coefficients
-        shape = float(slope + 1)
-        # A force that falls as fast as 1 / x, or faster, is that of no Weibull law.
-        if shape <= 0:
-            return {"shape": shape}
-        return {"shape": shape, "scale": float(np.exp((np.log(shape) - intercept) / shape))}
-
 
 def _mean_growth(alpha: float, width: float = 1.0) -> float:
     """The mean of exp(α s) over `width` years."""
@@ -126,7 +139,7 @@ def _mean_growth(alpha: float, width: float = 1.0) -> float:
 def _usual_width(problem: Problem) -> float:
     """The width of the age groups: where they differ, the mean over deaths in closed groups."""
     source = problem.sample.source
-    if not isinstance(source, MortalityData) or not source._grid.grouped:
+    if not isinstance(source, MortalityData) or not age_grid_of(source).grouped:
         return 1.0
     widths = source.age_widths.loc[problem.sample.rows.column("age")].to_numpy()
     closed = np.isfinite(widths)
@@ -137,12 +150,6 @@ def _usual_width(problem: Problem) -> float:
 def _gompertz(theta: float, alpha: float) -> Floats:
     theta, alpha = _number("theta", theta, positive=True), _number("alpha", alpha)
     return theta * _mean_growth(alpha) * np.exp(np.minimum(alpha * _AGES, 600))
-
-
-def _gompertz_parameters(fit: Fit) -> dict[str, float]:
-    intercept, alpha = fit._estimate.coefficients
-    theta = np.exp(intercept) / _mean_growth(alpha, _usual_width(fit._problem))
-    return {"theta": float(theta), "alpha": float(alpha)}
 
 
 def _number(name: str, value: Any, *, positive: bool = False) -> float:

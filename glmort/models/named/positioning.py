@@ -5,20 +5,76 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats
-from glmort.models.estimation import least_squares as classical
-from glmort.models.estimation.local_likelihood import DEGREES, local_likelihood
+from glmort.models.estimation.least_squares import least_absolute, least_squares
+from glmort.models.estimation.local_likelihood import DEGREES, aic_by_window, local_likelihood
 from glmort.models.inputs.reference import Reference, checked_reference
 from glmort.models.model import Model, link_of_log_m
 from glmort.models.problem import Estimate, Problem
+from glmort.models.state import Estimator, FitState
+from glmort.plots import Lines, Panel
+from glmort.solver.families import families_with
 
-if TYPE_CHECKING:
-    from glmort.models.fit import Fit
+
+@dataclass(frozen=True)
+class _Ratio(Estimator):
+    def details(self, state: FitState) -> dict[str, float]:
+        from scipy.special import gammaincinv
+
+        smr, deaths = float(np.exp(state.estimate.coefficients[0])), state.likelihood.total
+        if not state.family.poisson_counts or not deaths:
+            return {"smr": smr}
+        lower, upper = gammaincinv([deaths, deaths + 1], [0.025, 0.975]) * smr / deaths
+        return {"smr": smr, "lower": lower, "upper": upper}
+
+
+@dataclass(frozen=True)
+class _BrassMethod(Estimator):
+    method: str = "likelihood"
+
+    @property
+    def by_likelihood(self) -> bool:
+        return self.method == "likelihood"
+
+    @property
+    def takes_rates(self) -> bool:
+        return self.method == "ols"
+
+    def estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        if self.method == "ols":
+            return least_squares(problem, deaths, skip_zeros=True)
+        if self.method == "least_absolute":
+            return least_absolute(problem, deaths, like)
+        return super().estimate(problem, deaths, like)
+
+
+@dataclass(frozen=True)
+class _LocalFit(Estimator):
+    method: str = "local"
+    degree: int | None = None
+    window: int | None = None
+
+    @property
+    def by_likelihood(self) -> bool:
+        return False
+
+    def estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        chosen = self.options if like is None else {k: int(v) for k, v in like.details.items()}
+        return local_likelihood(problem, deaths, chosen["degree"], chosen["window"])
+
+    def panels(self, state: FitState) -> list[Panel]:
+        scores, chosen = aic_by_window(state.problem), {"chosen": state.estimate.details["window"]}
+        title = "Choice of degree and window"
+        return [Lines(curves=scores, ylabel="AIC", title=title, marks=chosen, log=True)]
 
 
 class SMR(Model):
@@ -39,11 +95,13 @@ class SMR(Model):
     {'smr': 1.216, 'lower': 1.207, 'upper': 1.225}
     """
 
+    _estimator = _Ratio
+
     def __init__(
         self, reference: Reference, *, scale: str = "m", family: str = "poisson", name: str = "SMR"
     ) -> None:
         if one_of("scale", scale, ("m", "q")) == "q":
-            one_of('With scale="q", family', family, ("poisson", "quasipoisson"))
+            one_of('With scale="q", family', family, families_with("log_q"))
         super().__init__(
             f"deaths ~ 1 + offset(log({scale}_ref))",
             family=family,
@@ -51,15 +109,6 @@ class SMR(Model):
             reference=checked_reference(reference),
             name=name,
         )
-
-    def _details(self, fit: Fit) -> dict[str, float]:
-        from scipy.special import gammaincinv
-
-        smr, deaths = float(np.exp(fit._estimate.coefficients[0])), fit._problem.likelihood.total
-        if self.family != "poisson" or not deaths:
-            return {"smr": smr}
-        lower, upper = gammaincinv([deaths, deaths + 1], [0.025, 0.975]) * smr / deaths
-        return {"smr": smr, "lower": lower, "upper": upper}
 
 
 class Brass(Model):
@@ -79,6 +128,8 @@ class Brass(Model):
     {'Intercept': 0.37, 'logit(q_ref)': 1.05}
     """
 
+    _estimator = _BrassMethod
+
     def __init__(
         self,
         reference: Reference,
@@ -87,25 +138,14 @@ class Brass(Model):
         family: str = "binomial",
         name: str = "Brass",
     ) -> None:
-        family = one_of("family", family, ("binomial", "quasibinomial"))
+        family = one_of("family", family, families_with("logit"))
         super().__init__(
             "deaths ~ logit(q_ref)",
             family=family,
             reference=checked_reference(reference),
             name=name,
         )
-        self._options = {
-            "method": one_of("method", method, ("likelihood", "ols", "least_absolute"))
-        }
-
-    def _estimate(
-        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
-    ) -> Estimate:
-        if self._options["method"] == "ols":
-            return classical.least_squares(problem, deaths, skip_zeros=True)
-        if self._options["method"] == "least_absolute":
-            return classical.least_absolute(problem, deaths, like)
-        return super()._estimate(problem, deaths, like)
+        self._set_options(method=one_of("method", method, ("likelihood", "ols", "least_absolute")))
 
 
 class PoissonPositioning(Model):
@@ -121,7 +161,7 @@ class PoissonPositioning(Model):
     def __init__(
         self, reference: Reference, *, family: str = "poisson", name: str = "Poisson positioning"
     ) -> None:
-        family = one_of("family", family, ("poisson", "quasipoisson"))
+        family = one_of("family", family, families_with("log"))
         formula = "deaths ~ log(m_ref) + age * year"
         super().__init__(formula, family=family, reference=checked_reference(reference), name=name)
 
@@ -146,6 +186,8 @@ class LocalLikelihood(Model):
     4.5
     """
 
+    _estimator = _LocalFit
+
     def __init__(
         self,
         reference: Reference,
@@ -155,17 +197,10 @@ class LocalLikelihood(Model):
         family: str = "poisson",
         name: str = "Local likelihood",
     ) -> None:
-        family = one_of("family", family, ("poisson", "quasipoisson"))
+        family = one_of("family", family, families_with("log"))
         formula = "deaths ~ 0 + C(age) + offset(log(m_ref))"
         super().__init__(formula, family=family, reference=checked_reference(reference), name=name)
-        self._options = {
-            "method": "local",
-            "degree": None if degree is None else int(one_of("degree", degree, DEGREES)),
-            "window": None if window is None else whole_number("window", window, 2),
-        }
-
-    def _estimate(
-        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
-    ) -> Estimate:
-        chosen = self._options if like is None else {k: int(v) for k, v in like.details.items()}
-        return local_likelihood(problem, deaths, chosen["degree"], chosen["window"])
+        self._set_options(
+            degree=None if degree is None else int(one_of("degree", degree, DEGREES)),
+            window=None if window is None else whole_number("window", window, 2),
+        )

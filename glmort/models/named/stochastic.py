@@ -6,6 +6,7 @@ and c = t - x is cohort. Each takes the `family`, `link` and `name` of `Model`.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -14,14 +15,52 @@ import numpy as np
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats
 from glmort.errors import OptionError
-from glmort.models.estimation import least_squares as classical
+from glmort.models.estimation.least_squares import least_squares, singular_pairs
+from glmort.models.inputs.sample import needs_deaths
 from glmort.models.model import Model
 from glmort.models.problem import Estimate, Problem
-from glmort.models.results.prediction import needs_deaths
+from glmort.models.state import Estimator
+from glmort.solver.families import Link
 
 _PRODUCT = " + mult(C(age), C(year))"
 _CBD = "deaths ~ 0 + C(year) + C(year):deviation(age)"
 _APC = "deaths ~ C(age) + C(year) + C(cohort)"
+
+
+@dataclass(frozen=True)
+class _LeastSquares(Estimator):
+    """Maximum likelihood or, by another `method`, least squares on the link scale."""
+
+    method: str = "likelihood"
+
+    @property
+    def by_likelihood(self) -> bool:
+        return self.method == "likelihood"
+
+    @property
+    def takes_rates(self) -> bool:
+        return not self.by_likelihood
+
+    def estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        if self.by_likelihood:
+            return super().estimate(problem, deaths, like)
+        return least_squares(problem, deaths)
+
+
+@dataclass(frozen=True)
+class _SingularPairs(_LeastSquares):
+    adjust: str | None = None
+
+    def estimate(
+        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
+    ) -> Estimate:
+        if self.by_likelihood:
+            return super().estimate(problem, deaths, like)
+        if problem.sample.rates_only and self.adjust:
+            raise needs_deaths('adjust="deaths"')
+        return singular_pairs(problem, deaths, self.adjust)
 
 
 class LeeCarter(Model):
@@ -44,6 +83,8 @@ class LeeCarter(Model):
     'deaths ~ C(age) + mult(C(age), C(year))'
     """
 
+    _estimator = _SingularPairs
+
     def __init__(
         self,
         terms: int = 1,
@@ -51,7 +92,7 @@ class LeeCarter(Model):
         method: str = "likelihood",
         adjust: str | None = None,
         family: str = "poisson",
-        link: str | None = None,
+        link: str | Link | None = None,
         name: str = "Lee-Carter",
     ) -> None:
         formula = "deaths ~ C(age)" + _PRODUCT * min(whole_number("terms", terms, 1), 1_000)
@@ -59,16 +100,7 @@ class LeeCarter(Model):
         adjust = None if one_of("adjust", adjust, (None, "none", "deaths")) == "none" else adjust
         if one_of("method", method, ("likelihood", "svd")) != "svd" and adjust:
             raise OptionError('adjust belongs to method="svd". Give both, or neither.')
-        self._options = {"method": method, "adjust": adjust}
-
-    def _estimate(
-        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
-    ) -> Estimate:
-        if self._by_likelihood:
-            return super()._estimate(problem, deaths, like)
-        if problem.sample.rates_only and self._options["adjust"]:
-            raise needs_deaths('adjust="deaths"')
-        return classical.singular_pairs(problem, deaths, self._options["adjust"])
+        self._set_options(method=method, adjust=adjust)
 
 
 class RenshawHaberman(Model):
@@ -95,7 +127,7 @@ class RenshawHaberman(Model):
         cohort_loading: bool = False,
         cohort_trend: bool = True,
         family: str = "poisson",
-        link: str | None = None,
+        link: str | Link | None = None,
         name: str = "Renshaw-Haberman",
     ) -> None:
         loaded = one_of("cohort_loading", cohort_loading, (True, False))
@@ -123,7 +155,7 @@ class LiLee(Model):
         by: str = "sex",
         *,
         family: str = "poisson",
-        link: str | None = None,
+        link: str | Link | None = None,
         name: str = "Li-Lee",
     ) -> None:
         if not isinstance(by, str) or "`" in by:
@@ -148,23 +180,18 @@ class CBD(Model):
     1959.33
     """
 
+    _estimator = _LeastSquares
+
     def __init__(
         self,
         *,
         method: str = "likelihood",
         family: str = "binomial",
-        link: str | None = None,
+        link: str | Link | None = None,
         name: str = "CBD",
     ) -> None:
         super().__init__(_CBD, family=family, link=link, name=name)
-        self._options = {"method": one_of("method", method, ("likelihood", "ols"))}
-
-    def _estimate(
-        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
-    ) -> Estimate:
-        if self._by_likelihood:
-            return super()._estimate(problem, deaths, like)
-        return classical.least_squares(problem, deaths)
+        self._set_options(method=one_of("method", method, ("likelihood", "ols")))
 
 
 class APC(Model):
@@ -176,7 +203,7 @@ class APC(Model):
     """
 
     def __init__(
-        self, *, family: str = "poisson", link: str | None = None, name: str = "APC"
+        self, *, family: str = "poisson", link: str | Link | None = None, name: str = "APC"
     ) -> None:
         super().__init__(_APC, family=family, link=link, name=name)
 
@@ -190,7 +217,7 @@ class M6(Model):
     """
 
     def __init__(
-        self, *, family: str = "binomial", link: str | None = None, name: str = "M6"
+        self, *, family: str = "binomial", link: str | Link | None = None, name: str = "M6"
     ) -> None:
         super().__init__(f"{_CBD} + C(cohort)", family=family, link=link, name=name)
 
@@ -204,7 +231,7 @@ class M7(Model):
     """
 
     def __init__(
-        self, *, family: str = "binomial", link: str | None = None, name: str = "M7"
+        self, *, family: str = "binomial", link: str | Link | None = None, name: str = "M7"
     ) -> None:
         formula = f"{_CBD} + C(cohort) + C(year):deviation(age, 2)"
         super().__init__(formula, family=family, link=link, name=name)
@@ -221,7 +248,12 @@ class M8(Model):
     """
 
     def __init__(
-        self, xc: Any = None, *, family: str = "binomial", link: str | None = None, name: str = "M8"
+        self,
+        xc: Any = None,
+        *,
+        family: str = "binomial",
+        link: str | Link | None = None,
+        name: str = "M8",
     ) -> None:
         if xc is not None and not (isinstance(xc, Real) and np.isfinite(float(xc))):
             raise OptionError(f"xc must be an age, not {xc!r}.")
@@ -246,7 +278,7 @@ class Plat(Model):
         *,
         young_ages: bool = False,
         family: str = "poisson",
-        link: str | None = None,
+        link: str | Link | None = None,
         name: str = "Plat",
     ) -> None:
         formula = f"{_APC} + C(year):I(-deviation(age))"

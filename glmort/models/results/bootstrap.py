@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,20 @@ import pandas as pd
 from glmort import limits, projection
 from glmort.arguments import fraction, one_of, passes_options_to, whole_number
 from glmort.arrays import Floats
+from glmort.diagnostics import residuals
 from glmort.display import Displayed, Summary
 from glmort.errors import ConvergenceWarning, ModelError, OptionError, warn
-from glmort.models.estimation.refitting import Refitter, draw_deaths
-from glmort.models.estimation.residual_draws import deaths_with_residuals
+from glmort.models.inputs.sample import needs_deaths
 from glmort.models.problem import Estimate
 from glmort.models.results import inference
-from glmort.models.results.prediction import needs_deaths
+from glmort.models.results.diagnose import observations
+from glmort.models.results.draws import deaths_with_residuals, draw_deaths
 from glmort.models.results.rate_grid import structure
+from glmort.models.results.refitting import Refitter
+from glmort.models.state import FitState
 from glmort.progress import progress_bar
 from glmort.solver.memory import keep_freed_memory
 from glmort.solver.threads import threads_for
-
-if TYPE_CHECKING:
-    from glmort.models.fit import Fit
 
 _BATCH = 50
 
@@ -45,7 +46,8 @@ class Bootstrap(Displayed):
 
     def __init__(
         self,
-        fit: Fit,
+        state: FitState,
+        as_fit: Callable[[FitState], Any],
         n: int,
         *,
         seed: int | None,
@@ -55,7 +57,7 @@ class Bootstrap(Displayed):
     ) -> None:
         from joblib import Parallel, delayed
 
-        self._fit = fit
+        self._state, self._as_fit = state, as_fit
         self._method = one_of("method", method, ("semiparametric", "residual"))
         self._seed = (
             int(np.random.default_rng().integers(2**32))
@@ -66,27 +68,31 @@ class Bootstrap(Displayed):
         if n_jobs is not None and whole_number("n_jobs", n_jobs, None) == 0:
             raise OptionError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
         limits.check(
-            "VALUES_IN_MEMORY", n * (fit._problem.design.size + 100), "Bootstrap values", "Lower n."
+            "VALUES_IN_MEMORY",
+            n * (state.problem.design.size + 100),
+            "Bootstrap values",
+            "Lower n.",
         )
         with threads_for(0):
-            task = _Task(fit, method, self._seed)
+            task = _Task(state, method, self._seed)
         batches = [range(start, min(start + _BATCH, n)) for start in range(0, n, _BATCH)]
         results = Parallel(n_jobs=n_jobs, return_as="generator")(
             delayed(task)(batch) for batch in batches
         )
-        self._estimates: list[Estimate] = []
+        self._replicates: list[FitState] = []
         with progress_bar(None, "Bootstrap", progress, total=n) as bar:
             for batch in results:
-                self._estimates += [each for each in batch if each and each.failure is None]
+                settled = (each for each in batch if each and each.failure is None)
+                self._replicates += [replace(state, estimate=each) for each in settled]
                 bar.update(len(batch))
-        self._n_failed = n - len(self._estimates)
+        self._n_failed = n - len(self._replicates)
         if self._n_failed:
             message = (
                 f"{self._n_failed:,} of {n:,} bootstrap refits did not converge, usually because "
                 "a level drew no deaths or the model is weakly identified. Simplify the model, or "
                 "leave out sparse ages and cohorts."
             )
-            if len(self._estimates) < 2:
+            if len(self._replicates) < 2:
                 raise ModelError(message)
             warn(
                 f"{message} They are left out, so intervals may be too narrow.", ConvergenceWarning
@@ -105,29 +111,28 @@ class Bootstrap(Displayed):
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients, with a row for each replicate."""
-        values = [inference.parameters(self._fit, estimate) for estimate in self._estimates]
-        return pd.DataFrame(np.array(values), columns=inference.labels(self._fit)).rename_axis(
+        values = [inference.parameters(replicate) for replicate in self._replicates]
+        return pd.DataFrame(np.array(values), columns=inference.labels(self._state)).rename_axis(
             "replicate"
         )
 
     def __len__(self) -> int:
-        return len(self._estimates)
+        return len(self._replicates)
 
-    def __getitem__(self, replicate: int) -> Fit:
+    def __getitem__(self, replicate: int) -> Any:
         """One replicate's coefficients, as a fit on the original data."""
-        return self._fit._with(self._estimates[whole_number("replicate", replicate, None)])
+        return self._as_fit(replace(self._replicates[whole_number("replicate", replicate, None)]))
 
     def interval(
-        self, level: float = 0.95, *, of: Callable[[Fit], Any] | None = None
+        self, level: float = 0.95, *, of: Callable[[Any], Any] | None = None
     ) -> pd.Series | pd.DataFrame:
         """Percentile intervals of the coefficients or, with `of`, of any function of a fit.
 
         The estimate is that of the original fit.
         """
         tail = (1 - fraction("level", level)) / 2
-        centre, is_single = inference.labelled_values(
-            (lambda fit: fit.params) if of is None else of, self._fit
-        )
+        function = inference.checked_function((lambda fit: fit.params) if of is None else of)
+        centre, is_single = inference.labelled_values(function(self._as_fit(self._state)))
         if of is None:
             draws = self.params.to_numpy()
         else:
@@ -145,9 +150,7 @@ class Bootstrap(Displayed):
         self, n: int, horizon: int, *, seed: int | None = None, **options: Any
     ) -> projection.Scenarios:
         """As `Fit.simulate`, with the scenarios dealt evenly among the replicates."""
-        fit = self._fit
-        estimates = self._estimates[: whole_number("n", n, 1)]
-        structures = [structure(fit.model.name, fit._problem, estimate) for estimate in estimates]
+        structures = [structure(each) for each in self._replicates[: whole_number("n", n, 1)]]
         return projection.simulate(structures, n, horizon, seed=seed, **options)
 
     def _display(self) -> Summary:
@@ -158,18 +161,18 @@ class Bootstrap(Displayed):
             "seed": str(self._seed),
         }
         tables = {"Coefficients, with 95% intervals": self.interval()}
-        return Summary(f"Bootstrap of {self._fit.model.name}", facts, tables, max_rows=8)
+        return Summary(f"Bootstrap of {self._state.spec.name}", facts, tables, max_rows=8)
 
 
 class _Task:
     """Runs some replicates. Each has its own random stream, so it is the same on any worker."""
 
-    def __init__(self, fit: Fit, method: str, seed: int) -> None:
-        sample = fit._problem.sample
+    def __init__(self, state: FitState, method: str, seed: int) -> None:
+        sample = state.sample
         if sample.rates_only:
             raise needs_deaths("A bootstrap")
-        if not fit.converged:
-            raise ModelError(f"A bootstrap needs a converged fit. {fit.notes[0]}")
+        if not state.converged:
+            raise ModelError(f"A bootstrap needs a converged fit. {state.notes[0]}")
         if sample.individual and method == "residual":
             raise ModelError(
                 'Residuals of outcomes of 0 or 1 cannot be resampled. Use method="semiparametric".'
@@ -177,11 +180,10 @@ class _Task:
         self.seed = seed
         # One life's observed outcome has no variance, so individual rows are drawn around the fit.
         around_fit = method == "residual" or sample.individual
-        self.refit = Refitter(fit.model, fit._problem, fit._estimate, around_fit)
-        self.mean = fit.predict(kind="deaths").to_numpy() if around_fit else sample.deaths
-        is_quasi = fit.model.family.startswith("quasi")
-        self.dispersion = fit.dispersion if is_quasi else 1.0
-        self.residuals = fit.residuals().to_numpy() if method == "residual" else None
+        self.refit = Refitter(state, around_fit)
+        self.mean = state.expected if around_fit else sample.deaths
+        self.dispersion = inference.scale(state)
+        self.residuals = residuals(observations(state)).to_numpy() if method == "residual" else None
 
     def __call__(self, replicates: Sequence[int]) -> list[Estimate | None]:
         keep_freed_memory()
@@ -189,11 +191,10 @@ class _Task:
             return [self.refit(self.deaths(replicate)) for replicate in replicates]
 
     def deaths(self, replicate: int) -> Floats:
-        generator, problem = np.random.default_rng([self.seed, replicate]), self.refit.problem
+        generator, state = np.random.default_rng([self.seed, replicate]), self.refit.state
         if self.residuals is None:
-            return draw_deaths(problem, self.mean, generator, self.dispersion)
-        residuals = generator.choice(self.residuals, len(self.residuals))
-        if problem.sample.weights is not None:
-            residuals = residuals / np.sqrt(problem.sample.weights)
-        trials = problem.sample.exposure if problem.family.name == "binomial" else None
-        return deaths_with_residuals(self.mean, residuals, trials)
+            return draw_deaths(state, self.mean, generator, self.dispersion)
+        drawn = generator.choice(self.residuals, len(self.residuals))
+        if state.sample.weights is not None:
+            drawn = drawn / np.sqrt(state.sample.weights)
+        return deaths_with_residuals(state.family, self.mean, drawn, state.sample.exposure)

@@ -14,30 +14,30 @@ import pandas as pd
 from glmort.arrays import Floats
 from glmort.errors import DataError, name_some
 from glmort.formula import Encoder
-from glmort.models import Fit
 from glmort.models.estimation.components import index_terms, indexes
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.results.prediction import Prediction, touches
 from glmort.models.results.rate_grid import fitted_years, structure
+from glmort.models.state import FitState
 from glmort.projection import Forecast
 from glmort.solver.blocks import Matrix
 
 _TIMES = ("year", "cohort")
 
 
-def linear_predictor(fit: Fit, rows: FrameRows, options: Mapping[str, Any]) -> Floats:
+def linear_predictor(state: FitState, rows: FrameRows, options: Mapping[str, Any]) -> Floats:
     """η in each row. Indexes are fitted where they can be, and else forecast with `options`."""
-    problem, estimate = fit._problem, fit._estimate
+    problem, estimate = state.problem, state.estimate
     known = {time: indexes(problem, estimate.coefficients, time) for time in _TIMES}
     known = {time: frame for time, frame in known.items() if not frame.empty}
     if all(np.isin(rows.column(time), frame.index).all() for time, frame in known.items()):
-        return Prediction(problem, estimate, rows).eta
-    whole = structure(fit.model.name, problem, estimate)
+        return Prediction(state, rows).eta
+    whole = structure(state)
     horizon = max(int(rows.column("year").max() - fitted_years(problem)[-1]), 1)
     forecast = Forecast(whole, horizon, **options)
     projected = {"year": forecast.period_indexes, "cohort": forecast.cohort_index}
     encoder = problem.design.encoder.on(rows)
-    eta = _without_indexes(fit, encoder, rows)
+    eta = _without_indexes(state, encoder, rows)
     for time, fitted in known.items():
         values = pd.concat([fitted, pd.DataFrame(projected[time])]).reindex(rows.column(time))
         for term in index_terms(problem, time):
@@ -46,15 +46,15 @@ def linear_predictor(fit: Fit, rows: FrameRows, options: Mapping[str, Any]) -> F
             eta += shares.sum(axis=0)
         if (unknown := np.isnan(eta)).any():
             raise DataError(
-                f"{fit.model.name} has no index for the {time} "
+                f"{state.spec.name} has no index for the {time} "
                 f"{name_some(values.index[unknown].unique())}, and can forecast only past the last "
                 "that it fitted. Test on later years, as glmort.sklearn.RollingYearSplit does."
             )
     return eta
 
 
-def _without_indexes(fit: Fit, encoder: Encoder, rows: FrameRows) -> Floats:
-    problem, coefficients = fit._problem, fit._estimate.coefficients
+def _without_indexes(state: FitState, encoder: Encoder, rows: FrameRows) -> Floats:
+    problem, coefficients = state.problem, state.estimate.coefficients
     design, offset = problem.design, problem.design.offset(encoder)
     eta = np.zeros(len(rows)) + (0.0 if offset is None else offset)
     for piece, columns in zip(design.pieces, design.piece_slices, strict=True):

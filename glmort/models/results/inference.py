@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,11 @@ from glmort.arguments import normal_quantile
 from glmort.arrays import Floats
 from glmort.errors import ModelError, OptionError
 from glmort.models.estimation.covariance import likelihood_root
-from glmort.models.estimation.refitting import Refitter, draw_deaths
-from glmort.models.problem import Estimate
-from glmort.models.results.prediction import needs_deaths
+from glmort.models.inputs.sample import needs_deaths
+from glmort.models.results.draws import draw_deaths
+from glmort.models.results.refitting import Refitter
+from glmort.models.state import FitState
 from glmort.solver.threads import threads_for
-
-if TYPE_CHECKING:
-    from glmort.models.fit import Fit
 
 # Enough to know a standard error to 4%.
 _SIMULATED_REFITS = 300
@@ -28,41 +26,52 @@ _SIMULATED_REFITS = 300
 _DELTA_STEP = 1e-2
 
 
-def parameters(fit: Fit, estimate: Estimate | None = None) -> Floats:
-    estimate = estimate or fit._estimate
-    if fit._problem.family.link == "makeham":
-        return np.append(estimate.coefficients, estimate.constant)
-    return estimate.coefficients
+def parameters(state: FitState) -> Floats:
+    """The coefficients, then any extras of the link."""
+    return np.append(state.estimate.coefficients, list(state.family.rate_extras.values()))
 
 
-def labels(fit: Fit) -> pd.Index:
-    return pd.Index(
-        fit._problem.design.labels + ["constant"] * (fit._problem.family.link == "makeham")
-    )
+def with_parameters(state: FitState, values: Floats) -> FitState:
+    """The fit as it would be with other `parameters`."""
+    estimate = state.estimate
+    coefficients, moved = np.split(values, [len(estimate.coefficients)])
+    extras = estimate.extras | dict(zip(state.family.rate_extras, moved.tolist(), strict=True))
+    return replace(state, estimate=replace(estimate, coefficients=coefficients, extras=extras))
 
 
-def root(fit: Fit) -> Floats:
+def labels(state: FitState) -> pd.Index:
+    return pd.Index([*state.problem.design.labels, *state.family.rate_extras])
+
+
+def params(state: FitState) -> pd.Series:
+    return pd.Series(parameters(state), labels(state), name="estimate")
+
+
+def std_errors(state: FitState) -> pd.Series:
+    return pd.Series(np.linalg.norm(root(state), axis=1), labels(state), name="std_error")
+
+
+def root(state: FitState) -> Floats:
     """A matrix R such that the covariance of the parameters is R R'."""
-    problem = fit._problem
-    if problem.sample.rates_only:
-        raise needs_deaths("Standard errors")
-    with threads_for(problem.design.size):
-        result = (
-            likelihood_root(problem, fit._estimate)
-            if fit.model._by_likelihood
-            else _simulated_root(fit)
-        )
-    return result * np.sqrt(fit.dispersion) if fit.model.family.startswith("quasi") else result
+    if "root" not in state.memo:
+        if state.sample.rates_only:
+            raise needs_deaths("Standard errors")
+        with threads_for(state.problem.design.size):
+            if state.spec.estimator.by_likelihood:
+                result = likelihood_root(state.problem, state.estimate)
+            else:
+                result = _simulated_root(state)
+        state.memo["root"] = result * np.sqrt(scale(state))
+    return state.memo["root"]
 
 
-def _simulated_root(fit: Fit) -> Floats:
+def _simulated_root(state: FitState) -> Floats:
     """The information matrix does not describe other estimators, so their spread is simulated."""
-    refit = Refitter(fit.model, fit._problem, fit._estimate, around_fit=True)
-    mean, generator = fit.predict(kind="deaths").to_numpy(), np.random.default_rng(0)
-    estimates = (
-        refit(draw_deaths(fit._problem, mean, generator)) for _ in range(_SIMULATED_REFITS)
-    )
-    draws = np.array([each.coefficients for each in estimates if each and each.failure is None])
+    refit, mean = Refitter(state, around_fit=True), state.expected
+    generator = np.random.default_rng(0)
+    estimates = (refit(draw_deaths(state, mean, generator)) for _ in range(_SIMULATED_REFITS))
+    settled = (each for each in estimates if each and each.failure is None)
+    draws = np.array([parameters(replace(state, estimate=each)) for each in settled])
     if len(draws) < _SIMULATED_REFITS / 2:
         raise ModelError(
             "This estimator's standard errors come from refits on simulated deaths, and most of "
@@ -71,67 +80,80 @@ def _simulated_root(fit: Fit) -> Floats:
     return np.linalg.qr(draws - draws.mean(axis=0))[1].T / np.sqrt(len(draws) - 1)
 
 
-def dispersion(fit: Fit) -> float:
-    freedom = fit.n_obs - fit.n_params
+def dispersion(state: FitState) -> float:
+    if state.sample.rates_only:
+        raise needs_deaths("Dispersion")
+    freedom = state.n_obs - state.estimate.n_params
     if freedom < 1e-6:
         raise ModelError(
             "The model has a parameter for each row, which leaves none to measure dispersion."
         )
-    return float(np.square(fit.residuals("pearson").to_numpy()).sum() / freedom)
+    sample, expected = state.sample, state.expected
+    variances = np.maximum(state.family.variances(expected, sample.exposure), 1e-100)
+    squares = (sample.deaths - expected) ** 2 / variances
+    return float((squares.sum() if sample.weights is None else squares @ sample.weights) / freedom)
 
 
-def qaic(fit: Fit, dispersion: float | None) -> float:
-    if dispersion is not None and not (isinstance(dispersion, Real) and float(dispersion) > 0):
-        raise OptionError(f"dispersion must be above 0, not {dispersion!r}.")
-    return 2 * (fit.n_params + 1) - 2 * fit.loglik / (dispersion or max(fit.dispersion, 1.0))
+def scale(state: FitState) -> float:
+    """What the family's variance is multiplied by."""
+    return dispersion(state) if state.family.quasi else 1.0
 
 
-def interval(fit: Fit, level: float) -> pd.DataFrame:
-    return _normal_interval(fit.params, fit.std_errors.to_numpy(), level)
+def qaic(state: FitState, given: float | None) -> float:
+    if given is not None and not (isinstance(given, Real) and float(given) > 0):
+        raise OptionError(f"dispersion must be above 0, not {given!r}.")
+    return 2 * (state.estimate.n_params + 1) - 2 * state.loglik / (
+        given or max(dispersion(state), 1.0)
+    )
 
 
-def odds_ratios(fit: Fit, level: float) -> pd.DataFrame:
-    if fit.model.link != "logit":
+def interval(state: FitState, level: float) -> pd.DataFrame:
+    return _normal_interval(params(state), std_errors(state).to_numpy(), level)
+
+
+def odds_ratios(state: FitState, level: float) -> pd.DataFrame:
+    if not state.family.log_odds:
         raise ModelError(
-            f"Odds ratios need the logit link. Under the {fit.model.link} link, exp of "
+            f"Odds ratios need the logit link. Under the {state.family.link.name} link, exp of "
             "fit.interval() gives ratios of rates."
         )
-    design = fit._problem.design
+    design = state.problem.design
     parts = zip(design.pieces, design.piece_slices, strict=True)
     covariates = np.r_[np.zeros(0, int), *(own for piece, own in parts if piece.coding)]
-    logs = interval(fit, level).iloc[covariates]
+    logs = interval(state, level).iloc[covariates]
     with np.errstate(over="ignore"):
         ratios = np.exp(logs)
     return ratios.assign(std_error=ratios["estimate"] * logs["std_error"])
 
 
-def delta(fit: Fit, function: Callable[[Fit], Any], level: float) -> pd.Series | pd.DataFrame:
+def delta(
+    state: FitState, function: Callable[[FitState], Any], level: float
+) -> pd.Series | pd.DataFrame:
     normal_quantile(level)
-    centre, is_single = labelled_values(function, fit)
-    estimate, size = fit._estimate, len(fit._estimate.coefficients)
+    centre, is_single = labelled_values(function(state))
+    fitted = parameters(state)
 
     def moved(step: Floats) -> Floats:
-        constant = estimate.constant + step[size:].sum()
-        shifted = replace(
-            estimate, coefficients=estimate.coefficients + step[:size], constant=constant
-        )
-        return np.ravel(np.asarray(function(fit._with(shifted)), dtype=float))
+        return np.ravel(np.asarray(function(with_parameters(state, fitted + step)), dtype=float))
 
     variance = np.zeros(len(centre))
-    for direction in fit._root.T * _DELTA_STEP:
+    for direction in root(state).T * _DELTA_STEP:
         variance += ((moved(direction) - moved(-direction)) / (2 * _DELTA_STEP)) ** 2
     result = _normal_interval(centre, np.sqrt(variance), level)
     return result.iloc[0].rename(None) if is_single else result
 
 
-def labelled_values(function: Callable[[Fit], Any], fit: Fit) -> tuple[pd.Series, bool]:
-    """What a user's function gives, as a flat Series, and whether that is a single number."""
+def checked_function(function: Any) -> Callable[[Any], Any]:
     if not callable(function):
         raise OptionError(
             "Give a function of a fit, such as lambda fit: fit.params['age'], not "
             f"{type(function).__name__}."
         )
-    result = function(fit)
+    return function
+
+
+def labelled_values(result: Any) -> tuple[pd.Series, bool]:
+    """What a user's function gave, as a flat Series, and whether that is a single number."""
     if isinstance(result, Mapping):
         raise OptionError("The function gives a dict. Have it give pandas.Series of that dict.")
     try:

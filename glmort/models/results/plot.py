@@ -3,55 +3,39 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from glmort.models.estimation import components
-from glmort.models.estimation.local_likelihood import aic_by_window
 from glmort.models.inputs.reference import REFERENCE_COLUMNS
+from glmort.models.results import inference
+from glmort.models.state import FitState
 from glmort.plots import Bars, HeatMap, Lines, Panel
-
-if TYPE_CHECKING:
-    from glmort.models.fit import Fit
 
 _MOST_COEFFICIENTS = 20
 _MOST_PANELS = 4
-_LINK_LABELS = {
-    "log": "log m",
-    "makeham": "log (m - constant)",
-    "log_q": "log q",
-    "logit": "logit q",
-    "cloglog": "log m",
-}
 
 
-def panels(fit: Fit) -> list[Panel]:
-    result = (_index_panels(fit) or _rate_panels(fit)) + _time_panels(fit)
-    if fit.model._options.get("method") == "local":
-        scores = aic_by_window(fit._problem)
-        chosen = {"chosen": float(fit.details["window"])}
-        title = "Choice of degree and window"
-        result.append(Lines(curves=scores, ylabel="AIC", title=title, marks=chosen, log=True))
-    return result + _coefficient_panels(fit, alone=not result)
+def panels(state: FitState) -> list[Panel]:
+    result = (_index_panels(state) or _rate_panels(state)) + _time_panels(state)
+    result += state.spec.estimator.panels(state)
+    return result + _coefficient_panels(state, alone=not result)
 
 
-def _index_panels(fit: Fit) -> list[Panel]:
-    period, cohort = fit.period_indexes, fit.cohort_index
-    if period is None and cohort is None:
+def _index_panels(state: FitState) -> list[Panel]:
+    problem, coefficients = state.problem, state.estimate.coefficients
+    by_time = {time: components.indexes(problem, coefficients, time) for time in ("year", "cohort")}
+    if all(indexes.empty for indexes in by_time.values()):
         return []
     result: list[Panel] = []
-    if (effect := fit.age_effect) is not None:
-        result.append(Lines(curves=effect, ylabel=_LINK_LABELS[fit.model.link], title="Age effect"))
-    products = tuple(product.name for product in fit._problem.design.products)
-    for kind, indexes, loadings in (
-        ("Period", period, fit.age_loadings),
-        ("Cohort", cohort, fit.cohort_loadings),
-    ):
-        if indexes is None:
+    if (effect := components.effect(problem, coefficients, "age")) is not None:
+        result.append(Lines(curves=effect, ylabel=state.family.label, title="Age effect"))
+    products = tuple(product.name for product in state.problem.design.products)
+    for kind, (time, indexes) in zip(("Period", "Cohort"), by_time.items(), strict=True):
+        if indexes.empty:
             continue
-        indexes = pd.DataFrame(indexes)
+        loadings = components.age_loadings(problem, coefficients, time)
         estimated = [
             name for name in (() if loadings is None else loadings) if name.startswith(products)
         ]
@@ -77,13 +61,13 @@ def _index_panels(fit: Fit) -> list[Panel]:
     return result
 
 
-def _time_panels(fit: Fit) -> list[Panel]:
+def _time_panels(state: FitState) -> list[Panel]:
     """The terms in year and cohort that are no index: trends, splines and surfaces."""
-    problem, coefficients = fit._problem, fit._estimate.coefficients
+    problem, coefficients = state.problem, state.estimate.coefficients
     rows = problem.sample.rows
     if rows.has("year") and pd.Series(rows.stored("year")).nunique() == 1:
         return []
-    label = f"change in {_LINK_LABELS[fit.model.link]}"
+    label = f"change in {state.family.label}"
     if (surface := components.change_over_time(problem, coefficients)) is not None:
         title = "Effect of time, about each age's mean"
         return [HeatMap(values=surface, label=label, title=title, diverging=True)]
@@ -100,18 +84,17 @@ def _short(name: str) -> str:
     return re.sub(r"^mult\(C\(age\), C\(year\)(, by=[^\[]*)?\)", "mult", name)
 
 
-def _rate_panels(fit: Fit) -> list[Panel]:
+def _rate_panels(state: FitState) -> list[Panel]:
     """Crude and fitted rates by age, all years together, and their ratio to any reference."""
-    sample = fit._problem.sample
+    sample = state.sample
     rows = sample.rows
     if not rows.has_numbers("age"):
         return []
-    natural = "m" if sample.individual else fit._problem.family.natural
+    natural = "m" if sample.individual else state.problem.family.natural
     exposure = sample.exposure if sample.fraction is None else sample.fraction
-    expected = fit._problem.objective(fit._estimate).likelihood.mean(fit._eta) * sample.exposure
-    parts = pd.DataFrame({"crude": sample.deaths, "fitted": expected, "exposure": exposure})
+    parts = pd.DataFrame({"crude": sample.deaths, "fitted": state.expected, "exposure": exposure})
     has_reference = rows.reference is not None and REFERENCE_COLUMNS.keys() & set(
-        fit._problem.design.formula.variables
+        state.problem.design.formula.variables
     )
     if has_reference:
         parts["reference"] = rows.column(f"{natural}_ref") * exposure
@@ -132,9 +115,9 @@ def _rate_panels(fit: Fit) -> list[Panel]:
     return result
 
 
-def _coefficient_panels(fit: Fit, alone: bool) -> list[Panel]:
+def _coefficient_panels(state: FitState, alone: bool) -> list[Panel]:
     """The covariates' coefficients, where there are any beside age, year and the reference."""
-    design = fit._problem.design
+    design = state.problem.design
     usual = set() if alone else {"age", "year", "cohort", *REFERENCE_COLUMNS}
     shown = [
         columns
@@ -143,7 +126,10 @@ def _coefficient_panels(fit: Fit, alone: bool) -> list[Panel]:
     ]
     if not shown:
         return []
-    table, title = fit.interval().iloc[np.r_[*shown]], "Coefficients, with 95% intervals"
+    table, title = (
+        inference.interval(state, 0.95).iloc[np.r_[*shown]],
+        "Coefficients, with 95% intervals",
+    )
     # A coefficient that identification holds at 0 would read as an effect known to be absent.
     table = table[table["std_error"] != 0]
     if table.empty:

@@ -11,13 +11,14 @@ import pandas as pd
 
 from glmort.arguments import normal_quantile, one_of
 from glmort.arrays import Bools, Floats
-from glmort.data import MortalityData
+from glmort.data import MortalityData, cells_of
 from glmort.data.frames import numbers
 from glmort.data.sex import standardise_sex
-from glmort.errors import DataError, ModelError, OptionError, counted
+from glmort.errors import DataError, OptionError, counted
 from glmort.models.inputs.rows import FrameRows, with_index_as_columns
-from glmort.models.inputs.sample import family_exposure, scheduled_fraction
-from glmort.models.problem import Estimate, Problem
+from glmort.models.inputs.sample import family_exposure, needs_deaths, scheduled_fraction
+from glmort.models.problem import Problem
+from glmort.models.state import FitState
 from glmort.solver.blocks import Block, Matrix
 from glmort.solver.families import Family
 from glmort.solver.predictor import Predictor
@@ -28,8 +29,9 @@ KINDS = ("q", "m", "deaths", "link")
 class Prediction:
     """An estimate applied to some rows: a frame or `MortalityData`, or None for the fitted ones."""
 
-    def __init__(self, problem: Problem, estimate: Estimate, new: Any = None) -> None:
-        self._problem, self._family = problem, problem.family_of(estimate)
+    def __init__(self, state: FitState, new: Any = None) -> None:
+        problem, estimate = state.problem, state.estimate
+        self._problem, self._family = problem, state.family
         sample = problem.sample
         self._is_new = new is not None
         self._exposure_type = getattr(new, "exposure_type", None) or getattr(
@@ -40,7 +42,7 @@ class Prediction:
             self._predictor = problem.predictor
             self._coefficients = problem.conditioning.working(estimate.coefficients)
         else:
-            self.rows = new if isinstance(new, FrameRows) else _new_rows(problem, new)
+            self.rows = new if isinstance(new, FrameRows) else new_rows(problem, new)
             self._predictor = problem.design.predictor(problem.design.encoder.on(self.rows))
             self._coefficients = estimate.coefficients
             _refuse_unfitted_combinations(problem, self._predictor, self.rows)
@@ -60,12 +62,12 @@ class Prediction:
         reach, eta, family = normal_quantile(level), self.eta, self._family
         jacobian = self._predictor.jacobian(self._coefficients)
         root = root if self._is_new else self._problem.conditioning.working(root)
-        if family.link == "makeham" and kind != "link":
-            # The constant's error belongs in the interval, so it is built on log m.
-            rate = family.m(eta)
-            blocks = [block.scaled(np.exp(eta) / rate) for block in jacobian.blocks]
-            jacobian = Matrix([*blocks, Block(None, 1, 1 / rate[None])], len(eta))
-            eta, family = np.log(rate), Family("poisson", "log")
+        if family.rate_extras and kind != "link":
+            # The extras' error belongs in the interval, so it is built on log m.
+            slope = family.log_rate_slope(eta)
+            blocks = [*jacobian.blocks, Block(None, 1, family.extra_columns(eta))]
+            jacobian = Matrix([block.scaled(slope) for block in blocks], len(eta))
+            eta, family = np.log(family.m(eta)), family.on_log_m()
         error = jacobian.row_norms(root[: jacobian.size])
         step = 1e-5
         above, below, lower, upper = (
@@ -108,14 +110,7 @@ class Prediction:
         # Converting exposure takes the deaths. Without them, the rate is converted instead.
         deaths = numbers(rows.frame["deaths"])
         converted = family_exposure(deaths, exposure, self._exposure_type, family)
-        natural = family.m(eta) if family.natural == "m" else family.q(eta)
-        return np.where(np.isnan(deaths), as_given, converted * natural)
-
-
-def needs_deaths(what: str) -> ModelError:
-    return ModelError(
-        f"{what} cannot be had from a table of rates alone. Fit the model to deaths and exposures."
-    )
+        return np.where(np.isnan(deaths), as_given, converted * family.rate(eta))
 
 
 def touches(matrix: Matrix, columns: Bools) -> Bools:
@@ -124,11 +119,11 @@ def touches(matrix: Matrix, columns: Bools) -> Bools:
     return absolute.times(columns.astype(float)) > 0
 
 
-def _new_rows(problem: Problem, new: Any) -> FrameRows:
+def new_rows(problem: Problem, new: Any) -> FrameRows:
     if isinstance(new, str) and new in KINDS:
         raise OptionError(f"The first argument is the new data. Write kind={new!r}.")
     if isinstance(new, MortalityData):
-        frame = new._frame
+        frame = cells_of(new)
     else:
         frame = with_index_as_columns(new)
         if not problem.sample.individual:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
-from glmort.data import MortalityData
+from glmort.data import MortalityData, age_grid_of
 from glmort.errors import ModelError, ModelWarning, OptionError, name_some, warn
 from glmort.models.estimation import components
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
@@ -22,28 +22,24 @@ from glmort.models.inputs.rows import FrameRows
 from glmort.models.problem import Estimate, Problem
 from glmort.models.results.population import grid_frame, matching_rows
 from glmort.models.results.prediction import touches
+from glmort.models.state import FitState
 from glmort.projection import Structure, Surface
 from glmort.solver.blocks import Matrix
 
 
-def structure(
-    name: str,
-    problem: Problem,
-    estimate: Estimate,
-    ages: Ints | None = None,
-    years: Ints | None = None,
-) -> Structure:
+def structure(state: FitState, ages: Ints | None = None, years: Ints | None = None) -> Structure:
     """The fit's structure, on its own ages and years unless others are given."""
+    problem, estimate = state.problem, state.estimate
     widths = fitted_age_widths(problem) if ages is None else _widths_at(problem, ages)
     years = fitted_years(problem) if years is None else years
     view = _View(problem, estimate, widths.index.to_numpy())
     terms = components.index_terms(problem, "year")
     return Structure(
-        name,
+        state.spec.name,
         view.ages,
         widths,
         years,
-        problem.family_of(estimate),
+        state.family,
         components.indexes(problem, estimate.coefficients, "year"),
         components.indexes(problem, estimate.coefficients, "cohort"),
         tuple(
@@ -61,15 +57,15 @@ def fitted_years(problem: Problem) -> Ints:
                 "The data has no column 'year', so there is nothing to project. "
                 "fit.table() gives a life table."
             )
-        problem.memo["years"] = _whole_values(problem, "year")
+        problem.memo["years"] = whole_values(problem, "year")
     return problem.memo["years"]
 
 
 def fitted_age_widths(problem: Problem) -> pd.Series:
     if "widths" not in problem.memo:
-        source, ages = problem.sample.source, _whole_values(problem, "age")
+        source, ages = problem.sample.source, whole_values(problem, "age")
         by_level = any("age" in piece.indexes for piece in problem.design.all_pieces)
-        if isinstance(source, MortalityData) and (by_level or source._grid.grouped):
+        if isinstance(source, MortalityData) and (by_level or age_grid_of(source).grouped):
             widths = source.age_widths.loc[ages]
         else:
             # A curve in age also has a value at the ages that the data happens to lack.
@@ -83,7 +79,7 @@ def fitted_age_widths(problem: Problem) -> pd.Series:
 def _widths_at(problem: Problem, ages: Ints) -> pd.Series:
     """The rows of a table on a range of ages. Age groups stay groups, and an open one open."""
     fitted, source = fitted_age_widths(problem), problem.sample.source
-    if not isinstance(source, MortalityData) or not source._grid.grouped:
+    if not isinstance(source, MortalityData) or not age_grid_of(source).grouped:
         widths = pd.Series(1.0, ages)
         widths.iloc[-1] = fitted.get(ages[-1], 1.0)
         return widths
@@ -95,7 +91,7 @@ def _widths_at(problem: Problem, ages: Ints) -> pd.Series:
     return fitted.loc[ages[0] : ages[-1]]
 
 
-def _whole_values(problem: Problem, name: str) -> Ints:
+def whole_values(problem: Problem, name: str) -> Ints:
     if not problem.sample.rows.has_numbers(name):
         raise ModelError(
             f"A table needs the column {name!r}, as numbers, in the fitted data. Add or convert it "
@@ -105,7 +101,7 @@ def _whole_values(problem: Problem, name: str) -> Ints:
     return np.unique(np.floor(values[~np.isnan(values)])).astype(int)
 
 
-class _Grid:
+class _GridDesign:
     """The design on one population's ages by years. Cells that the reference lacks are left out."""
 
     def __init__(
@@ -189,20 +185,20 @@ class _View:
         totals = cells.groupby(level=0).sum().reindex(self.ages)
         return (totals["deaths"] / totals["exposure"].where(totals["exposure"] > 0)).to_numpy()
 
-    def _grid(self, years: Ints, covariates: Mapping[str, Any]) -> _Grid:
+    def _grid(self, years: Ints, covariates: Mapping[str, Any]) -> _GridDesign:
         """The latest grid is kept, since every bootstrap replicate asks for the same one."""
         if not all(np.isscalar(value) for value in covariates.values()):
-            return _Grid(self.problem, self.ages, years, covariates)
+            return _GridDesign(self.problem, self.ages, years, covariates)
         key = (self.ages.tolist(), np.asarray(years).tolist(), dict(covariates))
         latest = self.problem.memo.get("grid")
         if latest is None or latest[0] != key:
             latest = self.problem.memo["grid"] = (
                 key,
-                _Grid(self.problem, self.ages, years, covariates),
+                _GridDesign(self.problem, self.ages, years, covariates),
             )
         return latest[1]
 
-    def _loadings(self, grid: _Grid, index: str) -> Floats:
+    def _loadings(self, grid: _GridDesign, index: str) -> Floats:
         parts = [
             term.multipliers(grid.encoder, self.estimate.coefficients)
             for term in components.index_terms(self.problem, index)
@@ -211,7 +207,7 @@ class _View:
         first_year = loadings[..., :1]
         return first_year.copy() if (loadings == first_year).all() else loadings
 
-    def _warn_of_reversal(self, grid: _Grid, years: Ints, base: Floats) -> None:
+    def _warn_of_reversal(self, grid: _GridDesign, years: Ints, base: Floats) -> None:
         if grid.reference_rates is None or "year" not in self.problem.design.formula.variables:
             return
         future = years[1:] > fitted_years(self.problem)[-1]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -12,15 +10,14 @@ from glmort.data.populations import distinguishing
 from glmort.display import Summary, span
 from glmort.errors import counted, name_some
 from glmort.models.estimation.identification import identify
-
-if TYPE_CHECKING:
-    from glmort.models.fit import Fit
+from glmort.models.results import inference
+from glmort.models.state import FitState
 
 _MOST_LISTED = 80
 
 
-def details(fit: Fit) -> dict[str, float]:
-    pieces = [piece for piece in fit._problem.design.pieces if piece.penalty is not None]
+def details(state: FitState) -> dict[str, float]:
+    pieces = [piece for piece in state.problem.design.pieces if piece.penalty is not None]
     names = [
         f"penalty of {piece.term}"
         + (f", axis {axis + 1}" if len(piece.penalty.weights) > 1 else "")
@@ -28,45 +25,51 @@ def details(fit: Fit) -> dict[str, float]:
         if piece.penalty is not None
         for axis in range(len(piece.penalty.weights))
     ]
-    penalties = dict(zip(names, fit._estimate.penalty_weights, strict=True))
-    return fit._estimate.details | penalties | fit.model._details(fit)
+    penalties = dict(zip(names, state.estimate.penalty_weights, strict=True))
+    own = {k: v for k, v in state.estimate.extras.items() if k not in state.family.rate_extras}
+    return own | state.estimate.details | penalties | state.spec.estimator.details(state)
 
 
-def brief(fit: Fit) -> Summary:
-    sample = fit._problem.sample
+def brief(state: FitState) -> Summary:
+    sample = state.sample
     ranges = [
         f"{name}s {span(pd.Series(sample.rows.stored(name)).dropna().to_numpy())}"
         for name in ("age", "year")
         if sample.rows.has_numbers(name)
     ]
-    facts = fit.model._facts()
+    facts = state.spec.facts()
     facts["fitted to"] = ", ".join(
-        [counted(fit.n_obs, "row" if sample.individual else "cell"), *ranges]
+        [counted(state.n_obs, "row" if sample.individual else "cell"), *ranges]
     )
-    if fit.left_out:
-        facts["left out"] = ", ".join(f"{count:,} ({why})" for why, count in fit.left_out.items())
-    facts |= {"converged": fit.converged, "parameters": fit.n_params}
+    if sample.left_out:
+        facts["left out"] = ", ".join(
+            f"{count:,} ({why})" for why, count in sample.left_out.items()
+        )
+    facts |= {"converged": state.converged, "parameters": state.estimate.n_params}
     if not sample.rates_only:
-        facts |= {"deviance": fit.deviance, "AIC": fit.aic, "BIC": fit.bic}
-        if fit.model.family.startswith("quasi") and fit.n_obs > fit.n_params:
-            facts |= {"dispersion": fit.dispersion, "QAIC": fit.qaic()}
+        facts |= {"deviance": state.deviance, "AIC": state.aic, "BIC": state.bic}
+        if state.family.quasi and state.n_obs > state.estimate.n_params:
+            facts |= {
+                "dispersion": inference.dispersion(state),
+                "QAIC": inference.qaic(state, None),
+            }
     facts |= {
         name.replace("_", " ") if name.isidentifier() else name: v
-        for name, v in details(fit).items()
+        for name, v in details(state).items()
     }
     return Summary(
-        f"{fit.model._name or 'Model'} fit",
+        f"{state.spec.given_name or 'Model'} fit",
         facts,
-        notes=[*fit.notes, *_pooling(fit), *_shared_trends(fit)],
+        notes=[*state.notes, *_pooling(state), *_shared_trends(state)],
     )
 
 
-def _pooling(fit: Fit) -> list[str]:
+def _pooling(state: FitState) -> list[str]:
     """A note if populations that the formula does not mention share their rates."""
-    sample = fit._problem.sample
+    sample = state.sample
     if not isinstance(sample.source, MortalityData):
         return []
-    used = sample.rows.sources(fit._problem.design.formula.variables)
+    used = sample.rows.sources(state.problem.design.formula.variables)
     unused = [name for name in sample.source.covariates if name not in used]
     names = distinguishing(sample.rows.to_frame(), ["age", "year", *used], unused)
     if not names:
@@ -77,9 +80,9 @@ def _pooling(fit: Fit) -> list[str]:
     ]
 
 
-def _shared_trends(fit: Fit) -> list[str]:
+def _shared_trends(state: FitState) -> list[str]:
     """A note if a curve in year or cohort has taken the trend that an index would have shown."""
-    problem, estimate = fit._problem, fit._estimate
+    problem, estimate = state.problem, state.estimate
     pieces = problem.design.pieces
     if not any(not p.indexes and p.variables & {"year", "cohort"} for p in pieces):
         return []
@@ -95,20 +98,20 @@ def _shared_trends(fit: Fit) -> list[str]:
     ]
 
 
-def summary(fit: Fit) -> Summary:
+def summary(state: FitState) -> Summary:
     """Ordinary coefficients are listed with their tests; long runs of levels by their range."""
     from scipy.special import ndtr
 
-    head, design = brief(fit), fit._problem.design
+    head, design = brief(state), state.problem.design
     facts, notes = dict(head.facts), list(head.notes)
-    if fit._problem.sample.rates_only:
-        table = fit.params.to_frame()
+    if state.sample.rates_only:
+        table = inference.params(state).to_frame()
     else:
-        table = fit.interval()
+        table = inference.interval(state, 0.95)
         error = table["std_error"].where(table["std_error"] > 0)
         table["p_value"] = 2 * ndtr(-(table["estimate"] / error).abs())
-        facts["log-likelihood"] = fit.loglik
-        if not fit.model._by_likelihood:
+        facts["log-likelihood"] = state.loglik
+        if not state.spec.estimator.by_likelihood:
             notes.append(
                 "Standard errors are the spread of refits on deaths simulated from the fit."
             )

@@ -44,9 +44,9 @@ class Writer:
     def frame(self, frame: pd.DataFrame) -> dict[str, Any]:
         index = frame.index
         return {
-            "columns": [[_to_json(name), self._column(column)] for name, column in frame.items()],
+            "columns": [[to_json(name), self._column(column)] for name, column in frame.items()],
             "index": [
-                [_to_json(name), self._column(pd.Series(index.get_level_values(level)))]
+                [to_json(name), self._column(pd.Series(index.get_level_values(level)))]
                 for level, name in enumerate(index.names)
             ],
         }
@@ -78,7 +78,7 @@ class Writer:
         return {
             "kind": kind,
             "codes": self.array(codes),
-            "levels": [_to_json(each) for each in levels],
+            "levels": [to_json(each) for each in levels],
         }
 
 
@@ -140,10 +140,10 @@ def _check_size(expanded: int) -> None:
     )
 
 
-def _to_json(value: Any) -> Any:
+def to_json(value: Any) -> Any:
     """A label as JSON. One of a type that has no form here is kept as its text."""
     if isinstance(value, pd.Interval):
-        return {"interval": [_to_json(value.left), _to_json(value.right), value.closed]}
+        return {"interval": [to_json(value.left), to_json(value.right), value.closed]}
     if isinstance(value, datetime.date):
         return {"time" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
     value = float(value) if isinstance(value, Decimal) else value

@@ -1,6 +1,6 @@
 """ARIMA models of indexes."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from itertools import product
 
 import numpy as np
@@ -9,8 +9,8 @@ from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.errors import OptionError
 from glmort.projection.timeseries.arima_likelihood import ArmaFit, fit_arma, forecast_arma
-from glmort.projection.timeseries.base import History, IndexModel
-from glmort.projection.timeseries.distribution import Law
+from glmort.projection.timeseries.base import History, IndexModel, with_options
+from glmort.projection.timeseries.distribution import IndexDistribution
 
 _CANDIDATE_ORDERS = (0, 1, 2)
 _SMALLEST_CHOSEN_ROOT = 1.01
@@ -67,7 +67,7 @@ class Arima(IndexModel):
         if self.d > 2:
             raise OptionError(f"d must be 0, 1 or 2, not {self.d}.")
 
-    def _law(self, history: History, future: Ints) -> Law:
+    def _distribution(self, history: History, future: Ints) -> IndexDistribution:
         times, values = self._sample(history, self._fewest(self.p or 0, self.q or 0))
         orders = self._chosen or [(self.p, self.q)] * values.shape[1]
         fits = [self._fit(times, series, *pq) for series, pq in zip(values.T, orders, strict=True)]
@@ -77,7 +77,7 @@ class Arima(IndexModel):
             means.append(mean)
             weights.append(self._weights(of_shocks, of_estimates))
         innovations = np.array([fit.innovations for fit in fits])
-        return Law(
+        return IndexDistribution(
             mean=np.column_stack(means),
             weights=np.array(weights),
             shock_covariance=innovations @ innovations.T / innovations.shape[1],
@@ -87,10 +87,8 @@ class Arima(IndexModel):
             orders=[(len(fit.partials), len(fit.ma)) for fit in fits],
         )
 
-    def _settled(self, law: Law) -> IndexModel:
-        settled = replace(self)
-        object.__setattr__(settled, "_chosen", tuple(law.orders))
-        return settled
+    def _settled(self, distribution: IndexDistribution) -> IndexModel:
+        return with_options(self, _chosen=tuple(distribution.orders))
 
     def _fewest(self, p: int, q: int) -> int:
         return p + self.d + q + self.constant + 2

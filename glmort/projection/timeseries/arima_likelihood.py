@@ -50,7 +50,7 @@ class ArmaFit:
 
 def fit_arma(times: Ints, values: Floats, p: int, d: int, q: int, constant: bool) -> ArmaFit:
     """Maximise the exact likelihood."""
-    sample = _Sample(times, values, d, constant)
+    sample = _Differences(times, values, d, constant)
 
     def residuals(free: Floats) -> Floats:
         """Innovations, scaled so that their sum of squares falls as the likelihood rises."""
@@ -144,7 +144,7 @@ def _least_squares(
     return result.x, bool(np.abs(result.jac).max() < 1e-4)
 
 
-class _Sample:
+class _Differences:
     """The differenced series, beside the column that multiplies its mean."""
 
     def __init__(self, times: Ints, values: Floats, d: int, constant: bool) -> None:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from glmort.arguments import listed, one_of, whole_number
-from glmort.arrays import Floats, Ints
+from glmort.arguments import one_of, whole_number
+from glmort.arrays import Bools, Floats, Ints
 from glmort.errors import ModelError, OptionError, counted
-from glmort.projection.timeseries.distribution import Law
+from glmort.projection.timeseries.distribution import IndexDistribution
+from glmort.ranges import read_ranges
+
+_FEWEST_FOR_A_USER = 2
+_LONGEST_LISTED = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +28,28 @@ class History:
     unit: str  # "year" or "cohort"
     times: Ints  # (N,), increasing
     values: Floats  # (N, K)
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class IndexModel:
-    """A time-series model of period or cohort indexes. `RandomWalk` describes the options."""
+    """A time-series model of period or cohort indexes. Subclass it to give your own.
+
+    A subclass defines `forecast`. Pass an instance as ``period=``, ``cohort=`` or ``reverting=``
+    to any forecast or simulation. It takes the options of `RandomWalk`: `lookback`, `exclude` and
+    `volatility` are applied for it, and it can read `drift_uncertainty`.
+
+    Examples
+    --------
+    >>> import glmort as gm, numpy as np
+    >>> class NoDrift(gm.IndexModel):
+    ...     def forecast(self, past, horizon):
+    ...         mean = np.tile(past.iloc[-1], (horizon, 1))
+    ...         return mean, np.tri(horizon), past.diff().cov()
+    >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+    >>> fit.forecast(20, period=NoDrift()).drift.tolist()
+    [0.0]
+    """
 
     drift_uncertainty: bool = False
     lookback: int | None = None
@@ -38,7 +60,7 @@ class IndexModel:
         one_of("drift_uncertainty", self.drift_uncertainty, (False, True))
         if self.lookback is not None:
             object.__setattr__(self, "lookback", whole_number("lookback", self.lookback, 3))
-        object.__setattr__(self, "exclude", _listed_years(self.exclude))
+        object.__setattr__(self, "exclude", _excluded(self.exclude))
         if not isinstance(self.volatility, Real) or not 0 <= float(self.volatility) < math.inf:
             raise OptionError(
                 "volatility multiplies the estimated standard deviation, so it must be a number "
@@ -47,7 +69,7 @@ class IndexModel:
 
     def __repr__(self) -> str:
         options = [
-            f"{option.name}={sorted(value) if option.name == 'exclude' else value!r}"
+            f"{option.name}={sorted(value) if isinstance(value, frozenset) else value!r}"
             for option in fields(self)
             if option.kw_only
             and option.repr
@@ -56,12 +78,51 @@ class IndexModel:
         orders = [repr(getattr(self, option.name)) for option in fields(self) if not option.kw_only]
         return f"{type(self).__name__}({', '.join(orders + options)})"
 
-    def _law(self, history: History, future: Ints) -> Law:
-        """Estimate the model, and give the law of the indexes at the consecutive times `future`."""
+    def forecast(self, past: pd.DataFrame, horizon: int) -> tuple[Any, Any, Any]:
+        """The distribution of the indexes in the `horizon` years after the last row of `past`.
+
+        Parameters
+        ----------
+        past : DataFrame
+            A column for each of K indexes, by year or cohort. Excluded years have no row.
+        horizon : int
+
+        Returns
+        -------
+        mean : array (horizon, K)
+            The central forecast.
+        weights : array (horizon, S), or (K, horizon, S) if they differ between indexes
+            The effect in each year of each of S independent shocks. For a random walk, whose
+            shocks add up, that is ``np.tri(horizon)``.
+        covariance : array (K, K)
+            The covariance of one shock across the indexes.
+        """
+        if type(self)._distribution is IndexModel._distribution:
+            raise OptionError(f"{type(self).__name__} must define forecast(past, horizon).")
+        times = past.index.to_numpy(dtype=int)
+        history = History(str(past.index.name), times, past.to_numpy(float), tuple(past))
+        # The volatility is applied to whatever a subclass makes of this.
+        plain = with_options(self, volatility=1.0)
+        found = plain._distribution(history, times[-1] + 1 + np.arange(horizon))
+        return found.mean, found.weights, found.shock_covariance
+
+    def _distribution(self, history: History, future: Ints) -> IndexDistribution:
+        """Estimate the model, and give the distribution at the consecutive times `future`."""
         raise NotImplementedError
 
-    def _settled(self, law: Law) -> IndexModel:
-        """This model with the choices made in `law` fixed, for bootstrap replicates to reuse."""
+    def _users_distribution(self, history: History, future: Ints) -> IndexDistribution:
+        times, values = self._sample(history, _FEWEST_FOR_A_USER)
+        past = pd.DataFrame(values, pd.Index(times, name=history.unit), list(history.names))
+        given = self.forecast(past, int(future[-1] - times[-1]))
+        mean, weights, covariance = _checked(self, given, future[-1] - times[-1], values.shape[1])
+        drift = np.diff(np.vstack([values[-1], mean]), axis=0)[-1]
+        parameters = [{"model": type(self).__name__}] * len(drift)
+        wanted = slice(-len(future), None)
+        weights = self.volatility * weights[:, wanted]
+        return IndexDistribution(mean[wanted], weights, covariance, drift, parameters)
+
+    def _settled(self, distribution: IndexDistribution) -> IndexModel:
+        """This model with the choices of `distribution` fixed, for bootstrap replicates."""
         return self
 
     def _sample(self, history: History, fewest: int) -> tuple[Ints, Floats]:
@@ -74,8 +135,7 @@ class IndexModel:
             )
         if self.lookback is not None:
             kept &= history.times > history.times[-1] - self.lookback
-        if self.exclude:
-            kept &= ~np.isin(history.times, list(self.exclude))
+        kept &= ~is_excluded(self, history.times)
         if kept.sum() < fewest:
             remedy = (
                 f"Fit more {history.unit}s" if kept.all() else "Widen lookback= or exclude less"
@@ -93,18 +153,62 @@ class IndexModel:
         return self.volatility * of_shocks
 
 
-def _listed_years(years: Any) -> frozenset[int]:
-    """Read a year, an inclusive range given as a pair, or a collection of either."""
-    if years is None:
-        return frozenset()
-    if isinstance(years, tuple) and len(years) == 2 and all(np.isscalar(end) for end in years):
-        first, last = (whole_number("A year in exclude", end, None) for end in years)
-        if not 0 <= last - first <= 10_000:
-            raise OptionError(
-                f"exclude={years!r} is read as a range from the first year to the last. "
-                "Put the earlier year first, or give single years in a list."
+def distribution_of(model: IndexModel, history: History, future: Ints) -> IndexDistribution:
+    """The future of some indexes, under a model of ours or of a user's."""
+    kind = type(model)
+    if kind.forecast is IndexModel.forecast and kind._distribution is not IndexModel._distribution:
+        return model._distribution(history, future)
+    return model._users_distribution(history, future)
+
+
+def with_options(model: IndexModel, **options: Any) -> IndexModel:
+    """A copy with other options. A user's subclass may have a constructor of its own."""
+    changed = copy.copy(model)
+    vars(changed).update(options)
+    IndexModel.__post_init__(changed)
+    return changed
+
+
+def is_excluded(model: IndexModel, times: Ints) -> Bools:
+    """Which of these years, or cohorts, the model treats as unobserved."""
+    excluded = np.zeros(len(times), dtype=bool)
+    for each in read_ranges("exclude", model.exclude):
+        excluded |= each.holds(times)
+    return excluded
+
+
+def _excluded(years: Any) -> Any:
+    """The years one by one or, where a range is open, the ranges."""
+    ranges = [] if years is None else read_ranges("exclude", years)
+    if any(None in each or each.last - each.first > _LONGEST_LISTED for each in ranges):
+        return tuple(tuple(each) for each in ranges)
+    return frozenset(year for first, last in ranges for year in range(first, last + 1))
+
+
+def _checked(model: IndexModel, given: Any, horizon: int, count: int) -> tuple[Floats, ...]:
+    """What a user's `forecast` gave, as arrays of the shapes that `IndexDistribution` holds."""
+    method = f"{type(model).__name__}.forecast"
+    try:
+        mean, weights, covariance = (np.array(part, dtype=float) for part in given)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"{method} must return three arrays: the mean, the weights and the covariance."
+        ) from None
+    mean = mean[:, None] if mean.ndim == 1 else mean
+    weights, covariance = np.array(weights, ndmin=3), np.atleast_2d(covariance)
+    for name, values, shapes in (
+        ("mean", mean, [(horizon, count)]),
+        ("weights", weights, [(each, horizon, weights.shape[-1]) for each in (1, count)]),
+        ("covariance", covariance, [(count, count)]),
+    ):
+        if values.shape not in shapes or not values.size:
+            raise ModelError(
+                f"{method} gave its {name} the shape {values.shape}, where {shapes[-1]} is needed "
+                f"for {counted(count, 'index', 'indexes')} over {counted(horizon, 'year')}."
             )
-        return frozenset(range(first, last + 1))
-    if isinstance(years, Iterable) and not isinstance(years, str):
-        return frozenset(year for part in listed(years) for year in _listed_years(part))
-    return frozenset([whole_number("A year in exclude", years, None)])
+        if not np.isfinite(values).all():
+            raise ModelError(f"{method} gave missing or infinite values in its {name}. Correct it.")
+    lowest = np.linalg.eigvalsh(covariance)[0]
+    if not np.allclose(covariance, covariance.T) or lowest < -1e-9 * np.abs(covariance).max():
+        raise ModelError(f"{method} gave a covariance that is not symmetric and positive.")
+    return mean, weights, covariance

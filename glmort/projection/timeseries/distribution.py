@@ -1,4 +1,4 @@
-"""The Gaussian law of the future of some indexes.
+"""The Gaussian distribution of the future of some indexes.
 
 Every time-series model here is linear in its shocks, so one form serves them all:
 
@@ -20,8 +20,8 @@ _DRAWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
-    """The law of K indexes over H future steps."""
+class IndexDistribution:
+    """The distribution of K indexes over H future steps."""
 
     mean: Floats  # (H, K)
     weights: Floats  # (K, H, S), or (1, H, S) when all indexes share them

@@ -6,7 +6,7 @@ import numpy as np
 
 from glmort.arrays import Floats, Ints
 from glmort.projection.timeseries.base import History, IndexModel
-from glmort.projection.timeseries.distribution import Law
+from glmort.projection.timeseries.distribution import IndexDistribution
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -24,8 +24,8 @@ class RandomWalk(IndexModel):
         Estimate on this many last calendar years (or cohorts) only.
     exclude : int, tuple or list, optional
         Years (or cohorts) to treat as unobserved: one, an inclusive range such as
-        ``(2020, 2021)``, or a list of either. The calendar does not shift. If the last years are
-        left out, the projection runs on from the last one kept.
+        ``(2020, 2021)`` or ``(2020, None)``, or a list of either. The calendar does not shift.
+        If the last years are left out, the projection runs on from the last one kept.
     volatility : float, default 1
         Multiplies the standard deviation of future shocks, but not the error of the drift.
 
@@ -40,7 +40,7 @@ class RandomWalk(IndexModel):
     [-0.9]
     """
 
-    def _law(self, history: History, future: Ints) -> Law:
+    def _distribution(self, history: History, future: Ints) -> IndexDistribution:
         times, values = self._sample(history, fewest=3)
         span = times[-1] - times[0]
         drift = (values[-1] - values[0]) / span
@@ -48,7 +48,7 @@ class RandomWalk(IndexModel):
         shocks = (np.diff(values, axis=0) - lengths * drift) / np.sqrt(lengths)
         ahead = (future - times[-1])[:, None]
         of_shocks = np.tri(len(future)) * np.sqrt(np.diff(future, prepend=times[-1]))
-        return _trend_law(
+        return _trend_distribution(
             self,
             mean=values[-1] + ahead * drift,
             weights=self._weights(of_shocks, ahead / np.sqrt(span)),
@@ -80,7 +80,7 @@ class LinearTrend(IndexModel):
     1
     """
 
-    def _law(self, history: History, future: Ints) -> Law:
+    def _distribution(self, history: History, future: Ints) -> IndexDistribution:
         times, values = self._sample(history, fewest=3)
         centred, ahead = times - times.mean(), future - times.mean()
         slope = centred @ values / (centred @ centred)
@@ -88,7 +88,7 @@ class LinearTrend(IndexModel):
         of_estimates = np.column_stack(
             [np.full(len(future), len(times) ** -0.5), ahead / np.linalg.norm(centred)]
         )
-        return _trend_law(
+        return _trend_distribution(
             self,
             mean=values.mean(axis=0) + np.outer(ahead, slope),
             weights=self._weights(np.eye(len(future)), of_estimates),
@@ -97,8 +97,8 @@ class LinearTrend(IndexModel):
         )
 
 
-def _trend_law(
+def _trend_distribution(
     model: IndexModel, *, mean: Floats, weights: Floats, covariance: Floats, drift: Floats
-) -> Law:
+) -> IndexDistribution:
     parameters = [{"model": type(model).__name__}] * len(drift)
-    return Law(mean, weights[None], covariance, drift, parameters)
+    return IndexDistribution(mean, weights[None], covariance, drift, parameters)

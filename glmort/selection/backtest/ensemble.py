@@ -15,7 +15,7 @@ import pandas as pd
 
 from glmort.arguments import whole_number
 from glmort.display import Displayed, Summary
-from glmort.models import Fit
+from glmort.models import Fit, state_of
 from glmort.projection import Forecast, Scenarios, mix
 from glmort.tables import ProspectiveTable
 
@@ -118,7 +118,8 @@ def _mean_table(
 ) -> ProspectiveTable:
     """A fit is spared a covariate that only others know. One that none knows is still refused."""
     known = {
-        name: set(filter(fit._problem.sample.rows.has, covariates)) for name, fit in fits.items()
+        name: set(filter(state_of(fit).problem.sample.rows.has, covariates))
+        for name, fit in fits.items()
     }
     tables = []
     for name in weights.index:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ import pandas as pd
 from glmort.display import Displayed, Summary
 from glmort.display.result_frame import ResultFrame
 from glmort.errors import ConvergenceWarning, ModelError, OptionError, name_some, warn
-from glmort.models import Fit
+from glmort.models import Fit, state_of
 from glmort.progress import progress_bar
 from glmort.selection.stepwise.candidates import Candidates
 from glmort.selection.stepwise.result import NO_MOVE
 from glmort.selection.stepwise.terms import identity
-from glmort.solver.families import LeastSquares
+from glmort.solver.likelihood import LeastSquares
 from glmort.solver.newton import minimise
 from glmort.solver.objective import Objective
 from glmort.solver.starting import starting_values
@@ -98,7 +98,7 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
             f"({larger.n_params:g} and {smaller.n_params:g}), so there is nothing to test. "
             "Add a term that the others do not span."
         )
-    statistic, p_value = _test(smaller.deviance - larger.deviance, df, larger)
+    statistic, p_value = _test(2 * (larger.loglik - smaller.loglik), df, larger)
     return LikelihoodRatioTest(
         smaller.model.formula,
         larger.model.formula,
@@ -131,7 +131,8 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
     ['age', 'smoker']
     """
     _check_fit(fit)
-    candidates = Candidates(fit.model, fit._problem.sample, fit)
+    state = state_of(fit)
+    candidates = Candidates(state.spec, state.sample, state)
     scope = candidates.scope
     moves = scope.drops(scope.everything)
     candidates.stay_within(scope.everything)
@@ -146,7 +147,7 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
             ConvergenceWarning,
         )
     df = fit.n_params - refits["n_params"]
-    loss = refits["deviance"] - fit.deviance
+    loss = 2 * (fit.loglik - refits["loglik"])
     statistic, p_value = _test(loss, df.where(df >= _NO_FREEDOM), fit)
     columns = {
         "df": df,
@@ -161,7 +162,7 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
 
 
 def _test(fall: Any, df: Any, larger: Fit) -> tuple[Any, Any]:
-    """The statistic and its p-value, for a fall in deviance."""
+    """The statistic and its p-value, for twice a rise in log-likelihood."""
     from scipy.special import chdtrc, fdtrc
 
     fall = np.maximum(fall, 0.0)
@@ -172,13 +173,13 @@ def _test(fall: Any, df: Any, larger: Fit) -> tuple[Any, Any]:
 
 
 def _is_quasi(fit: Fit) -> bool:
-    return fit.model.family.startswith("quasi")
+    return state_of(fit).family.quasi
 
 
 def _check_fit(fit: Fit) -> None:
     if not isinstance(fit, Fit):
         raise OptionError(f"This takes a fit, not {type(fit).__name__}. Give model.fit(data).")
-    if not fit.model._by_likelihood:
+    if not state_of(fit).spec.estimator.by_likelihood:
         raise ModelError(
             f"{fit.model.name} was not fitted by maximum likelihood, so its deviance has no known "
             'distribution. Fit it with method="likelihood", or compare by gm.compare.'
@@ -188,12 +189,8 @@ def _check_fit(fit: Fit) -> None:
 
 
 def _check_same_likelihood(smaller: Fit, larger: Fit) -> None:
-    small, large = smaller._problem, larger._problem
-    # Makeham's link is the log link once its constant is zero.
-    allowed = [large.family]
-    if large.family.link == "makeham":
-        allowed.append(replace(large.family, link="log"))
-    if small.family not in allowed or smaller.model.family != larger.model.family:
+    small, large = state_of(smaller).problem, state_of(larger).problem
+    if not large.family.nests(small.family):
         raise ModelError(
             f"The fits have different likelihoods: {_likelihood_name(smaller)}, and "
             f"{_likelihood_name(larger)}. Refit one like the other, or use gm.compare."
@@ -216,7 +213,7 @@ def _likelihood_name(fit: Fit) -> str:
 
 def _is_within(smaller: Fit, larger: Fit) -> bool:
     """Whether the larger model, fitted to the smaller's linear predictor, reproduces it."""
-    problem, target = larger._problem, smaller._eta
+    problem, target = state_of(larger).problem, state_of(smaller).eta
     if problem.design.products and _has_all_terms(smaller, larger):
         # A product with nothing to explain has no best loadings, and the search could stall.
         return True
@@ -229,7 +226,7 @@ def _is_within(smaller: Fit, larger: Fit) -> bool:
 
 
 def _has_all_terms(smaller: Fit, larger: Fit) -> bool:
-    small, large = smaller._problem, larger._problem
+    small, large = state_of(smaller).problem, state_of(larger).problem
     inner, outer = small.design.formula, large.design.formula
     return (
         Counter(map(identity, inner.terms)) <= Counter(map(identity, outer.terms))
@@ -244,7 +241,7 @@ def _has_all_terms(smaller: Fit, larger: Fit) -> bool:
 
 
 def _reservations(smaller: Fit, larger: Fit) -> list[str]:
-    small, large = smaller._problem, larger._problem
+    small, large = state_of(smaller).problem, state_of(larger).problem
     notes = [*smaller.notes[: not smaller.converged], *larger.notes[: not larger.converged]]
     if len(large.design.products) > len(small.design.products):
         notes.append(
@@ -253,6 +250,6 @@ def _reservations(smaller: Fit, larger: Fit) -> list[str]:
         )
     if large.smoother is not None:
         notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
-    if large.family.link != small.family.link:
-        notes.append("Makeham's constant cannot be negative, so the p-value errs on the high side.")
+    if added := [name for name in large.family.extras if name not in small.family.extras]:
+        notes.append(f"The {added[0]} cannot be negative, so the p-value errs on the high side.")
     return notes

@@ -11,11 +11,12 @@ import pandas as pd
 
 from glmort.arguments import one_of
 from glmort.errors import ConvergenceWarning, ModelWarning, OptionError, name_some, warn
-from glmort.models import Model
-from glmort.models.results.prediction import needs_deaths
+from glmort.models import Fit, Model, model_from, spec_of
+from glmort.models.inputs.sample import needs_deaths
+from glmort.models.named.logistic import model_of
+from glmort.models.results import inference
 from glmort.progress import progress_bar
-from glmort.selection.common.entries import model_of
-from glmort.selection.stepwise.candidates import Candidates, Outcome
+from glmort.selection.stepwise.candidates import CandidateFit, Candidates
 from glmort.selection.stepwise.result import NO_MOVE, Stepwise
 from glmort.selection.stepwise.terms import Move, Scope, Terms
 
@@ -79,30 +80,29 @@ def stepwise(
         raise OptionError(
             f"stepwise takes a model, not {type(model).__name__}. For a fit, give fit.model."
         )
-    scope = Scope(model._parsed, model.functions)
+    spec = spec_of(model)
+    scope = Scope(spec.parsed, spec.functions)
     kept = scope.read("keep", keep)
     first = scope.with_margins(kept + _starting_terms(scope, start, direction))
-    sample = model._sample(data, clip_cohorts, weights)
+    sample = spec.sample(data, clip_cohorts, weights)
     if sample.rates_only:
         raise needs_deaths("Stepwise selection")
-    if not model._by_likelihood:
+    if not spec.estimator.by_likelihood:
         warn(
             f"{criterion.upper()} compares likelihoods, so every candidate is fitted by maximum "
             f"likelihood, and not by the estimator of {model.name}.",
             ModelWarning,
         )
-    candidates = Candidates(model, sample)
+    candidates = Candidates(spec, sample)
     dispersion = None
-    if model.family.startswith("quasi"):
-        dispersion = max(candidates.fit(scope.everything).dispersion, 1.0)
+    if spec.family.quasi:
+        dispersion = max(inference.dispersion(candidates.fit(scope.everything)), 1.0)
     penalty = 2.0 if criterion == "aic" else float(np.log(len(sample.rows)))
-    search = _Search(candidates, direction, kept, penalty, dispersion)
+    search = _Selection(candidates, direction, kept, penalty, dispersion)
     last, steps = search.run(first, progress)
-    fit = candidates.fit(last)
-    if not fit.converged:
-        warn(fit.notes[0], ConvergenceWarning)
-    for category, caution in fit._estimate.cautions:
-        warn(caution, category)
+    state = candidates.fit(last)
+    state.warn()
+    fit = Fit(model if state.spec is spec else model_from(state.spec), state)
     doubts = _doubts(steps)
     for doubt in doubts:
         warn(doubt, ConvergenceWarning)
@@ -119,7 +119,7 @@ def _starting_terms(scope: Scope, start: Any, direction: str) -> Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _Selection:
     candidates: Candidates
     direction: str
     keep: Terms
@@ -158,12 +158,12 @@ class _Search:
         drops = [] if self.direction == "forward" else scope.drops(terms, self.keep)
         return drops + ([] if self.direction == "backward" else scope.additions(terms))
 
-    def _score(self, outcome: Outcome) -> float:
+    def _score(self, outcome: CandidateFit) -> float:
         n_params = outcome.n_params + (self.dispersion is not None)
-        misfit = -2 * self.candidates.loglik(outcome) / (self.dispersion or 1.0)
+        misfit = -2 * outcome.loglik / (self.dispersion or 1.0)
         return self.penalty * n_params + misfit
 
-    def _best(self, moves: list[Move], outcomes: list[Outcome], visited: set[Any]) -> Move:
+    def _best(self, moves: list[Move], outcomes: list[CandidateFit], visited: set[Any]) -> Move:
         """The first move is to stay. Of equal scores the shortest model wins, with early terms."""
         scores = {
             move: self._score(outcome)
@@ -177,7 +177,7 @@ class _Search:
         return min(tied, key=lambda move: (len(move.terms), sorted(move.terms)))
 
     def _row(
-        self, step: int, move: Move, outcome: Outcome, current: Outcome, chosen: bool
+        self, step: int, move: Move, outcome: CandidateFit, current: CandidateFit, chosen: bool
     ) -> dict[str, Any]:
         return {
             "step": step,

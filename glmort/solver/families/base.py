@@ -1,255 +1,180 @@
-"""Families: what a linear predictor means as a rate, and the likelihood of deaths given it."""
+"""What every family of deaths provides.
+
+A family owns its variance, deviance, likelihood, random draws, extra parameters and statsmodels
+twin. No other code asks for its name, so a new family is one subclass and an entry in `FAMILIES`.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from glmort.arrays import Floats, Ints
-from glmort.solver.blocks import CHUNK_ROWS
+from glmort.solver.families.links import Link, Log, Logit
 
-# Below this, exp(eta) neither overflows nor swamps the 1 beside it, so the quick formulas hold.
-_SAFE_LOGIT = 20.0
+if TYPE_CHECKING:
+    from glmort.solver.likelihood import Likelihood
+    from glmort.solver.newton import Optimum
+    from glmort.solver.objective import Objective
+
+_SMALLEST = 1e-150
 
 
 @dataclass(frozen=True)
 class Family:
     """A distribution of deaths with its link.
 
-    ``"log"`` gives m = exp(eta), ``"makeham"`` adds `constant` to that, ``"logit"`` gives q, and
-    ``"cloglog"`` gives q = 1 - exp(-exp(eta)). ``"log_q"`` gives q = exp(eta), capped at 1. `power`
-    says how a part-year row enters a binomial likelihood: by its survival (1 - q)**e, or by the
-    offset log e.
+    A `quasi` family has the same estimates, and its variance times an estimated dispersion.
+    `power` says how a part-year row enters a binomial likelihood: by its survival (1 - q)**e, and
+    not by the offset log e.
     """
 
-    name: str
-    link: str
-    constant: float = 0.0
+    link: Link
+    quasi: bool = False
     power: bool = False
+
+    kind: ClassVar[str]
+    # The links that can be named. The first is the default.
+    links: ClassVar[tuple[Link, ...]]
+    # Whether the exposure is a number of trials, which deaths cannot exceed.
+    bounded: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return "quasi" * self.quasi + self.kind
 
     @property
     def natural(self) -> str:
-        """The rate that, times the family's exposure, gives expected deaths."""
-        return "m" if self.link in ("log", "makeham") else "q"
+        """The rate, "m" or "q", that times the family's exposure gives expected deaths."""
+        return "q" if self.bounded else self.link.describes
+
+    @property
+    def label(self) -> str:
+        """What the linear predictor is, such as "log m"."""
+        return self.link._label
+
+    @property
+    def lognormal(self) -> bool:
+        """Whether the natural rate is lognormal when the linear predictor is normal."""
+        return isinstance(self.link, Log) and self.natural == "m"
+
+    @property
+    def log_odds(self) -> bool:
+        """Whether the linear predictor is the log of the odds of death."""
+        return isinstance(self.link, Logit)
+
+    @property
+    def poisson_counts(self) -> bool:
+        """Whether a total of deaths is exactly Poisson."""
+        return False
+
+    @property
+    def has_own_link(self) -> bool:
+        """Whether the link is one that can be named, and not a user's."""
+        return any(type(self.link) is type(each) for each in self.links)
+
+    def on_log_m(self) -> Self:
+        """The same family, with the link under which the linear predictor is log m."""
+        return replace(self, link=next(each for each in self.links if isinstance(each, Log)))
+
+    def nests(self, other: Family) -> bool:
+        """Whether the other family is this one, or a special case of it."""
+        return replace(other, link=self.link) == self and self.link._nests(other.link)
 
     def m(self, eta: Floats) -> Floats:
-        if self.link == "logit":
-            return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
-        with np.errstate(over="ignore", divide="ignore"):
-            if self.link == "log_q":
-                return -np.log1p(-self.q(eta))
-            return np.exp(eta) + self.constant if self.constant else np.exp(eta)
+        return self.link._m(eta)
 
     def q(self, eta: Floats) -> Floats:
-        if self.link == "log_q":
-            return np.exp(np.minimum(eta, 0))
-        if self.link == "logit":
-            with np.errstate(over="ignore"):
-                return 1 / (1 + np.exp(-eta))
-        return -np.expm1(-self.m(eta))
+        return self.link._q(eta)
+
+    def rate(self, eta: Floats) -> Floats:
+        """The natural rate."""
+        return self.m(eta) if self.natural == "m" else self.q(eta)
 
     def eta(self, rate: Floats) -> Floats:
-        """The linear predictor of a rate on the natural scale, without any constant."""
-        if self.link == "logit":
-            return np.log(rate) - np.log1p(-rate)
-        return np.log(-np.log1p(-rate)) if self.link == "cloglog" else np.log(rate)
+        """The linear predictor of a natural rate."""
+        return self.link.link(rate if self.natural == self.link.describes else -np.log1p(-rate))
+
+    def log_rate_slope(self, eta: Floats) -> Floats:
+        """The derivative in η of the log of the rate that the link describes."""
+        return self.link.derivative(eta) / self.link.inverse(eta)
+
+    @property
+    def extras(self) -> dict[str, float]:
+        """The estimated parameters that are no coefficients, by name."""
+        return self.rate_extras
+
+    @property
+    def rate_extras(self) -> dict[str, float]:
+        """The extras that move the rates. They are reported, and vary, with the coefficients."""
+        return self.link._extras
+
+    def with_extras(self, extras: Mapping[str, float]) -> Self:
+        return replace(self, link=self.link._with_extras(extras))
+
+    def extra_columns(self, eta: Floats) -> Floats:
+        """The rows that the `rate_extras` add to the transposed Jacobian."""
+        return self.link._extra_columns(eta)
+
+    def fit_extras(
+        self, objective: Objective, without: Optimum
+    ) -> tuple[Optimum, dict[str, float]]:
+        """The joint optimum and its extras, from the optimum at their starting values."""
+        return self.link._fit_extras(objective, without)
 
     def likelihood(
-        self, deaths: Floats, exposure: Floats, fraction: Floats | None = None
+        self,
+        deaths: Floats,
+        exposure: Floats,
+        fraction: Floats | None = None,
+        weights: Floats | None = None,
     ) -> Likelihood:
-        kind = Poisson if self.name == "poisson" else Binomial
-        return kind(self, deaths, exposure, fraction)
-
-
-class Evaluation(NamedTuple):
-    """The deviance, and each row's first derivative and expected information in eta."""
-
-    deviance: float
-    score: Floats
-    weight: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Likelihood:
-    """Deaths and their exposure, each already multiplied by any prior weight.
-
-    `fraction` is the part of a year for which each binomial trial runs.
-    """
-
-    family: Family
-    deaths: Floats
-    exposure: Floats
-    fraction: Floats | None = None
-
-    @cached_property
-    def total(self) -> float:
-        """The amount of data, which sets the scale of the deviance's rounding error."""
-        return float(self.deaths.sum())
-
-    def mean(self, eta: Floats) -> Floats:
-        """Expected deaths per unit of exposure."""
+        """The likelihood of rows that each count `weights` times."""
         raise NotImplementedError
 
-    def evaluate(self, eta: Floats) -> Evaluation:
-        if len(eta) <= CHUNK_ROWS:
-            return self._evaluate(eta)
-        deviance, score, weight = 0.0, np.empty(len(eta)), np.empty(len(eta))
-        for rows, chunk in self._chunks:
-            part, score[rows], weight[rows] = chunk._evaluate(eta[rows])
-            deviance += part
-        return Evaluation(deviance, score, weight)
-
-    def score(self, eta: Floats) -> Floats:
-        """The score alone, which under the canonical link is observed less expected deaths."""
-        if self.family.link in ("log", "logit") and not self.family.power:
-            return self.deaths - self.exposure * self.mean(eta)
-        return self.evaluate(eta).score
-
-    def take(self, rows: slice | Ints) -> Likelihood:
-        fraction = None if self.fraction is None else self.fraction[rows]
-        return type(self)(self.family, self.deaths[rows], self.exposure[rows], fraction)
-
-    @cached_property
-    def _chunks(self) -> list[tuple[slice, Likelihood]]:
-        slices = (slice(at, at + CHUNK_ROWS) for at in range(0, len(self.deaths), CHUNK_ROWS))
-        return [(rows, self.take(rows)) for rows in slices]
-
-    def _evaluate(self, eta: Floats) -> Evaluation:
+    def variances(self, expected: Floats, exposure: Floats) -> Floats:
+        """The variance of each row's deaths."""
         raise NotImplementedError
 
-    def constant_terms(self, weights: Floats | None) -> float:
-        """The log-likelihood of the saturated model."""
+    def deviances(self, deaths: Floats, expected: Floats, exposure: Floats) -> Floats:
+        """Each row's share of the deviance."""
         raise NotImplementedError
 
-    def overshoots(self, before: Floats, after: Floats) -> bool:
-        """Whether a step leaps to a probability so near 1 that the row's weight would vanish.
+    def deviance_slopes(self, deaths: Floats, expected: Floats, exposure: Floats) -> Floats:
+        """The derivative of `deviances` in the deaths."""
+        raise NotImplementedError
 
-        The deviance does not object if those rows are deaths, and the fit would then seem settled.
-        """
-        if self.family.name != "binomial" or isinstance(self, LeastSquares):
-            return False
-        reach = 1.0 if self.family.link == "cloglog" else 5.0
-        return bool(after.max() > reach and np.any(after > 2 * np.maximum(before, reach / 2)))
+    def counts(
+        self, generator: np.random.Generator, means: Floats, trials: Ints | None, weights: Any
+    ) -> Ints:
+        """Random deaths, each the total of `weights` rows. A bounded family is given `trials`."""
+        raise NotImplementedError
 
-    def rough_eta(self) -> Floats:
-        """Each row's own rate on the link scale, drawn in from 0 and 1."""
-        overall = max(self.total, 1e-8) / self.exposure.sum()
-        if self.fraction is not None:  # One life's outcome says next to nothing of its rate.
-            return np.full(len(self.deaths), self.family.eta(np.minimum(overall, 0.9)))
-        smallest = self.deaths[self.deaths > 0].min(initial=1.0)
-        floor = 0.5 * np.minimum(overall * self.exposure, smallest)
-        rate = np.maximum(self.deaths, floor) / self.exposure
-        return self.family.eta(rate if self.family.name == "poisson" else np.minimum(rate, 0.9))
+    def statsmodels(self) -> Any:
+        """The same family in statsmodels, or None if it has none."""
+        raise NotImplementedError
 
+    def _statsmodels_link(self) -> Any:
+        from statsmodels.genmod.families import links
 
-class Poisson(Likelihood):
-    def mean(self, eta: Floats) -> Floats:
-        return np.exp(eta) + self.family.constant if self.family.constant else np.exp(eta)
-
-    @cached_property
-    def _log_rate(self) -> Floats:
-        return _log_share(self.deaths, self.exposure)
-
-    def _evaluate(self, eta: Floats) -> Evaluation:
-        rate = self.mean(eta)
-        expected = rate * self.exposure
-        score = self.deaths - expected
-        log_rate = np.log(rate) if self.family.constant else eta
-        deviance = 2 * float(self.deaths @ (self._log_rate - log_rate) - score.sum())
-        if self.family.constant:
-            slope = np.exp(eta) / rate
-            return Evaluation(deviance, score * slope, expected * slope**2)
-        return Evaluation(deviance, score, expected)
-
-    def constant_terms(self, weights: Floats | None) -> float:
-        deaths = self.deaths if weights is None else self.deaths / weights
-        terms = _log_stirling_gap(deaths)
-        return float(terms.sum() if weights is None else terms @ weights)
+        return None if self.link._twin is None else getattr(links, self.link._twin)()
 
 
-class Binomial(Likelihood):
-    @property
-    def _by_hazard(self) -> bool:
-        return self.family.link == "cloglog" or self.family.power
-
-    @cached_property
-    def _log_fraction(self) -> Floats | None:
-        return None if self.fraction is None else np.log(self.fraction)
-
-    @cached_property
-    def _saturated(self) -> float:
-        survivors = self.exposure - self.deaths
-        mixed = np.flatnonzero((self.deaths > 0) & (survivors > 0))
-        deaths, survivors, trials = self.deaths[mixed], survivors[mixed], self.exposure[mixed]
-        return float(deaths @ np.log(deaths / trials) + survivors @ np.log1p(-deaths / trials))
-
-    def mean(self, eta: Floats) -> Floats:
-        if self.fraction is None:
-            return self.family.q(eta)
-        if self._by_hazard:
-            return -np.expm1(-self.fraction * self.family.m(eta))
-        return self.family.q(eta + self._log_fraction)
-
-    def _evaluate(self, eta: Floats) -> Evaluation:
-        loglik, score, weight = (self._hazard if self._by_hazard else self._logit)(eta)
-        return Evaluation(2 * (self._saturated - float(loglik)), score, weight)
-
-    def _logit(self, eta: Floats) -> tuple[float, Floats, Floats]:
-        if self._log_fraction is not None:
-            eta = eta + self._log_fraction
-        if eta.max() < _SAFE_LOGIT:
-            odds = np.exp(eta)
-            hazard, survival = np.log1p(odds), 1 / (1 + odds)
-            expected = odds * survival * self.exposure
-        else:
-            hazard, survival = self.family.m(eta), self.family.q(-eta)
-            expected = self.family.q(eta) * self.exposure
-        loglik = self.deaths @ eta - self.exposure @ hazard
-        return loglik, self.deaths - expected, expected * survival
-
-    def _hazard(self, eta: Floats) -> tuple[float, Floats, Floats]:
-        hazard = self.family.m(eta)
-        slope = self.family.q(eta) if self.family.link == "logit" else hazard
-        if self.fraction is not None:
-            hazard, slope = hazard * self.fraction, slope * self.fraction
-        dying = np.maximum(-np.expm1(-hazard), np.finfo(float).tiny)
-        loglik = self.deaths @ np.log(dying) - (self.exposure - self.deaths) @ hazard
-        ratio = slope / dying
-        score = self.deaths * ratio - self.exposure * slope
-        return loglik, score, self.exposure * slope * ratio * (1 - dying)
-
-    def constant_terms(self, weights: Floats | None) -> float:
-        if self.fraction is not None:
-            return 0.0
-        scale = 1.0 if weights is None else weights
-        deaths, trials = self.deaths / scale, self.exposure / scale
-        gap = _log_stirling_gap
-        return float(np.sum(scale * (gap(deaths) + gap(trials - deaths) - gap(trials))))
+def log_ratio(count: Floats, mean: Floats) -> Floats:
+    """log(count / mean), kept finite so that a count of 0 times it is 0."""
+    return np.log(np.maximum(count, _SMALLEST) / np.maximum(mean, _SMALLEST))
 
 
-class LeastSquares(Likelihood):
-    """Squared errors on the link scale: `deaths` holds the targets, and `exposure` the weights."""
-
-    total = 1.0
-
-    def rough_eta(self) -> Floats:
-        return self.deaths
-
-    def _evaluate(self, eta: Floats) -> Evaluation:
-        score = self.exposure * (self.deaths - eta)
-        return Evaluation(float(score @ (self.deaths - eta)), score, self.exposure)
-
-
-def _log_share(part: Floats, whole: Floats | float) -> Floats:
+def log_share(part: Floats, whole: Floats | float) -> Floats:
     """log(part / whole), and 0 where the part is 0, since it is then multiplied by 0."""
     return np.log(part / whole, out=np.zeros(len(part)), where=part > 0)
 
 
-def _log_stirling_gap(count: Floats) -> Floats:
+def log_stirling_gap(count: Floats) -> Floats:
     """n log n - n - log n!, of which both saturated log-likelihoods are made."""
     from scipy.special import gammaln
 
-    return count * (_log_share(count, 1.0) - 1) - gammaln(count + 1)
+    return count * (log_share(count, 1.0) - 1) - gammaln(count + 1)

@@ -1,20 +1,58 @@
-"""Makeham's constant: a rate of exp(eta) + c, with c at least 0, by profile likelihood."""
+"""Makeham's link: m = exp(η) + c, with the constant c at least 0 and found by profiling."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from glmort.arrays import Floats
+from glmort.solver.families.links import Link, Log
 from glmort.solver.newton import Optimum, minimise
 from glmort.solver.objective import Objective
 
 
-def with_constant(objective: Objective, constant: float) -> Objective:
-    likelihood = objective.likelihood
-    family = replace(likelihood.family, constant=constant)
-    return replace(objective, likelihood=replace(likelihood, family=family))
+class MakehamLink(Link):
+    name = "makeham"
+
+    def __init__(self, constant: float = 0.0) -> None:
+        self.constant = constant
+
+    def link(self, rate: Floats) -> Floats:
+        return np.log(rate - self.constant)
+
+    def inverse(self, eta: Floats) -> Floats:
+        return np.exp(eta) + self.constant
+
+    def derivative(self, eta: Floats) -> Floats:
+        return np.exp(eta)
+
+    @property
+    def _label(self) -> str:
+        return "log (m - constant)"
+
+    @property
+    def _extras(self) -> dict[str, float]:
+        return {"constant": self.constant}
+
+    def _with_extras(self, extras: Mapping[str, float]) -> Link:
+        return MakehamLink(extras["constant"])
+
+    def _extra_columns(self, eta: Floats) -> Floats:
+        return np.exp(-np.maximum(eta, -300))[None]
+
+    def _fit_extras(
+        self, objective: Objective, without: Optimum
+    ) -> tuple[Optimum, dict[str, float]]:
+        optimum, constant = _profiled(objective, without)
+        return optimum, {"constant": float(constant)}
+
+    def _nests(self, other: Link) -> bool:
+        return type(other) in (MakehamLink, Log)
 
 
-def minimise_with_constant(objective: Objective, without: Optimum) -> tuple[Optimum, float]:
+def _profiled(objective: Objective, without: Optimum) -> tuple[Optimum, float]:
     """The optimum and its constant, from the optimum `without` one."""
     from scipy.optimize import brentq
 
@@ -24,7 +62,7 @@ def minimise_with_constant(objective: Objective, without: Optimum) -> tuple[Opti
     def score(constant: float) -> float:
         nonlocal latest
         start = latest if latest.converged and constant else without
-        latest = minimise(with_constant(objective, constant), start.point.coefficients)
+        latest = minimise(objective.with_extras({"constant": constant}), start.point.coefficients)
         return float(np.sum(deaths / (np.exp(latest.point.eta) + constant) - exposure))
 
     if not without.converged or score(0.0) <= 1e-9 * exposure.sum():

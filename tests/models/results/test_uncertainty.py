@@ -1,5 +1,7 @@
 """The bootstrap and the delta method."""
 
+from dataclasses import replace
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 import glmort as gm
-from glmort.models.estimation.residual_draws import deaths_with_residuals
+from glmort.models import state_of
 from glmort.models.results.bootstrap import _Task
+from glmort.models.results.draws import deaths_with_residuals
+from glmort.solver.families import family_named
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +32,10 @@ def test_fast_replicates_equal_full_refits(both, model, method):
         initial = data.frame.assign(exposure=lambda f: f["exposure"] + f["deaths"] / 2)
         data = gm.MortalityData(initial, exposure_type="initial")
     original = model.fit(data)
-    replicates, task = original.bootstrap(3, seed=4, method=method), _Task(original, method, 4)
+    replicates, task = (
+        original.bootstrap(3, seed=4, method=method),
+        _Task(state_of(original), method, 4),
+    )
     for number in range(3):
         drawn = gm.MortalityData(
             data.frame.assign(deaths=task.deaths(number)), exposure_type=data.exposure_type
@@ -40,8 +47,10 @@ def test_fast_replicates_equal_full_refits(both, model, method):
 def test_fast_replicates_of_a_positive_makeham_constant_equal_full_refits():
     data = gm.datasets.denmark().select(sex="male", age=(20, 90), year=(2010, 2012))
     original = gm.Makeham().fit(data)
-    task = _Task(original, "semiparametric", 4)
-    fast = original._with(task.refit._shortcut(task.deaths(0)))
+    task = _Task(state_of(original), "semiparametric", 4)
+    fast = original._with(
+        replace(state_of(original), estimate=task.refit._shortcut(task.deaths(0)))
+    )
     full = gm.Makeham().fit(data.frame.assign(deaths=task.deaths(0)))
     assert full.params["constant"] > 0
     assert ((fast.params - full.params).abs() <= 1e-5 * original.std_errors).all()
@@ -90,8 +99,9 @@ def test_the_residual_bootstrap_carries_overdispersion(men):
 
 @given(st.floats(0.5, 5_000), st.floats(-0.9, 4), st.booleans())
 def test_drawn_deaths_have_the_residual_asked_for(expected, residual, binomial):
-    trials = np.array([30 * expected]) if binomial else None
-    (deaths,) = deaths_with_residuals(np.array([expected]), np.array([residual]), trials)
+    trials = np.array([30 * expected])
+    family = family_named("binomial" if binomial else "poisson")
+    (deaths,) = deaths_with_residuals(family, np.array([expected]), np.array([residual]), trials)
     rest = expected - deaths
     if binomial:
         rest = (trials[0] - deaths) * np.log1p(rest / (trials[0] - expected))

@@ -106,7 +106,7 @@ def test_a_formula_in_a_file_cannot_run_code(saved, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m: m.update(version=2), "later glmort"),
+        (lambda m: m.update(version=3), "later glmort"),
         (lambda m: m["model"].update({"class": "load"}), "damaged"),
         (lambda m: m["weights"].update(dtype="O"), "damaged"),
         (lambda m: m["weights"].update(shape=[10**12]), "damaged"),

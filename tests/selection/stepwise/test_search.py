@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import glmort as gm
+from glmort.models.state import Spec
 from glmort.solver import submodels
 
 LEE_CARTER = "C(age) + mult(C(age), C(year))"
@@ -129,8 +130,8 @@ def test_any_linear_formula_is_searched_exactly(cells, terms, family):
 
 
 def test_submodels_of_a_linear_model_build_no_design_of_their_own(periods, monkeypatch):
-    built, build = [], gm.Model._problem
-    monkeypatch.setattr(gm.Model, "_problem", lambda *args: built.append(1) or build(*args))
+    built, build = [], Spec.problem
+    monkeypatch.setattr(Spec, "problem", lambda *args: built.append(1) or build(*args))
     gm.stepwise(gm.Logistic("died ~ age + sex + bmi + channel + riders"), periods, direction="both")
     assert len(built) == 2
 

@@ -1,21 +1,23 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from glmort.solver.families import Family
+from glmort.solver.families import family_named
 
 ETA = np.array([-6.0, -3.0, -1.0, 0.5])
 CELLS = (np.array([0.0, 3, 20, 30]), np.array([100.0, 80, 50, 30]))
 LIVES = (np.array([0.0, 1, 0, 1]), np.ones(4), np.array([1, 0.3, 0.5, 1]))
 CASES = [
-    (Family("poisson", "log"), CELLS),
-    (Family("poisson", "makeham", constant=0.01), CELLS),
-    (Family("binomial", "logit"), CELLS),
-    (Family("binomial", "cloglog"), CELLS),
-    (Family("binomial", "logit"), LIVES),
-    (Family("binomial", "logit", power=True), LIVES),
-    (Family("binomial", "cloglog"), LIVES),
+    (family_named("poisson", "log"), CELLS),
+    (family_named("poisson", "makeham").with_extras({"constant": 0.01}), CELLS),
+    (family_named("binomial", "logit"), CELLS),
+    (family_named("binomial", "cloglog"), CELLS),
+    (family_named("binomial", "logit"), LIVES),
+    (replace(family_named("binomial"), power=True), LIVES),
+    (family_named("binomial", "cloglog"), LIVES),
 ]
 
 
@@ -27,7 +29,7 @@ def test_the_log_likelihood_is_that_of_scipy(family, data):
         expected = stats.poisson.logpmf(deaths, exposure * mean)
     else:
         expected = stats.binom.logpmf(deaths, exposure, mean)
-    loglik = likelihood.constant_terms(None) - likelihood.evaluate(ETA).deviance / 2
+    loglik = likelihood.saturated_loglik() - likelihood.evaluate(ETA).deviance / 2
     assert loglik == pytest.approx(expected.sum(), rel=1e-12)
 
 
@@ -47,5 +49,5 @@ def test_score_and_weight_are_the_derivatives(family, data):
 
 
 def test_extreme_logits_keep_a_finite_deviance():
-    likelihood = Family("binomial", "logit").likelihood(np.array([0.0, 1]), np.ones(2))
+    likelihood = family_named("binomial", "logit").likelihood(np.array([0.0, 1]), np.ones(2))
     assert likelihood.evaluate(np.array([800.0, -800])).deviance == pytest.approx(3200)

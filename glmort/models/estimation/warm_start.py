@@ -1,6 +1,6 @@
-"""Cheap routes from a likelihood fit to the estimate for other deaths.
+"""Refitting to other deaths by a few cheap steps from a likelihood fit.
 
-Each takes the deaths, and gives None where its steps do not close in and a full refit is needed.
+A shortcut takes the deaths, and gives None where its steps do not close in on an optimum.
 """
 
 from __future__ import annotations
@@ -14,17 +14,19 @@ from glmort.arrays import Floats
 from glmort.models.estimation.covariance import likelihood_root, replicate_inverse
 from glmort.models.estimation.loadings import normalise_loadings
 from glmort.models.problem import Estimate, Problem
-from glmort.solver.replicates import follow, follow_with_constant
+from glmort.solver.replicates import follow, follow_with_extras
 
 Shortcut = Callable[[Floats], Estimate | None]
 
 
 def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:
     """The route that suits the model; none suits groups' deviations, which move too far."""
-    if problem.has_two_stages:
+    family = problem.family
+    # The steps would hold an extra of the variance, which a replicate must estimate again.
+    if problem.has_two_stages or family.extras != family.rate_extras:
         return None
-    if problem.family.link == "makeham":
-        return _WithConstant(problem, estimate)
+    if family.rate_extras:
+        return _WithExtras(problem, estimate)
     return _Plain(problem, estimate, around_fit)
 
 
@@ -45,19 +47,21 @@ class _Plain:
         return replace(self.estimate, coefficients=typed)
 
 
-class _WithConstant:
+class _WithExtras:
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self.problem, self.estimate = problem, estimate
         working = problem.conditioning.working(estimate.coefficients)
-        self.start = np.append(working, estimate.constant)
+        self.start = np.append(working, list(estimate.extras.values()))
         root = problem.conditioning.working(likelihood_root(problem, estimate))
         self.inverse = root @ root.T
 
     def __call__(self, deaths: Floats) -> Estimate | None:
         problem = self.problem
         objective = problem.objective(self.estimate, deaths)
-        reached = follow_with_constant(objective, self.start, self.inverse)
+        reached = follow_with_extras(objective, self.start, self.inverse)
         if reached is None:
             return None
-        typed = normalise_loadings(problem, problem.conditioning.typed(reached[:-1]))
-        return replace(self.estimate, coefficients=typed, constant=float(reached[-1]))
+        working, extras = np.split(reached, [problem.design.size])
+        typed = normalise_loadings(problem, problem.conditioning.typed(working))
+        named = dict(zip(self.estimate.extras, extras.tolist(), strict=True))
+        return replace(self.estimate, coefficients=typed, extras=named)

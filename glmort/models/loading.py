@@ -1,0 +1,141 @@
+"""Loading a saved fit.
+
+Loading rebuilds the design from the formula, through the allow-list, and puts the coefficients
+back; it estimates nothing. A sum over the fitted rates then shows that this is the saved fit.
+"""
+
+from __future__ import annotations
+
+import warnings
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort import errors
+from glmort.errors import (
+    DataError,
+    DataWarning,
+    FormulaError,
+    GlmortError,
+    LimitError,
+    OptionError,
+    name_some,
+)
+from glmort.files import PathLike
+from glmort.models.fit import Fit
+from glmort.models.model import Model, checked_functions, spec_of
+from glmort.models.named import PRESETS, model_from
+from glmort.models.problem import Estimate
+from glmort.models.saving.archive import Reader
+from glmort.models.saving.manifest import FORMAT, PLAIN_FIELDS, VERSION, fingerprint
+from glmort.models.saving.migration import from_format_1
+from glmort.models.saving.parts import read_note, read_reference, read_source
+from glmort.models.state import FitState
+
+_WARNINGS = {each.__name__: each for each in errors.GlmortWarning.__subclasses__()}
+
+
+def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> Fit:
+    """Read a fit that `Fit.save` wrote, with this or any earlier release. No code in it is run.
+
+    Parameters
+    ----------
+    functions : dict, optional
+        Your own functions, if the formula calls any: they are not saved.
+
+    Examples
+    --------
+    >>> import glmort as gm, pathlib, tempfile
+    >>> fit = gm.CBD().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(pathlib.Path(folder, "cbd.glmort"))
+    ...     gm.load(pathlib.Path(folder, "cbd.glmort")).aic == fit.aic
+    True
+    """
+    functions = checked_functions(functions)
+    try:
+        file = Path(path).expanduser().open("rb")
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise OptionError(f"Give the name of a file to read, not {path!r}.") from error
+    try:
+        with file, zipfile.ZipFile(file) as archive:
+            return _Loader(Reader(archive), path, functions).whole()
+    except (LimitError, FormulaError, _Refusal):
+        raise
+    except Exception as error:
+        cause = error if isinstance(error, GlmortError) else f"{type(error).__name__}: {error}"
+        raise DataError(
+            f"{path} is not a saved fit, or is damaged ({cause}). Restore it from a copy, "
+            "or fit again."
+        ) from error
+
+
+class _Refusal(DataError):
+    """The file is sound, but cannot be loaded here."""
+
+
+class _Loader:
+    def __init__(
+        self, reader: Reader, path: PathLike, functions: Mapping[str, Callable[..., Any]]
+    ) -> None:
+        self.reader, self.path, self.functions = reader, path, functions
+
+    def whole(self) -> Fit:
+        manifest = self.reader.manifest
+        if manifest["format"] != FORMAT:
+            raise ValueError("it holds another format")
+        if manifest["version"] not in range(1, VERSION + 1):
+            raise _Refusal(
+                f"{self.path} has format version {manifest['version']}, which needs a later "
+                "glmort. Upgrade it."
+            )
+        return self.fit(from_format_1(manifest) if manifest["version"] == 1 else manifest)
+
+    def model(self, entry: dict[str, Any]) -> Model:
+        if missing := [name for name in entry["functions"] if name not in self.functions]:
+            raise _Refusal(
+                f"The formula in {self.path} calls {name_some(missing)}, and functions are not "
+                f"saved. Use load(path, functions={{{missing[0]!r}: ...}})."
+            )
+        # A named model's own arguments are not saved, only the formula that they made.
+        model, options = object.__new__(PRESETS[entry["class"]]), dict(entry["options"])
+        reference = read_reference(self.reader, entry["reference"])
+        Model.__init__(model, reference=reference, functions=self.functions, **entry["settings"])
+        power = options.pop("exposure_form", None) == "power"
+        model._set_options(**options)
+        spec = spec_of(model)
+        return model_from(replace(spec, family=replace(spec.family, power=power)))
+
+    def fit(self, entry: dict[str, Any]) -> Fit:
+        reader, model = self.reader, self.model(entry["model"])
+        spec = spec_of(model)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            source = read_source(reader, entry["data"])
+            sample = spec.sample(source, entry["clip_cohorts"], reader.array(entry["weights"]))
+        left_out = {read_note(why): count for why, count in entry["left_out"]}
+        problem = spec.problem(replace(sample, left_out=left_out))
+        saved = entry["estimate"]
+        coefficients = pd.Series(reader.array(saved["coefficients"]), saved["labels"])
+        if saved["labels"] != problem.design.labels:
+            coefficients = coefficients.loc[problem.design.labels]
+        estimate = Estimate(
+            coefficients.to_numpy(),
+            cautions=tuple((_WARNINGS[kind], read_note(note)) for kind, note in saved["cautions"]),
+            penalty_weights=tuple(saved["penalty_weights"]),
+            **{name: saved[name] for name in PLAIN_FIELDS},
+        )
+        state = FitState(spec, problem, estimate)
+        if not np.isclose(fingerprint(state), entry["fingerprint"], rtol=1e-8):
+            again = "Pass the very functions that it was fitted with."
+            raise _Refusal(
+                f"The fit in {self.path} no longer gives the rates that it gave when saved. "
+                f"{again if self.functions else 'Fit again.'}"
+            )
+        return Fit(model, state)

@@ -1,0 +1,41 @@
+"""Refitting a model to other deaths on the same rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from glmort.arrays import Floats
+from glmort.errors import GlmortError
+from glmort.models.estimation.warm_start import shortcut
+from glmort.models.problem import Estimate
+from glmort.models.state import FitState
+
+
+class Refitter:
+    """Gives the estimate for other deaths: by cheap steps from the fit, or else by a full refit.
+
+    `around_fit` says that the deaths will be drawn around the fitted ones, not the observed ones.
+    """
+
+    def __init__(self, state: FitState, around_fit: bool) -> None:
+        self.state = state
+        self._shortcut = None
+        if state.spec.estimator.by_likelihood and state.converged:
+            self._shortcut = shortcut(state.problem, state.estimate, around_fit)
+
+    def __call__(self, deaths: Floats) -> Estimate | None:
+        """The estimate, converged or not; None if the estimator refuses these deaths."""
+        if self._shortcut is not None and (estimate := self._shortcut(deaths)) is not None:
+            return estimate
+        state = self.state
+        try:
+            return state.spec.estimator.estimate(state.problem, deaths, state.estimate)
+        except GlmortError:
+            return None
+
+    def expected_deaths(self, deaths: Floats) -> Floats:
+        """Those of the refitted model. They exist even where a coefficient is infinite."""
+        estimate = self(deaths)
+        if estimate is None or (estimate.failure is not None and not estimate.rates_settled):
+            return np.full(len(deaths), np.nan)
+        return replace(self.state, estimate=estimate).expected

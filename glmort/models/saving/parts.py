@@ -1,0 +1,90 @@
+"""How data, reference tables and notes are written in a manifest, and read back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort.data import MortalityData, cells_of
+from glmort.models.inputs.reference import Reference
+from glmort.models.saving.archive import Reader, Writer, to_json
+from glmort.notes import Note, as_note
+from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables.rates import Rates
+
+
+def write_note(note: str) -> dict[str, Any]:
+    note = as_note(note)
+    fields = {name: _plain(value) for name, value in note.fields.items()}
+    return {"code": note.code, "fact": note.fact, "advice": note.advice, "fields": fields}
+
+
+def read_note(entry: dict[str, Any]) -> Note:
+    return Note(entry["code"], entry["fact"], entry["advice"], **entry["fields"])
+
+
+def _plain(value: Any) -> Any:
+    return [to_json(each) for each in value] if isinstance(value, list | tuple) else to_json(value)
+
+
+def write_reference(writer: Writer, reference: Reference | None) -> dict[str, Any] | None:
+    if not isinstance(reference, Mapping):
+        return None if reference is None else _write_table(writer, reference)
+    tables = [[sex, _write_table(writer, table)] for sex, table in reference.items()]
+    return {"kind": "by_sex", "tables": tables}
+
+
+def read_reference(reader: Reader, entry: dict[str, Any] | None) -> Reference | None:
+    if entry is None or entry["kind"] != "by_sex":
+        return None if entry is None else _read_table(reader, entry)
+    return {sex: _read_table(reader, table) for sex, table in entry["tables"]}
+
+
+def write_source(writer: Writer, source: Any) -> dict[str, Any]:
+    if isinstance(source, ProspectiveTable):
+        return _write_table(writer, source)
+    if isinstance(source, pd.DataFrame):
+        return {"kind": "rows", "frame": writer.frame(source)}
+    return {
+        "kind": "cells",
+        "frame": writer.frame(cells_of(source)),
+        "exposure_type": source.exposure_type,
+        "age_widths": writer.array(source.age_widths.to_numpy()),
+        "notes": [write_note(note) for note in source.notes],
+    }
+
+
+def read_source(reader: Reader, entry: dict[str, Any]) -> Any:
+    if entry["kind"] not in ("rows", "cells"):
+        return _read_table(reader, entry)
+    frame = reader.frame(entry["frame"])
+    if entry["kind"] == "rows":
+        return frame
+    widths = pd.Series(reader.array(entry["age_widths"]), np.unique(frame["age"]))
+    notes = [read_note(note) for note in entry["notes"]]
+    return MortalityData(
+        frame, exposure_type=entry["exposure_type"], age_widths=widths, notes=notes
+    )
+
+
+def _write_table(writer: Writer, table: LifeTable | ProspectiveTable) -> dict[str, Any]:
+    is_prospective = isinstance(table, ProspectiveTable)
+    return {
+        "kind": "prospective_table" if is_prospective else "life_table",
+        "name": table.name,
+        "first_age": int(table.ages[0]),
+        "first_year": int(table.years[0]) if isinstance(table, ProspectiveTable) else None,
+        "open_ended": bool(table.open_ended),
+        "q": writer.array(table.q.to_numpy()),
+        "m": writer.array(table.m.to_numpy()),
+    }
+
+
+def _read_table(reader: Reader, entry: dict[str, Any]) -> Any:
+    rates = Rates(
+        reader.array(entry["q"]), reader.array(entry["m"]), entry["first_age"], entry["open_ended"]
+    )
+    if entry["kind"] == "life_table":
+        return LifeTable(rates, entry["name"])
+    return ProspectiveTable(rates, entry["first_year"], entry["name"])

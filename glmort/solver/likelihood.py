@@ -1,0 +1,125 @@
+"""The deviance of some deaths and its derivatives, as functions of the linear predictor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from glmort.arrays import Floats, Ints
+from glmort.solver.blocks import CHUNK_ROWS
+
+if TYPE_CHECKING:
+    from glmort.solver.families import Family
+
+_BY_ROW = ("deaths", "exposure", "fraction", "weights")
+
+
+class Evaluation(NamedTuple):
+    """The deviance, and each row's first derivative and expected information in eta."""
+
+    deviance: float
+    score: Floats
+    weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Deaths and their exposure, each already multiplied by any prior `weights`.
+
+    `fraction` is the part of a year for which each binomial trial runs.
+    """
+
+    family: Family
+    deaths: Floats
+    exposure: Floats
+    fraction: Floats | None = None
+    weights: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        family: Family,
+        deaths: Floats,
+        exposure: Floats,
+        fraction: Floats | None,
+        weights: Floats | None,
+    ) -> Likelihood:
+        """From deaths and exposure as they were observed."""
+        if weights is None:
+            return cls(family, deaths, exposure, fraction)
+        return cls(family, deaths * weights, exposure * weights, fraction, weights)
+
+    @cached_property
+    def total(self) -> float:
+        """The amount of data, which sets the scale of the deviance's rounding error."""
+        return float(self.deaths.sum())
+
+    def mean(self, eta: Floats) -> Floats:
+        """Expected deaths per unit of exposure."""
+        raise NotImplementedError
+
+    def evaluate(self, eta: Floats) -> Evaluation:
+        if len(eta) <= CHUNK_ROWS:
+            return self._evaluate(eta)
+        deviance, score, weight = 0.0, np.empty(len(eta)), np.empty(len(eta))
+        for rows, chunk in self._chunks:
+            part, score[rows], weight[rows] = chunk._evaluate(eta[rows])
+            deviance += part
+        return Evaluation(deviance, score, weight)
+
+    def score(self, eta: Floats) -> Floats:
+        """The score alone, which a canonical link gives more quickly."""
+        return self.evaluate(eta).score
+
+    def take(self, rows: slice | Ints) -> Likelihood:
+        by_row = {name: getattr(self, name) for name in _BY_ROW}
+        return replace(self, **{name: v[rows] for name, v in by_row.items() if v is not None})
+
+    @cached_property
+    def _chunks(self) -> list[tuple[slice, Likelihood]]:
+        slices = (slice(at, at + CHUNK_ROWS) for at in range(0, len(self.deaths), CHUNK_ROWS))
+        return [(rows, self.take(rows)) for rows in slices]
+
+    def _evaluate(self, eta: Floats) -> Evaluation:
+        raise NotImplementedError
+
+    def saturated_loglik(self) -> float:
+        """The log-likelihood of the saturated model."""
+        raise NotImplementedError
+
+    def overshoots(self, before: Floats, after: Floats) -> bool:
+        """Whether a step leaps to a probability so near 1 that the row's weight would vanish.
+
+        The deviance does not object if those rows are deaths, and the fit would then seem settled.
+        """
+        return False
+
+    def rough_eta(self) -> Floats:
+        """Each row's own rate on the link scale, drawn in from 0 and 1."""
+        overall = max(self.total, 1e-8) / self.exposure.sum()
+        if self.fraction is not None:  # One life's outcome says next to nothing of its rate.
+            return np.full(len(self.deaths), self.family.eta(np.minimum(overall, 0.9)))
+        smallest = self.deaths[self.deaths > 0].min(initial=1.0)
+        floor = 0.5 * np.minimum(overall * self.exposure, smallest)
+        rate = np.maximum(self.deaths, floor) / self.exposure
+        with np.errstate(all="ignore"):
+            eta = self.family.eta(np.minimum(rate, 0.9) if self.family.bounded else rate)
+        # A crude rate can lie beyond the reach of a user's link.
+        inside = np.isfinite(eta)
+        return eta if inside.all() else np.where(inside, eta, eta[inside].max(initial=-np.inf))
+
+
+class LeastSquares(Likelihood):
+    """Squared errors on the link scale: `deaths` holds the targets, and `exposure` the weights."""
+
+    total = 1.0
+
+    def rough_eta(self) -> Floats:
+        return self.deaths
+
+    def _evaluate(self, eta: Floats) -> Evaluation:
+        score = self.exposure * (self.deaths - eta)
+        return Evaluation(float(score @ (self.deaths - eta)), score, self.exposure)
