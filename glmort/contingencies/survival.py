@@ -15,6 +15,7 @@ from glmort.notes import option, worded
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable, TableScenarios, fractional
 from glmort.tables.adjustments import scaled_q
 from glmort.tables.lifetimes import first_gap
+from glmort.tables.table_scenarios import scenario_q
 
 AnyTable: TypeAlias = LifeTable | SelectTable | ProspectiveTable | TableScenarios
 _BEYOND_ANY_TABLE = 1e6
@@ -111,7 +112,7 @@ class Mortality:
         q = np.empty((scenarios.stop - scenarios.start, covered.sum() + 2))
         q[:, :2] = np.nan, 1
         if covered.any():
-            q[:, 2:] = table._q(scenarios, ages[covered], years[covered])
+            q[:, 2:] = scenario_q(table, scenarios, ages[covered], years[covered])
         # Certain death, not a missing rate, pads the rows of older lives: it is quicker to follow.
         padding = table.closed & (ages > self.last_age) & covered[:, :1]
         return q.take(np.where(covered, covered.cumsum().reshape(ages.shape) + 1, padding), axis=1)

@@ -13,6 +13,7 @@ from glmort import plots
 from glmort.arguments import whole_number
 from glmort.display import Displayed, Summary, span
 from glmort.errors import DataError, OptionError, TableError
+from glmort.solver.families import poisson_deviances
 from glmort.tables.closure import Closure, check_method, last_single_age
 from glmort.tables.closure_methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
 from glmort.tables.kannisto import Kannisto
@@ -228,10 +229,9 @@ def _measures(deaths: np.ndarray, expected: np.ndarray) -> pd.DataFrame:
     """A row of measures for each row of expected deaths."""
     some, gap = deaths > 0, deaths - expected
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.where(some, deaths * np.log(deaths / expected), 0.0)
         measures = {
             "chi_square": np.where(gap == 0, 0.0, gap**2 / expected).sum(axis=1),
-            "deviance": 2 * (logs - gap).sum(axis=1),
+            "deviance": poisson_deviances(deaths, expected).sum(axis=1),
             "mape": 100 * np.abs(gap[:, some] / deaths[some]).sum(axis=1) / some.sum(),
         }
     return pd.DataFrame({**measures, "observed": deaths.sum(), "expected": expected.sum(axis=1)})
