@@ -1,4 +1,4 @@
-"""The commands, and the way out: one line for each warning, and one for an error."""
+"""The commands and their exit status. Each warning or error is printed as one line."""
 
 import dataclasses
 import inspect
@@ -11,9 +11,18 @@ from typing import Annotated, Any
 import typer
 
 from glmort import __version__
-from glmort.cli.flags import Data, Models, Pricing, Projection, Reading, Report, TableOutput
-from glmort.cli.messages import for_command_line
+from glmort.cli.flags import (
+    DataFlags,
+    ModelFlags,
+    PricingFlags,
+    ProjectionFlags,
+    ReadingFlags,
+    ReportFlags,
+    TableFlags,
+)
+from glmort.cli.spelling import as_flag
 from glmort.errors import GlmortError, GlmortWarning
+from glmort.notes import for_command
 
 # Recent releases of typer hold their own copy of click, whose classes they do not all export.
 _USAGE_ERROR: Any = typer.BadParameter.__base__
@@ -35,12 +44,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     said: set[str] = set()
 
     def say(label: str, message: object) -> None:
-        line = f"{label}: {for_command_line(str(message))}"
+        line = f"{label}: {' '.join(str(message).split())}"
         if line not in said:
             said.add(line)
             typer.echo(line, err=True)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), for_command(as_flag):
         warnings.simplefilter("always", GlmortWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
@@ -98,36 +107,45 @@ def _root(
 
 @_command
 def compare(
-    data: Data, models: Models, report: Report, projection: Projection, reading: Reading, typed: str
+    data: DataFlags,
+    models: ModelFlags,
+    report: ReportFlags,
+    projection: ProjectionFlags,
+    reading: ReadingFlags,
+    typed: str,
 ) -> None:
     """Rank models, and write an HTML report.
 
     With no FILE, it runs on the bundled data for Denmark.
     """
-    from glmort.cli import compare as comparing
+    from glmort.cli.compare import run_compare
 
-    comparing.compare(data, models, report, projection, reading, typed)
+    run_compare(data, models, report, projection, reading, typed)
 
 
 @_command
 def table(
-    data: Data, models: Models, output: TableOutput, projection: Projection, reading: Reading
+    data: DataFlags,
+    models: ModelFlags,
+    output: TableFlags,
+    projection: ProjectionFlags,
+    reading: ReadingFlags,
 ) -> None:
     """Fit, project and close a table, and write it.
 
     Of several models, the one that a comparison recommends is used.
     """
-    from glmort.cli import compare as comparing
+    from glmort.cli.table import run_table
 
-    comparing.table(data, models, output, projection, reading)
+    run_table(data, models, output, projection, reading)
 
 
 @_command
-def value(pricing: Pricing) -> None:
+def value(pricing: PricingFlags) -> None:
     """Price an annuity or an insurance from a table."""
     if pricing.table is None:
         # Older releases of typer, on click 8.3, let a required argument through.
         raise _USAGE_ERROR("Missing argument 'TABLE'.")
-    from glmort.cli import value as valuing
+    from glmort.cli.value import run_value
 
-    valuing.value(pricing)
+    run_value(pricing)

@@ -26,7 +26,7 @@ _TableOptions = Annotated[
 
 
 @dataclass(frozen=True)
-class Data:
+class DataFlags:
     files: Annotated[
         _Texts,
         typer.Argument(
@@ -53,7 +53,7 @@ class Data:
 
 
 @dataclass(frozen=True)
-class Models:
+class ModelFlags:
     model: Annotated[
         _Texts,
         _flag(
@@ -98,7 +98,7 @@ class Models:
 
 
 @dataclass(frozen=True)
-class Projection:
+class ProjectionFlags:
     closure: Annotated[str, _flag("METHOD", f"{_CLOSURES}.")] = "kannisto"
     jump_off: Annotated[str, _flag("RATES", "Project from fitted or observed rates.")] = "fitted"
     exclude_years: Annotated[
@@ -107,7 +107,7 @@ class Projection:
 
 
 @dataclass(frozen=True)
-class Report:
+class ReportFlags:
     output: Annotated[str, _flag("FILE", "The report.", "--output", "-o")] = "report.html"
     export: Annotated[
         _Texts, _flag("FILE", "Also write the ranking as .csv, .xlsx or .tex. Repeatable.")
@@ -123,7 +123,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class TableOutput:
+class TableFlags:
     output: Annotated[str, _flag("FILE", "The table, as .csv or .xlsx.", "--output", "-o")] = (
         "table.csv"
     )
@@ -133,7 +133,7 @@ class TableOutput:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingFlags:
     columns: Annotated[
         _Texts, _flag("HEADER=NAME", "What a column is, as Alter=age. Repeatable.")
     ] = None
@@ -162,7 +162,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Pricing:
+class PricingFlags:
     table: Annotated[
         str, typer.Argument(metavar="TABLE", help="A file, or a bundled name such as TD88-90.")
     ]
@@ -185,3 +185,14 @@ class Pricing:
     closure: Annotated[_Text, _flag("METHOD", f"Close the table first: {_CLOSURES}.")] = None
     sex: Annotated[_Text, _flag("SEX", "Which table, if the file has one for each sex.")] = None
     table_option: _TableOptions = None
+
+
+GROUPS = (
+    DataFlags,
+    ModelFlags,
+    ProjectionFlags,
+    ReportFlags,
+    TableFlags,
+    ReadingFlags,
+    PricingFlags,
+)

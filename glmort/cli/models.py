@@ -10,10 +10,11 @@ from functools import partial
 from typing import Any
 
 from glmort import models
-from glmort.cli.flags import MODEL_NAMES, Models
-from glmort.data import MortalityData, Records
+from glmort.cli.flags import MODEL_NAMES, ModelFlags
+from glmort.data import MortalityData, Records, age_grid_of
 from glmort.errors import OptionError
-from glmort.selection.common.entries import Entry, is_logistic, unused_name, uses_reference
+from glmort.models.named.logistic import is_logistic, uses_reference
+from glmort.selection.common.entries import ModelEntry, unused_name
 
 NAMED: dict[str, Callable[..., models.Model]] = {
     "lee-carter": models.LeeCarter,
@@ -55,17 +56,18 @@ _LONGEST_FORMULA_AS_NAME = 30
 
 
 def chosen_entries(
-    flags: Models, source: MortalityData | Records, reference: Any, terms_may_change: bool
-) -> dict[str, Entry]:
-    """The models by name. A formula is its own, unless that would be long or become untrue."""
-    entries: dict[str, Entry] = {}
+    flags: ModelFlags, source: MortalityData | Records, reference: Any, terms_may_change: bool
+) -> dict[str, ModelEntry]:
+    """The models by name. A formula is numbered if it is long, or if its terms may change."""
+    entries: dict[str, ModelEntry] = {}
     numbers = itertools.count(1)
     for text in flags.model or _suitable(source, reference):
         model = _model(text, flags, reference)
         name = model.name
-        if model._name is None and (terms_may_change or len(name) > _LONGEST_FORMULA_AS_NAME):
+        is_unnamed = models.spec_of(model).given_name is None
+        if is_unnamed and (terms_may_change or len(name) > _LONGEST_FORMULA_AS_NAME):
             name = f"Formula {next(numbers)}"
-        entries[unused_name(name, entries)] = Entry(model)
+        entries[unused_name(name, entries)] = ModelEntry(model)
     return entries
 
 
@@ -74,10 +76,10 @@ def _suitable(source: MortalityData | Records, reference: Any) -> list[str]:
         return list(POSITIONING)
     if isinstance(source, Records) or len(source.years) < _YEARS_FOR_INDEXES:
         return _CURVES
-    return _WITHOUT_COHORTS if source._grid.grouped else _STOCHASTIC
+    return _WITHOUT_COHORTS if age_grid_of(source).grouped else _STOCHASTIC
 
 
-def _model(text: str, flags: Models, reference: Any) -> models.Model:
+def _model(text: str, flags: ModelFlags, reference: Any) -> models.Model:
     # A colon after the tilde belongs to the formula.
     labelled = re.fullmatch(r"([^~:]+):(.+)", text, re.DOTALL)
     options: dict[str, Any] = {}

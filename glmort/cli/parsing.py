@@ -7,6 +7,7 @@ from typing import Any
 
 from glmort import tables
 from glmort.errors import OptionError
+from glmort.ranges import Range
 
 _CLOSURES = {
     "kannisto": tables.Kannisto,
@@ -17,8 +18,8 @@ _CLOSURES = {
 }
 
 
-def whole_range(flag: str, text: str) -> tuple[Any, Any]:
-    """``55-89``, ``65``, ``55-`` or ``all``, as two bounds, either of which may be None."""
+def whole_range(flag: str, text: str) -> Range:
+    """Read ``55-89``, ``65``, ``55-`` or ``all``."""
     found = re.fullmatch(
         r"(\d*)\s*(?:([-–:+]|\.\.)\s*(\d*))?", "-" if text == "all" else text.strip()
     )
@@ -29,7 +30,7 @@ def whole_range(flag: str, text: str) -> tuple[Any, Any]:
     )
     if first is not None and last is not None and first > last:
         raise OptionError(f"{flag} {text} runs backwards. Write {last}-{first}.")
-    return first, last
+    return Range(first, last)
 
 
 def rate(text: str) -> float:

@@ -9,11 +9,12 @@ from typing import Any
 
 from glmort import datasets, io
 from glmort.cli import parsing
-from glmort.cli.flags import Reading
-from glmort.cli.messages import TABLE_OPTIONS, for_command_line
+from glmort.cli.flags import ReadingFlags
+from glmort.cli.spelling import TABLE_OPTIONS, as_table_option
 from glmort.data import MortalityData, Records
 from glmort.data.sex import standard_sex
 from glmort.errors import DataWarning, GlmortError, OptionError, warn
+from glmort.notes import as_note, for_command
 from glmort.tables import LifeTable, ProspectiveTable
 
 _SEX_OF_BUNDLED = {
@@ -23,10 +24,10 @@ _SEX_OF_BUNDLED = {
 _SEX_IN_NAME = {"female": r"females?|women|femmes?|fltper", "male": r"males?|men|hommes?|mltper"}
 
 
-def read_files(files: list[str], reading: Reading) -> MortalityData | Records:
+def read_files(files: list[str], reading: ReadingFlags) -> MortalityData | Records:
     """The data or the records in these files; with none, the bundled data."""
     if not files:
-        if reading != Reading():
+        if reading != ReadingFlags():
             raise OptionError(
                 "A flag says how to read a file, and no file is given. Name the file."
             )
@@ -47,14 +48,14 @@ def read_files(files: list[str], reading: Reading) -> MortalityData | Records:
     else:
         found = io.read_any(files, **options)
     if widths is not None and isinstance(found, MortalityData):
-        notes = [note for note in found.notes if "age_widths=" not in note]
+        notes = [note for note in found.notes if as_note(note).code != "inferred_age_groups"]
         kept: dict[str, Any] = {
             "exposure_type": found.exposure_type,
             "open_ended": found.open_ended,
         }
         found = MortalityData(found.frame, age_widths=widths, notes=notes, **kept)
     if isinstance(found, Records) and len(found.faulty):
-        warn(next(note for note in found.notes if note.startswith("Set aside")), DataWarning)
+        warn(next(note for note in found.notes if as_note(note).code == "set_aside"), DataWarning)
     return found
 
 
@@ -69,15 +70,13 @@ def read_table(name: str, settings: list[str] | None, sex: str | None = None) ->
             f"{name} is neither a file nor a bundled table ({', '.join(_SEX_OF_BUNDLED)})."
         )
     options = _table_options(settings)
-    try:
+    with for_command(as_table_option):
         try:
             return io.read_table(name, **options)
         except GlmortError as error:
-            if sex is None or "as in sex=" not in str(error):
+            if sex is None or as_note(error).code != "several_sexes":
                 raise
             return io.read_table(name, sex=sex, **options)
-    except GlmortError as error:
-        raise type(error)(for_command_line(str(error), of_table=True)) from None
 
 
 def read_references(given: list[str], settings: list[str] | None, sex: str | None) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from glmort.arrays import Bools
 from glmort.cli import parsing
-from glmort.cli.flags import Data
+from glmort.cli.flags import DataFlags
 from glmort.data import MortalityData, Records
 from glmort.data.selecting import matching
 from glmort.data.sex import standard_sex
@@ -17,8 +17,9 @@ from glmort.display import span
 from glmort.errors import DataError, DataWarning, OptionError, counted, warn
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
 from glmort.models.inputs.rows import FrameRows
-from glmort.selection.common.cells import Study, read_study
-from glmort.selection.common.entries import Entry
+from glmort.notes import Note
+from glmort.selection.common.cells import StudyCells, read_study
+from glmort.selection.common.entries import ModelEntry
 
 _USUAL_AGES = (55, 89)
 _YOUNG_AGE = 20
@@ -26,7 +27,7 @@ _MOST_YEARS = 60
 
 
 def read_sex(text: str | None) -> str | None:
-    """ "female", "male", "total" or None."""
+    """The value of --sex as "female", "male" or "total", or None if it is not given."""
     if text is None or text.lower() in ("total", "both", "all"):
         return text and "total"
     if (sex := standard_sex(text)) not in ("female", "male"):
@@ -35,17 +36,20 @@ def read_sex(text: str | None) -> str | None:
 
 
 def narrowed(
-    source: MortalityData | Records, entries: Mapping[str, Entry], flags: Data, reference: Any
-) -> Study:
+    source: MortalityData | Records,
+    entries: Mapping[str, ModelEntry],
+    flags: DataFlags,
+    reference: Any,
+) -> StudyCells:
     """The cells of the sex, ages and years asked for, which any reference in use covers."""
     sex, is_records = read_sex(flags.sex), isinstance(source, Records)
     if not is_records and (flags.start or flags.end):
         raise OptionError("--start and --end apply to individual records. Use --years.")
     by = ",".join(flags.by).split(",") if flags.by else []
     needed = {name for entry in entries.values() for name in entry.covariates}
-    notes = []
+    notes: list[str] = []
     if sex in ("female", "male") and "sex" in source.covariates:
-        if source._frame["sex"].isna().all():
+        if source.frame["sex"].isna().all():
             raise DataError("The column for sex is empty. Fill it in, or leave out --sex.")
         source = source.select(sex=sex)
     elif sex in ("female", "male"):
@@ -53,8 +57,9 @@ def narrowed(
     keeps_sex = sex != "total" and (
         sex is not None or "sex" in needed or "sex" in by or isinstance(reference, Mapping)
     )
-    if "sex" in source.covariates and not keeps_sex and source._frame["sex"].nunique() > 1:
-        notes.append("Both sexes are added up." + " For one, give --sex." * (sex is None))
+    if "sex" in source.covariates and not keeps_sex and source.frame["sex"].nunique() > 1:
+        advice = "For one, give --sex." if sex is None else ""
+        notes.append(Note("sexes_added", "Both sexes are added up.", advice))
         source = source if isinstance(source, Records) else source.pool("sex")
     if is_records or by:
         own = [n for each in entries.values() if not each.individual for n in each.covariates]
@@ -67,18 +72,17 @@ def narrowed(
             bounds = parsing.whole_range(f"--{axis}s", text)
             study = study.only(matching(study.cells, {axis: bounds}))
     if flags.years is None and len(study.data.years) > _MOST_YEARS:
-        notes.append(
-            f"The last {_MOST_YEARS} years of {span(study.data.years)} are used. "
-            "For others, give --years."
-        )
+        fact = f"The last {_MOST_YEARS} years of {span(study.data.years)} are used."
+        notes.append(Note("usual_years", fact, "For others, give --years."))
         study = study.only(study.cells["year"].to_numpy() >= study.data.years[-_MOST_YEARS])
     ages, (first, last) = study.data.ages, _USUAL_AGES
     if flags.ages is None and not is_records and ages[0] <= _YOUNG_AGE and ages[-1] >= last - 4:
-        whole = study.data._grid.describe().partition(",")[0]
-        notes.append(f"Ages {first}-{last} of {whole} are used. For others, give --ages.")
+        whole = study.age_grid.describe().partition(",")[0]
+        fact = f"Ages {first}-{last} of {whole} are used."
+        notes.append(Note("usual_ages", fact, "For others, give --ages."))
         study = study.only(matching(study.cells, {"age": _USUAL_AGES}))
     covered = np.ones(len(study.cells), dtype=bool)
-    if any(REFERENCE_COLUMNS.keys() & set(e.model._parsed.variables) for e in entries.values()):
+    if any(REFERENCE_COLUMNS.keys() & set(e.variables) for e in entries.values()):
         covered = covered if reference is None else _covered(study, reference)
     if not covered.all():
         notes.append(_uncovered(study, covered))
@@ -86,7 +90,7 @@ def narrowed(
     return study.only(covered, *notes)
 
 
-def _covered(study: Study, reference: Any) -> Bools:
+def _covered(study: StudyCells, reference: Any) -> Bools:
     cells = study.cells
     if isinstance(reference, Mapping) and "sex" not in cells:
         raise OptionError(
@@ -104,11 +108,12 @@ def _covered(study: Study, reference: Any) -> Bools:
     return covered
 
 
-def _uncovered(study: Study, covered: Bools) -> str:
+def _uncovered(study: StudyCells, covered: Bools) -> Note:
     cells, kept = study.cells, study.cells[covered]
     share = 1 - kept["deaths"].sum() / max(cells["deaths"].sum(), 1)
-    return (
+    return Note(
+        "outside_reference",
         f"Left out {counted(int((~covered).sum()), 'cell')} that the reference does not cover, "
         f"with {share:.0%} of the deaths. What remains is ages {span(kept['age'].to_numpy())} in "
-        f"{span(kept['year'].to_numpy())}."
+        f"{span(kept['year'].to_numpy())}.",
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import typer
 
 from glmort.cli import parsing
-from glmort.cli.flags import Pricing
+from glmort.cli.flags import PricingFlags
 from glmort.cli.reading import read_table
 from glmort.cli.subset import read_sex
 from glmort.contingencies import Annuity, Insurance, PureEndowment
@@ -19,7 +19,7 @@ from glmort.tables import ImprovementScale, ProspectiveTable
 from glmort.tables.labelled import OLDEST_AGE
 
 
-def value(flags: Pricing) -> None:
+def run_value(flags: PricingFlags) -> None:
     interest, benefit, ages = parsing.rate(flags.interest), _benefit(flags), _ages(flags.age)
     for flag, amount in (("--amount", flags.amount), ("--capital", flags.capital)):
         if amount is not None and not 0 < amount < math.inf:
@@ -45,7 +45,7 @@ def value(flags: Pricing) -> None:
     typer.echo(repr(Summary(_described(flags), facts, {"": pd.DataFrame(columns)}, max_rows=None)))
 
 
-def _benefit(flags: Pricing) -> Any:
+def _benefit(flags: PricingFlags) -> Any:
     timing = {"defer": flags.defer, "frequency": flags.frequency}
     if flags.benefit == "annuity":
         return Annuity(flags.term, timing=flags.timing or "advance", **timing)  # type: ignore[arg-type]
@@ -65,7 +65,7 @@ def _benefit(flags: Pricing) -> Any:
     return PureEndowment(flags.term)
 
 
-def _described(flags: Pricing) -> str:
+def _described(flags: PricingFlags) -> str:
     parts = [f"{flags.benefit.replace('-', ' ').capitalize()} of {flags.amount:,.10g}"]
     if flags.benefit == "annuity":
         parts[0] += f" a year in {flags.timing or 'advance'}"

@@ -200,3 +200,8 @@ class Diagnostics(Displayed):
             tables=self._tables(),
             notes=[" ".join(notes)],
         )
+
+
+def panels_of(diagnostics: Diagnostics, kind: str) -> list[Panel]:
+    """The panels of one kind of plot, for a caller that lays them out itself."""
+    return diagnostics._panels(kind, {})

@@ -1,4 +1,4 @@
-"""A frame of results that reads well as it is."""
+"""A frame of results that displays its figures rounded and its sentences in full."""
 
 import pandas as pd
 

@@ -1,4 +1,4 @@
-"""What a page is made of. Blocks hold plain text, and the template escapes all of it."""
+"""The paragraphs, tables and pictures of a page. The template escapes all their text."""
 
 from __future__ import annotations
 
@@ -38,17 +38,17 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Cell:
+class TableCell:
     text: str
     style: str = ""
     span: int = 1
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     caption: str
-    head: Sequence[Cell]
-    rows: Sequence[tuple[str, Sequence[Cell]]]  # a style, and the cells
+    head: Sequence[TableCell]
+    rows: Sequence[tuple[str, Sequence[TableCell]]]  # a style, and the cells
     kind: str = "table"
 
 
@@ -60,13 +60,13 @@ class Picture:
     kind: str = "picture"
 
 
-Block = Text | Facts | Table | Picture
+PageBlock = Text | Facts | PageTable | Picture
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[PageBlock]
     parts: Sequence[Section] = field(default_factory=list)
 
 
@@ -82,7 +82,7 @@ def table(
     lowest: Sequence[str] = (),
     chosen: object = None,
     excuses: Mapping[Any, str] | None = None,
-) -> Table:
+) -> PageTable:
     """A frame's `columns`, each with its heading and its format, or None for text.
 
     The `lowest` value of those columns is set in bold, and the `chosen` row is shaded. A row with
@@ -90,23 +90,25 @@ def table(
     """
     columns = {name: how for name, how in columns.items() if name in frame}
     corner = " ".join(str(name) for name in frame.index.names if name).capitalize()
-    head = [Cell(corner, "words")]
-    head += [Cell(title, "" if form is not None else "words") for title, form in columns.values()]
+    head = [TableCell(corner, "words")]
+    head += [
+        TableCell(title, "" if form is not None else "words") for title, form in columns.values()
+    ]
     minima = {name: frame[name].min() for name in lowest if name in frame}
     rows = []
     for label, row in frame.astype(object).iterrows():
         cells = [
-            Cell(_written(row[name], form), _style(row[name], form, minima.get(name)))
+            TableCell(_written(row[name], form), _style(row[name], form, minima.get(name)))
             for name, (_, form) in columns.items()
         ]
         if excuses and excuses.get(label):
-            cells = [Cell(excuses[label], "words excuse", len(columns))]
+            cells = [TableCell(excuses[label], "words excuse", len(columns))]
         title = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        rows.append(("chosen" if label == chosen else "", [Cell(title, "words"), *cells]))
-    return Table(caption, head, rows)
+        rows.append(("chosen" if label == chosen else "", [TableCell(title, "words"), *cells]))
+    return PageTable(caption, head, rows)
 
 
-def picture(draw: Callable[[], Figure], caption: str) -> Block:
+def picture(draw: Callable[[], Figure], caption: str) -> PageBlock:
     """The figure as an image within the page, or a note on why it cannot be drawn."""
     made = attempt(lambda: _embedded(draw(), caption))
     return Text(f"Not drawn: {made.reason}", "note") if made.reason else made.value

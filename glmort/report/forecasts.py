@@ -12,13 +12,13 @@ import pandas as pd
 from glmort import plots
 from glmort.display import format_value
 from glmort.errors import name_some
-from glmort.report.blocks import Block, Section, Text, picture, table
+from glmort.projection import assumptions_of, interval_of, life_expectancies
+from glmort.report.blocks import PageBlock, Section, Text, picture, table
 from glmort.selection.common.assumptions import has_indexes
 from glmort.selection.common.attempts import attempt, by_model
 from glmort.selection.common.cells import Population
-from glmort.selection.compare.closed_table import Outlook
-from glmort.selection.compare.comparison import Comparison
-from glmort.selection.compare.recommendation import eligible
+from glmort.selection.compare.closed_projection import ClosedProjection
+from glmort.selection.compare.findings import Findings
 from glmort.selection.compare.valuation import IMPROVEMENT_YEARS, SCENARIOS
 
 _YEARS_DRAWN = 30
@@ -32,21 +32,20 @@ _INDEX_MODELS = {
 }
 
 
-def stakes(comparison: Comparison) -> list[str]:
+def stakes(findings: Findings) -> list[str]:
     """What the choice of model is worth, in the population where it matters most."""
-    prudence, best = comparison._prudence, comparison.best
+    valuation, best = findings.valuation, findings.best
     if best is None:
         return []
-    names = eligible(comparison._scores, comparison._common.weak).index
-    frame = prudence.frame[prudence.frame.index.isin(names, level="model")]
+    frame = valuation.frame[valuation.frame.index.isin(findings.eligible, level="model")]
     values = frame["annuity"].dropna().unstack("model")
     if best not in values or (values := values.dropna(subset=[best])).empty:
         return [f"No annuity could be valued with {best}: see the section on annuity values."]
     label = (values.max(axis="columns") / values.min(axis="columns")).idxmax()
-    row, basis = values.loc[label].dropna(), prudence.basis
-    whose = f" ({label})" * bool(comparison._common.study.keys)
+    row, basis = values.loc[label].dropna(), valuation.basis
+    whose = f" ({label})" * bool(findings.common.study.keys)
     sentence = (
-        f"Under {best}, an annuity of 1 a year from age {basis.age} in {prudence.year}{whose} is "
+        f"Under {best}, an annuity of 1 a year from age {basis.age} in {valuation.year}{whose} is "
         f"worth {row[best]:.2f} at {100 * basis.interest:g}%"
     )
     if len(row) > 1:
@@ -54,7 +53,7 @@ def stakes(comparison: Comparison) -> list[str]:
             f"; across the models it runs from {row.min():.2f} ({row.idxmin()}) to "
             f"{row.max():.2f} ({row.idxmax()})"
         )
-    return [f"{sentence}.", *_isolation(best, row), *prudence.doubts(best)]
+    return [f"{sentence}.", *_isolation(best, row), *valuation.doubts(best)]
 
 
 def _isolation(best: str, annuities: pd.Series) -> list[str]:
@@ -69,44 +68,44 @@ def _isolation(best: str, annuities: pd.Series) -> list[str]:
     ]
 
 
-def forecast_section(comparison: Comparison) -> Section | None:
-    prudence, names = comparison._prudence, comparison._common.converged
+def forecast_section(findings: Findings) -> Section | None:
+    valuation, names = findings.valuation, findings.common.converged
     if not names:
         return None
-    blocks: list[Block] = [Text(_assumptions(comparison))]
-    for population in prudence.populations[:_MOST_DRAWN]:
+    blocks: list[PageBlock] = [Text(_assumptions(findings))]
+    for population in valuation.populations[:_MOST_DRAWN]:
         made = {
-            name: prudence.outlooks.get((population.label, name))
-            for name in (*names, prudence.reference_name)
+            name: valuation.projections.get((population.label, name))
+            for name in (*names, valuation.reference_name)
         }
-        outlooks = {name: each.value for name, each in made.items() if each and not each.reason}
-        whose = f", {population.label}" * bool(comparison._common.study.keys)
-        if outlooks:
-            draw = partial(_forecasts, comparison, population, outlooks)
+        projections = {name: each.value for name, each in made.items() if each and not each.reason}
+        whose = f", {population.label}" * bool(findings.common.study.keys)
+        if projections:
+            draw = partial(_forecasts, findings, population, projections)
             blocks.append(picture(draw, f"Fitted and projected mortality{whose}."))
-    if len(prudence.populations) > _MOST_DRAWN:
+    if len(valuation.populations) > _MOST_DRAWN:
         blocks.append(Text(f"Only the first {_MOST_DRAWN} populations are drawn.", "note"))
-    if cut := _passed_over(comparison):
+    if cut := _passed_over(findings):
         blocks.append(
             Text(f"Drawn only within the range of the other models: {name_some(cut)}.", "note")
         )
-    cautions = by_model({name: prudence.warnings(name) for name in names})
+    cautions = by_model({name: valuation.warnings(name) for name in names})
     blocks += [Text(text, "caution") for text in cautions]
     return Section("Forecasts", blocks)
 
 
-def annuity_section(comparison: Comparison, seed: int) -> Section | None:
-    prudence, basis = comparison._prudence, comparison._prudence.basis
-    names = list(comparison._scores.index[comparison._scores["converged"]])
+def annuity_section(findings: Findings, seed: int) -> Section | None:
+    valuation, basis = findings.valuation, findings.valuation.basis
+    names = list(findings.scores.index[findings.scores["converged"]])
     if not names:
         return None
-    closures = name_some(dict.fromkeys(repr(prudence.closures[name]) for name in names))
-    blocks: list[Block] = [
+    closures = name_some(dict.fromkeys(repr(valuation.closures[name]) for name in names))
+    blocks: list[PageBlock] = [
         Text(
             f"The annuity pays 1 at the start of each year, for life, from age {basis.age} in "
-            f"{prudence.year}, at {100 * basis.interest:g}% interest. It and the life expectancy "
+            f"{valuation.year}, at {100 * basis.interest:g}% interest. It and the life expectancy "
             f"follow that cohort through each model's forecast, closed by {closures}."
-            + _yardstick(prudence.reference)
+            + _yardstick(valuation.reference)
         )
     ]
     columns = {
@@ -116,43 +115,43 @@ def annuity_section(comparison: Comparison, seed: int) -> Section | None:
         "life_expectancy": ("Life expectancy", ".2f"),
         "annuity": ("Annuity", ".3f"),
         "range": ("95% range", "s"),
-        "income": (f"Income from {prudence.capital:,.0f}", ",.0f"),
+        "income": (f"Income from {valuation.capital:,.0f}", ",.0f"),
         "over_reference": ("Against reference", "+.1%"),
     }
-    for population in prudence.populations:
-        frame = prudence.frame.loc[population.label]
+    for population in valuation.populations:
+        frame = valuation.frame.loc[population.label]
         frame = frame.loc[
-            [name for name in (*names, prudence.reference_name) if name in frame.index]
+            [name for name in (*names, valuation.reference_name) if name in frame.index]
         ]
-        ranges = [prudence.annuity_interval(population.label, name, seed) for name in frame.index]
+        ranges = [valuation.annuity_interval(population.label, name, seed) for name in frame.index]
         if any(ranges):
             frame = frame.assign(range=[r and f"{r[0]:.2f}–{r[1]:.2f}" for r in ranges])
         if "over_reference" in frame:
-            excess = frame["over_reference"].drop(prudence.reference_name) - 1
+            excess = frame["over_reference"].drop(valuation.reference_name) - 1
             frame = frame.assign(over_reference=excess)
-        caption = f"Population: {population.label}." * bool(comparison._common.study.keys)
-        blocks.append(table(frame, columns, caption=caption, chosen=comparison.best))
-        blocks += _caveats(comparison, population, frame)
-    if weak := comparison._common.weak:
+        caption = f"Population: {population.label}." * bool(findings.common.study.keys)
+        blocks.append(table(frame, columns, caption=caption, chosen=findings.best))
+        blocks += _caveats(findings, population, frame)
+    if weak := findings.common.weak:
         text = f"Weakly identified, so not to be priced with: {name_some(weak)}."
         blocks.append(Text(text, "caution"))
-    blocks.append(Text(_definitions(comparison), "note"))
+    blocks.append(Text(_definitions(findings), "note"))
     return Section("Annuity values", blocks)
 
 
-def _passed_over(comparison: Comparison) -> list[str]:
-    weak = comparison._common.weak
-    return [] if comparison.best in weak else list(weak)
+def _passed_over(findings: Findings) -> list[str]:
+    weak = findings.common.weak
+    return [] if findings.best in weak else list(weak)
 
 
-def _assumptions(comparison: Comparison) -> str:
-    given = comparison._prudence.basis.projection
+def _assumptions(findings: Findings) -> str:
+    given = findings.valuation.basis.projection
     forecasts = [
-        each.value.forecast for each in comparison._prudence.outlooks.values() if each.value
+        each.value.forecast for each in findings.valuation.projections.values() if each.value
     ]
-    used = {group.option for each in forecasts if each for group in each._groups}
+    used = {option for each in forecasts if each for option in assumptions_of(each).index_models}
     sentences = [
-        f"{subject} {given.get(option) or default}."
+        f"{subject} {default if given.get(option) is None else given[option]}."
         for option, (subject, default) in _INDEX_MODELS.items()
         if option in used
     ]
@@ -169,34 +168,34 @@ def _yardstick(reference: Any) -> str:
     return f" The reference is {names}: a value above its own is the more prudent for annuities."
 
 
-def _definitions(comparison: Comparison) -> str:
-    study = comparison._common.study
+def _definitions(findings: Findings) -> str:
+    study = findings.common.study
     text = (
         "Expected deaths are on the cells fitted, and are not given for a reference that lacks "
         f"some of them. Improvement is the mean yearly fall in q over the next {IMPROVEMENT_YEARS} "
-        f"years, at ages {comparison._prudence.basis.age} to {study.data.ages[-1]}."
+        f"years, at ages {findings.valuation.basis.age} to {study.data.ages[-1]}."
     )
-    if any(map(has_indexes, comparison.fits.values())):
+    if any(map(has_indexes, findings.common.fits.values())):
         text += (
             f" The range is over {SCENARIOS:,} scenarios of the indexes, with the error of their "
             "drifts; it leaves out the risk that the model is wrong."
         )
-    if len(comparison._prudence.populations) < len(study.populations):
+    if len(findings.valuation.populations) < len(study.populations):
         text += " Only the populations with most deaths are shown."
     return text
 
 
-def _caveats(comparison: Comparison, population: Population, frame: pd.DataFrame) -> list[Block]:
-    prudence, age = comparison._prudence, comparison._prudence.basis.age
-    blocks: list[Block] = [
+def _caveats(findings: Findings, population: Population, frame: pd.DataFrame) -> list[PageBlock]:
+    valuation, age = findings.valuation, findings.valuation.basis.age
+    blocks: list[PageBlock] = [
         Text(f"{name} has no value: {why}", "caution")
         for name, why in frame["reason"].items()
         if why
     ]
     for year, held in frame.groupby("held_from"):
         alive = max(
-            prudence.outlooks[population.label, name].value.table.survival(
-                age, year - prudence.year, year=prudence.year
+            valuation.projections[population.label, name].value.table.survival(
+                age, year - valuation.year, year=valuation.year
             )
             for name in held.index
         )
@@ -209,11 +208,11 @@ def _caveats(comparison: Comparison, population: Population, frame: pd.DataFrame
             )
         )
     for name in frame.index[frame["reason"] == ""]:
-        values = prudence.outlooks[population.label, name].value.covariates
+        values = valuation.projections[population.label, name].value.covariates
         varying = {
             key: value
             for key, value in values.items()
-            if key not in population.values and not _is_constant(comparison, key)
+            if key not in population.values and not _is_constant(findings, key)
         }
         if varying:
             typical = ", ".join(f"{key} = {format_value(value)}" for key, value in varying.items())
@@ -221,46 +220,48 @@ def _caveats(comparison: Comparison, population: Population, frame: pd.DataFrame
     return blocks
 
 
-def _is_constant(comparison: Comparison, name: str) -> bool:
-    cells = comparison._common.study.cells
+def _is_constant(findings: Findings, name: str) -> bool:
+    cells = findings.common.study.cells
     return name in cells and cells[name].nunique() == 1
 
 
 def _forecasts(
-    comparison: Comparison, population: Population, outlooks: Mapping[str, Outlook]
+    findings: Findings, population: Population, projections: Mapping[str, ClosedProjection]
 ) -> Any:
-    prudence, study = comparison._prudence, comparison._common.study
-    age, ages = prudence.basis.age, study.data.ages
-    years = pd.RangeIndex(study.data.years[0], prudence.year + _YEARS_DRAWN, name="year")
+    valuation, study = findings.valuation, findings.common.study
+    age, ages = valuation.basis.age, study.data.ages
+    years = pd.RangeIndex(study.data.years[0], valuation.year + _YEARS_DRAWN, name="year")
     old = int(ages[np.abs(ages - min(age + 20, ages[-1] - study.data.open_ended)).argmin()])
     cells = study.cells.iloc[population.cells]
 
     def lines(curves: pd.DataFrame, **options: Any) -> plots.Panel:
-        others = curves.drop(columns=_passed_over(comparison), errors="ignore")
+        others = curves.drop(columns=_passed_over(findings), errors="ignore")
         within = curves.ge(others.min(axis=None)) & curves.le(others.max(axis=None))
-        baseline = prudence.reference_name
+        baseline = valuation.reference_name
         return plots.Lines(curves=curves.where(within), baseline=baseline, **options)
 
     def by_year(at: int) -> plots.Panel:
         own = cells[(cells["age"] == at) & (cells["exposure"] > 0)].set_index("year")
         crude = (-np.expm1(-own["deaths"] / own["exposure"])).where(own["deaths"] > 0)
-        curves = {name: each.table.lookup(at, years) for name, each in outlooks.items()}
-        bands = _band(comparison.best, outlooks, at, years)
+        curves = {name: each.table.lookup(at, years) for name, each in projections.items()}
+        bands = _band(findings.best, projections, at, years)
         return lines(
             pd.DataFrame(curves, years),
             # Years without deaths have no place on this axis, and the rest alone would mislead.
             observed=crude.rename("crude rate") if own["deaths"].mean() >= _ENOUGH_DEATHS else None,
             bands=bands,
             ylabel="probability of death q",
-            title=f"Age {at}" + f", with the 95% interval of {comparison.best}" * bool(bands),
+            title=f"Age {at}" + f", with the 95% interval of {findings.best}" * bool(bands),
             log=True,
         )
 
-    lived = {name: _life_expectancies(each, age, years) for name, each in outlooks.items()}
+    lived = {
+        name: life_expectancies(each.table, [age], years) for name, each in projections.items()
+    }
     followed = pd.RangeIndex(age, max(age + 10, 111), name="age")
     cohort = {
-        name: each.table.lookup(followed, prudence.year + followed - age)
-        for name, each in outlooks.items()
+        name: each.table.lookup(followed, valuation.year + followed - age)
+        for name, each in projections.items()
     }
     return plots.draw(
         by_year(age),
@@ -269,7 +270,7 @@ def _forecasts(
         lines(
             pd.DataFrame(cohort, followed),
             ylabel="probability of death q",
-            title=f"The cohort aged {age} in {prudence.year}",
+            title=f"The cohort aged {age} in {valuation.year}",
             marks={"last age of the data": ages[-1]},
             log=True,
         ),
@@ -277,20 +278,14 @@ def _forecasts(
     )
 
 
-def _band(best: Any, outlooks: Mapping[str, Outlook], age: int, years: pd.Index) -> list[Any]:
-    found = outlooks.get(best)
+def _band(
+    best: Any, projections: Mapping[str, ClosedProjection], age: int, years: pd.Index
+) -> list[Any]:
+    found = projections.get(best)
     if found is None or found.forecast is None:
         return []
-    band = attempt(found.forecast.interval, kind="q", age=age, **found.covariates).value
+    band = attempt(interval_of, found.forecast, found.covariates, kind="q", age=age).value
     if band is None or not (band["upper"] > band["lower"]).any():
         return []
     band = band.loc[age].reindex(years).dropna()
     return [(band["lower"].rename(best), band["upper"].rename(best))]
-
-
-def _life_expectancies(found: Outlook, age: int, years: pd.Index) -> pd.Series:
-    """Missing in a year that lacks a rate."""
-    q = found.table.q.reindex(columns=years).loc[age:]
-    whole = years[q.notna().all().to_numpy()] if age in q.index else years[:0]
-    values = found.table.life_expectancy(age, whole, kind="period") if len(whole) else []
-    return pd.Series(np.asarray(values), whole).reindex(years)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from glmort import plots
 from glmort.diagnostics import Diagnostics
-from glmort.models import Fit
-from glmort.models.results import plot as charts
+from glmort.diagnostics.cells import panels_of
+from glmort.models import Fit, spec_of, state_of
+from glmort.models.results.plot import panels
 from glmort.progress import progress_bar
-from glmort.report.blocks import P_VALUE, Block, Section, Text, facts, picture, table
+from glmort.report.blocks import P_VALUE, PageBlock, Section, Text, facts, picture, table
 from glmort.selection.common.attempts import attempt
-from glmort.selection.compare.comparison import Comparison
+from glmort.selection.compare.findings import Findings
+from glmort.selection.stepwise.result import Stepwise, criterion_name
 
 _MOST_ROWS = 40
 _MOST_MAPS = 2
@@ -43,31 +45,31 @@ _COEFFICIENT_COLUMNS = {
 }
 
 
-def models_section(comparison: Comparison, seed: int, progress: bool | None) -> Section:
-    names = progress_bar(list(comparison._scores.index), "Writing the report", progress)
+def models_section(findings: Findings, seed: int, progress: bool | None) -> Section:
+    names = progress_bar(list(findings.scores.index), "Writing the report", progress)
     introduction = Text(
         "Residuals and tests are those of each model's own family. Classical p-values are wrong "
         "where deaths are few, so verdicts rest on p-values simulated by refitting the model to "
         "deaths drawn from it. The number of draws sets a floor under those.",
         "note",
     )
-    return Section("Models", [introduction], [_model(comparison, name, seed) for name in names])
+    return Section("Models", [introduction], [_model(findings, name, seed) for name in names])
 
 
-def stepwise_section(comparison: Comparison) -> Section | None:
+def stepwise_section(findings: Findings) -> Section | None:
     parts = [
         Section(name, _path(entry.stepwise))
-        for name, entry in comparison._entries.items()
+        for name, entry in findings.entries.items()
         if entry.stepwise is not None
     ]
     note = Text("Scores are those of the selection itself, on its own rows and family.", "note")
     return Section("Stepwise selection", [note], parts) if parts else None
 
 
-def _model(comparison: Comparison, name: str, seed: int) -> Section:
-    model, made = comparison._entries[name].model, comparison._common.attempts[name]
-    settings = {key: value for key, value in model._facts().items() if key != "formula"}
-    blocks: list[Block] = [Text(model.formula, "code")]
+def _model(findings: Findings, name: str, seed: int) -> Section:
+    model, made = findings.entries[name].model, findings.common.attempts[name]
+    settings = {key: value for key, value in spec_of(model).facts().items() if key != "formula"}
+    blocks: list[PageBlock] = [Text(model.formula, "code")]
     cautions = [Text(text, "caution") for text in (made.reason, *made.warnings) if text]
     if made.reason or not made.value.converged:
         return Section(name, [*blocks, facts(settings), *cautions])
@@ -76,7 +78,7 @@ def _model(comparison: Comparison, name: str, seed: int) -> Section:
     details = {_DETAILS.get(key, key): f"{value:.4g}" for key, value in fit.details.items()}
     blocks += [facts(settings | details | _measures(diagnostics)), *cautions]
     blocks += [
-        picture(lambda: _figure(charts.panels(fit)), f"{name}: what was fitted."),
+        picture(lambda: _figure(panels(state_of(fit))), f"{name}: what was fitted."),
         *_coefficients(name, fit),
         picture(
             lambda: _figure(_residual_panels(diagnostics)),
@@ -107,24 +109,24 @@ def _reading(diagnostics: Diagnostics) -> str:
     return "Any pattern in them is structure that the model misses."
 
 
-def _figure(panels: list[plots.Panel]) -> Any:
+def _figure(drawn: list[plots.Panel]) -> Any:
     # Wider figures would have to shrink, and their text could not be read in print.
-    return plots.draw(*panels, columns=min(2, len(panels)))
+    return plots.draw(*drawn, columns=min(2, len(drawn)))
 
 
 def _residual_panels(diagnostics: Diagnostics) -> list[plots.Panel]:
-    scatters = diagnostics._panels("residuals", {})
+    scatters = panels_of(diagnostics, "residuals")
     if len(scatters) == 1:
-        return [*diagnostics._panels("deaths", {}), *scatters]
-    maps = diagnostics._panels("heat_map", {})[:_MOST_MAPS]
+        return [*panels_of(diagnostics, "deaths"), *scatters]
+    maps = panels_of(diagnostics, "heat_map")[:_MOST_MAPS]
     return maps + (scatters[::2] if len(maps) > 1 else scatters[:1])
 
 
-def _coefficients(name: str, fit: Fit) -> list[Block]:
+def _coefficients(name: str, fit: Fit) -> list[PageBlock]:
     made = attempt(fit.summary)
     if made.reason:
         return [Text(made.reason, "caution")]
-    blocks: list[Block] = []
+    blocks: list[PageBlock] = []
     for caption, frame in made.value.tables.items():
         if "estimate" in frame:
             shown = frame.head(_MOST_ROWS).rename_axis("term")
@@ -142,9 +144,9 @@ def _coefficients(name: str, fit: Fit) -> list[Block]:
     return blocks
 
 
-def _tests(name: str, diagnostics: Diagnostics) -> list[Block]:
+def _tests(name: str, diagnostics: Diagnostics) -> list[PageBlock]:
     made = attempt(lambda: diagnostics.tests)
-    cautions: list[Block] = [
+    cautions: list[PageBlock] = [
         Text(text, "caution") for text in (made.reason, *made.warnings) if text
     ]
     if made.reason:
@@ -157,7 +159,7 @@ def _tests(name: str, diagnostics: Diagnostics) -> list[Block]:
     return [table(tests, _TEST_COLUMNS, caption=f"{name}. Tests of the fit."), *cautions]
 
 
-def _path(selection: Any) -> list[Block]:
+def _path(selection: Stepwise) -> list[PageBlock]:
     steps = selection.steps.set_index("step")
     steps["outcome"] = steps["failure"].where(
         ~steps["converged"], steps["chosen"].map({True: "chosen", False: ""})
@@ -167,7 +169,7 @@ def _path(selection: Any) -> list[Block]:
         "move": ("Move", None),
         "n_params": ("Parameters", ",.0f" if whole else ",.1f"),
         "deviance": ("Deviance", ",.1f"),
-        "score": (selection._criterion_name, ",.1f"),
+        "score": (criterion_name(selection), ",.1f"),
         "change": ("Change", "+,.1f"),
         "outcome": ("Outcome", None),
     }

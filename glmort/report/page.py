@@ -11,15 +11,15 @@ from glmort.display import span
 from glmort.errors import counted
 from glmort.files import PathLike
 from glmort.report import forecasts, ranking
-from glmort.report.blocks import Block, Section, Text, facts
+from glmort.report.blocks import PageBlock, Section, Text, facts
 from glmort.report.model_pages import models_section, stepwise_section
-from glmort.selection.compare.comparison import Comparison
+from glmort.selection.compare.findings import Findings
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "statsmodels", "matplotlib")
 
 
 def write_report(
-    comparison: Comparison,
+    findings: Findings,
     path: PathLike,
     *,
     title: str | None = None,
@@ -39,56 +39,57 @@ def write_report(
         # A folder that cannot be written is found before the work, and not after it.
         draft.touch()
         sections = [
-            ranking.data_section(comparison),
-            ranking.ranking_section(comparison),
-            ranking.backtest_section(comparison),
-            models_section(comparison, seed, progress),
-            forecasts.forecast_section(comparison),
-            forecasts.annuity_section(comparison, seed),
-            stepwise_section(comparison),
-            _reproduction(comparison, seed, command),
+            ranking.data_section(findings),
+            ranking.ranking_section(findings),
+            ranking.backtest_section(findings),
+            models_section(findings, seed, progress),
+            forecasts.forecast_section(findings),
+            forecasts.annuity_section(findings, seed),
+            stepwise_section(findings),
+            _reproduction(findings, seed, command),
         ]
         page = environment.from_string(template).render(
             title=title or "Comparison of mortality models",
-            subtitle=_subtitle(comparison),
+            subtitle=_subtitle(findings),
             recommendation=[
-                *comparison._sentences,
-                *forecasts.stakes(comparison),
-                *ranking.context(comparison),
+                *findings.sentences,
+                *forecasts.stakes(findings),
+                *ranking.context(findings),
             ],
             sections=[section for section in sections if section is not None],
         )
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _subtitle(comparison: Comparison) -> str:
-    study = comparison._common.study
-    parts = [f"ages {study.data._grid.describe()}", span(study.data.years)]
+def _subtitle(findings: Findings) -> str:
+    study = findings.common.study
+    parts = [f"ages {study.age_grid.describe()}", span(study.data.years)]
     if "sex" in study.cells:
         parts.insert(0, " and ".join(map(str, study.cells["sex"].dropna().unique())))
-    return " · ".join([counted(len(comparison._entries), "model"), *parts])
+    return " · ".join([counted(len(findings.entries), "model"), *parts])
 
 
-def _reproduction(comparison: Comparison, seed: int, command: str | None) -> Section:
-    prudence, tested = comparison._prudence, comparison.backtest
-    options = {**comparison._options, "annuity_age": prudence.basis.age}
-    options |= {"interest": prudence.basis.interest, "capital": prudence.capital}
+def _reproduction(findings: Findings, seed: int, command: str | None) -> Section:
+    valuation, tested = findings.valuation, findings.backtest
+    options = {**findings.options, "annuity_age": valuation.basis.age}
+    options |= {"interest": valuation.basis.interest, "capital": valuation.capital}
     if tested is not None:
         origins = list(tested.origins)
         options["backtest"] = {
             "horizon": tested.horizon,
             "origins": origins,
-            "level": tested._level,
+            "level": tested.level,
         }
-    if prudence.basis.projection:
-        options["projection"] = prudence.basis.projection
-    closures = set(prudence.closures.values())
-    options["closure"] = closures.pop() if len(closures) == 1 else prudence.closures
+    if valuation.basis.projection:
+        options["projection"] = valuation.basis.projection
+    # A user's own closure need not be hashable.
+    closures = list({repr(each): each for each in valuation.closures.values()}.values())
+    options["closure"] = closures[0] if len(closures) == 1 else valuation.closures
     versions = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    blocks: list[Block] = [] if command is None else [Text(command, "code")]
+    blocks: list[PageBlock] = [] if command is None else [Text(command, "code")]
     found = {
         "options": ", ".join(f"{name}={value!r}" for name, value in options.items()),
-        "weights": "none" if comparison._common.study.weights is None else "given",
+        "weights": "none" if findings.common.study.weights is None else "given",
         "seed": str(seed),
         "versions": ", ".join(
             [f"glmort {__version__}", f"Python {platform.python_version()}", *versions]

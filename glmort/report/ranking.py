@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import pandas as pd
@@ -11,21 +10,21 @@ from glmort import plots
 from glmort.data.overview import overview_panels
 from glmort.display import span
 from glmort.errors import counted, name_some
-from glmort.report.blocks import Block, Section, Text, facts, picture, table
-from glmort.selection.common.cells import Study
-from glmort.selection.compare.comparison import Comparison
+from glmort.report.blocks import PageBlock, Section, Text, facts, picture, table
+from glmort.selection.common.cells import StudyCells
+from glmort.selection.compare.findings import Findings
 
 _PANDEMIC = (2020, 2021)
 _RANKED_BY = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "deviance in the backtest"}
 
 
-def data_section(comparison: Comparison) -> Section:
-    common = comparison._common
+def data_section(findings: Findings) -> Section:
+    common = findings.common
     study, cells = common.study, common.study.cells[common.used]
     found: dict[str, object] = {
         "cells fitted": f"{len(cells):,}" + f" of {len(study.cells):,}" * bool(common.left_out),
         "left out": "; ".join(f"{n:,} ({why})" for why, n in common.left_out.items()) or "none",
-        "ages": study.data._grid.describe(),
+        "ages": study.age_grid.describe(),
         "years": span(study.data.years),
         "deaths fitted": f"{cells['deaths'].sum():,.0f}",
         "exposure fitted": f"{cells['exposure'].sum():,.0f} person-years",
@@ -36,39 +35,34 @@ def data_section(comparison: Comparison) -> Section:
         found["person-periods"] = len(study.rows)
     if study.losses and not common.left_out:
         found["left out"] = "as noted below"
-    notes = [Text(_without_advice(note), "caution") for note in study.losses]
-    notes += [Text(_without_advice(note), "note") for note in study.remarks]
+    # Advice on options is for whoever ran the comparison, and not for the reader.
+    notes = [Text(note.fact, "caution") for note in study.losses]
+    notes += [Text(note.fact, "note") for note in study.remarks]
     crude = picture(lambda: _crude_rates(study), "Crude rates; a cell without deaths has none.")
     return Section("Data", [facts(found), *notes, crude])
 
 
-def _without_advice(note: str) -> str:
-    """A later sentence that names a flag or an argument is for the author, not for the reader."""
-    first, *later = re.split(r"(?<=\.) (?=[A-Z])", note)
-    return " ".join([first, *(each for each in later if not re.search(r"--\w|\w=", each))])
-
-
-def context(comparison: Comparison) -> list[str]:
+def context(findings: Findings) -> list[str]:
     """What a reader of the recommendation must know of the data."""
-    study = comparison._common.study
-    sentences = [note for note in study.losses if "reference does not cover" in note]
+    study = findings.common.study
+    sentences = [note.fact for note in study.losses if note.code == "outside_reference"]
     if study.data.years.isin(_PANDEMIC).any() and len(study.data.years) > len(_PANDEMIC):
-        tested = "" if comparison.backtest is None else " and the backtest"
+        tested = "" if findings.backtest is None else " and the backtest"
         sentences.append(
             f"The data includes the pandemic of 2020-2021, which may sway the fits{tested}."
         )
     return sentences
 
 
-def _crude_rates(study: Study) -> Any:
+def _crude_rates(study: StudyCells) -> Any:
     panels = overview_panels(study.cells, study.keys)
     if len(study.data.years) == 1:
         panels = [panel for panel in panels if not isinstance(panel, plots.HeatMap)]
     return plots.draw(*panels, columns=min(2, len(panels)))
 
 
-def ranking_section(comparison: Comparison) -> Section:
-    scores = comparison._scores
+def ranking_section(findings: Findings) -> Section:
+    scores = findings.scores
     whole = (scores["n_params"].dropna() % 1 == 0).all()
     columns = {
         "rank": ("Rank", "d"),
@@ -80,35 +74,35 @@ def ranking_section(comparison: Comparison) -> Section:
         "backtest_deviance": ("Backtest deviance", ",.1f"),
     }
     excuses = {
-        name: "could not be fitted" if name not in comparison.fits else "did not converge"
+        name: "could not be fitted" if name not in findings.common.fits else "did not converge"
         for name in scores.index[~scores["converged"]]
     }
     shown = scores.where(scores["converged"], axis="index")
-    blocks: list[Block] = [
+    blocks: list[PageBlock] = [
         table(
             shown,
             columns,
-            caption=f"Ranked by {_RANKED_BY[comparison._criterion]}. The lowest of each criterion "
+            caption=f"Ranked by {_RANKED_BY[findings.criterion]}. The lowest of each criterion "
             "is in bold.",
             lowest=tuple(_RANKED_BY),
-            chosen=comparison.best,
+            chosen=findings.best,
             excuses=excuses,
         ),
         Text(
-            f"{comparison._scale} Dispersion is Pearson's χ² per degree of freedom, which is "
+            f"{findings.scale} Dispersion is Pearson's χ² per degree of freedom, which is "
             "near 1 when only chance is left.",
             "note",
         ),
-        *(Text(text, "caution") for text in (*comparison._notes, *comparison._troubles)),
+        *(Text(text, "caution") for text in (*findings.notes, *findings.troubles)),
     ]
     return Section("Ranking", blocks)
 
 
-def backtest_section(comparison: Comparison) -> Section | None:
-    if (tested := comparison.backtest) is None:
+def backtest_section(findings: Findings) -> Section | None:
+    if (tested := findings.backtest) is None:
         return None
     frame = tested.frame.join(tested.weights)
-    level, age = f"{100 * tested._level:g}%", tested._basis.age
+    level, age = f"{100 * tested.level:g}%", tested.basis.age
     columns = {
         "deviance": ("Deviance", ",.1f"),
         "relative_deviance": ("Relative to naive", ",.2f"),
@@ -122,7 +116,7 @@ def backtest_section(comparison: Comparison) -> Section | None:
         name: "failed at an origin" if pd.isna(deviance) else "did not converge at an origin"
         for name, deviance in frame["deviance"][~frame["converged"]].items()
     }
-    blocks: list[Block] = [
+    blocks: list[PageBlock] = [
         Text(
             f"Each model was fitted to the years up to an origin "
             f"({name_some(tested.origins, most=10)}), and its forecast of the next "
@@ -134,19 +128,19 @@ def backtest_section(comparison: Comparison) -> Section | None:
             frame.where(frame["converged"], axis="index"),
             columns,
             lowest=list(columns)[:5],
-            chosen=comparison.best,
+            chosen=findings.best,
             excuses=excuses,
         ),
         Text(
             "The error in log m is a root mean square, over cells with deaths. Those in life "
             "expectancy (years) and in the annuity are mean absolute errors, against each year's "
-            f"crude rates from age {age} to {tested._study.data.ages[-1]}. Prediction intervals "
+            f"crude rates from age {age} to {tested.study.data.ages[-1]}. Prediction intervals "
             "include the error of the drifts and the sampling noise of deaths, but not the error "
             "of the age parameters of a model with indexes. The origins share most of their "
             "years, so they are not independent trials.",
             "note",
         ),
-        *(Text(note, "caution") for note in tested._notes),
+        *(Text(note, "caution") for note in tested.notes),
         picture(tested.plot, "Errors out of sample, over all origins."),
     ]
     return Section("Backtest", blocks)

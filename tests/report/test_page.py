@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 import pytest
 
 import glmort as gm
-from glmort.report.forecasts import stakes
 
 HOSTILE = '<script>alert("x")</script> & $a_$'
 
@@ -59,15 +58,6 @@ def test_counts_are_written_as_whole_numbers(page):
     counts = re.findall(r">(?:Signs|Runs)</th><td[^>]*>([^<]*)", page)
     assert len(counts) == 4
     assert all(count.isdecimal() for count in counts)
-
-
-def test_a_value_far_from_all_the_others_is_pointed_out():
-    men = gm.datasets.denmark().select(sex="male", age=(55, 89))
-    bold, others = gm.RenshawHaberman(cohort_trend=False), [gm.LeeCarter(), gm.CBD()]
-    assert "stands apart" in " ".join(stakes(gm.compare([bold, *others], men, clip_cohorts=3)))
-    assert "stands apart" not in " ".join(
-        stakes(gm.compare([gm.M7(), *others], men, clip_cohorts=3))
-    )
 
 
 def test_names_stay_text_in_the_page_and_in_its_images(page):

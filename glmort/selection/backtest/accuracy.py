@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import betainc
 
 from glmort.arrays import Floats
-from glmort.selection.common.assumptions import Basis
-from glmort.selection.common.scores import poisson_deviances
+from glmort.selection.common.assumptions import ValuationBasis
+from glmort.solver.families import poisson_deviances
 
 _SPREADS = (1e-5, 3.0)
 
@@ -54,7 +54,7 @@ def cell_accuracy(cells: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     )
 
 
-def value_errors(cells: pd.DataFrame, widths: pd.Series, basis: Basis) -> pd.DataFrame:
+def value_errors(cells: pd.DataFrame, widths: pd.Series, basis: ValuationBasis) -> pd.DataFrame:
     """Forecast less observed life expectancy, and the same for an annuity as a share of it.
 
     Both are on the rates of one year, from the basis's age to the last age tested, so no closure

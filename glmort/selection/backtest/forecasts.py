@@ -19,10 +19,12 @@ from glmort.data.frames import group_codes
 from glmort.display import span
 from glmort.errors import DataError, ModelError, OptionError, counted
 from glmort.models import Fit
-from glmort.selection.common.assumptions import Basis, has_indexes
+from glmort.notes import option, option_name, worded
+from glmort.projection import interval_of
+from glmort.selection.common.assumptions import ValuationBasis, has_indexes
 from glmort.selection.common.attempts import Attempt, attempt
-from glmort.selection.common.cells import Study
-from glmort.selection.common.entries import Entry
+from glmort.selection.common.cells import StudyCells
+from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import fit_together
 
 FEWEST_YEARS = 3
@@ -40,10 +42,17 @@ def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
     if isinstance(origins, Iterable) and not isinstance(origins, str):
         chosen = sorted({whole_number("An origin", origin) for origin in origins})
         if not chosen or chosen[0] < earliest or chosen[-1] >= last:
-            raise OptionError(f"origins must be years from {earliest} to {last - 1}: {origins!r}.")
+            raise OptionError(
+                f"{option_name('origins')} must be years from {earliest} to {last - 1}: "
+                f"{origins!r}."
+            )
         return chosen
     if (count := whole_number("origins", origins, 1)) >= years[0] > len(years):
-        raise OptionError(f"origins={origins} counts origins. For that year, give [{origins}].")
+        remedy = worded(
+            python=f"For that year, give [{origins}].",
+            command="To end the data earlier, give --years.",
+        )
+        raise OptionError(f"{option('origins', origins)} counts origins. {remedy}")
     possible = [int(year) for year in years if earliest <= year <= last - horizon]
     if not possible:
         raise OptionError(
@@ -56,10 +65,10 @@ def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
 def forecast_from(
     origin: int,
     horizon: int,
-    entries: Mapping[str, Entry],
-    study: Study,
+    entries: Mapping[str, ModelEntry],
+    study: StudyCells,
     clip_cohorts: int,
-    basis: Basis,
+    basis: ValuationBasis,
 ) -> tuple[pd.DataFrame, dict[str, Attempt], tuple[Floats, Floats]]:
     """The cells tested, each model's attempt at them, and the naive forecast.
 
@@ -87,12 +96,12 @@ def forecast_from(
     return cells, attempts, _naive(history, cells)
 
 
-def _has_figures(study: Study) -> Bools:
+def _has_figures(study: StudyCells) -> Bools:
     known = (study.cells["deaths"].notna() & (study.cells["exposure"] > 0)).to_numpy()
     return known if study.weights is None else known & (study.weights > 0)
 
 
-def _can_be_scored(study: Study, fitted: pd.DataFrame, entries: list[Entry]) -> Bools:
+def _can_be_scored(study: StudyCells, fitted: pd.DataFrame, entries: list[ModelEntry]) -> Bools:
     """Cells with their figures and covariates, at an age that was fitted in their population."""
     cells, place = study.cells, [*study.keys, "age"]
     seen = pd.MultiIndex.from_frame(cells[place]).isin(pd.MultiIndex.from_frame(fitted[place]))
@@ -100,7 +109,9 @@ def _can_be_scored(study: Study, fitted: pd.DataFrame, entries: list[Entry]) -> 
     return _has_figures(study) & seen & cells[needed].notna().all(axis="columns").to_numpy()
 
 
-def _predict(entry: Entry, fit: Fit, future: Study, basis: Basis) -> tuple[Floats, Floats, bool]:
+def _predict(
+    entry: ModelEntry, fit: Fit, future: StudyCells, basis: ValuationBasis
+) -> tuple[Floats, Floats, bool]:
     units = future.rows if entry.individual else future.cells
     assert units is not None
     if has_indexes(fit):
@@ -120,7 +131,9 @@ def _predict(entry: Entry, fit: Fit, future: Study, basis: Basis) -> tuple[Float
     return m, np.nan_to_num(spread, nan=np.inf, posinf=np.inf), fit.converged
 
 
-def _projected(fit: Fit, units: pd.DataFrame, covariates: list[str], basis: Basis) -> Floats:
+def _projected(
+    fit: Fit, units: pd.DataFrame, covariates: list[str], basis: ValuationBasis
+) -> Floats:
     """The forecast m of each row with its 95% bounds, one combination of covariates at a time."""
     places = np.floor(units[["age", "year"]].astype(float)).astype(int)
     forecast = basis.forecast(fit, int(places["year"].max()))
@@ -133,7 +146,7 @@ def _projected(fit: Fit, units: pd.DataFrame, covariates: list[str], basis: Basi
     band = np.empty((3, len(units)))
     for code in range(codes.max() + 1):
         values = {name: profiles[name].astype(object).iloc[code] for name in covariates}
-        interval = forecast.interval(kind="m", **values)[["estimate", "lower", "upper"]]
+        interval = interval_of(forecast, values, kind="m")[["estimate", "lower", "upper"]]
         own = codes == code
         band[:, own] = interval.reindex(pd.MultiIndex.from_frame(places[own])).to_numpy().T
     return band

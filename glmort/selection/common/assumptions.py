@@ -11,17 +11,18 @@ import numpy as np
 
 from glmort.arguments import whole_number
 from glmort.errors import OptionError
-from glmort.models import Fit
+from glmort.models import Fit, state_of
 from glmort.models.results.rate_grid import fitted_years
+from glmort.notes import option, option_name
 from glmort.projection import Forecast
 from glmort.projection.options import read_options
-from glmort.selection.common.cells import Study
+from glmort.selection.common.cells import StudyCells
 
 _USUAL_AGE = 65
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class ValuationBasis:
     """The age and interest of the annuity, and the options of every forecast."""
 
     age: int
@@ -35,28 +36,31 @@ class Basis:
             kind: replace(getattr(checked, kind), drift_uncertainty=True)
             for kind in ("period", "cohort", "reverting")
         }
-        horizon = last_year - int(fitted_years(fit._problem)[-1])
+        horizon = last_year - int(fitted_years(state_of(fit).problem)[-1])
         return fit.forecast(horizon, **{**self.projection, **uncertain})
 
 
-def read_basis(study: Study, age: Any, interest: Any, projection: Any) -> Basis:
+def read_basis(study: StudyCells, age: Any, interest: Any, projection: Any) -> ValuationBasis:
     """Check the options. The age is by default that of the data which is nearest to 65."""
     ages = study.data.ages
     if age is None:
         age = ages[np.abs(ages - _USUAL_AGE).argmin()]
     elif not ages[0] <= whole_number("annuity_age", age) <= ages[-1]:
         raise OptionError(
-            f"annuity_age={age} is outside the data. Choose from {ages[0]} to {ages[-1]}."
+            f"{option('annuity_age', age)} is outside the data. "
+            f"Choose from {ages[0]} to {ages[-1]}."
         )
     if not isinstance(interest, Real) or not -0.5 < float(interest) < 1:
-        raise OptionError(f"interest must be a yearly rate (0.02 for 2%), not {interest!r}.")
+        raise OptionError(
+            f"{option_name('interest')} must be a yearly rate (0.02 for 2%), not {interest!r}."
+        )
     if not isinstance(projection, Mapping | None):
         raise OptionError(
             "projection must be a dict of the options of a forecast, such as "
             f'{{"jump_off": "observed"}}, not {projection!r}.'
         )
     read_options(1, dict(projection or {}))
-    return Basis(int(age), float(interest), dict(projection or {}))
+    return ValuationBasis(int(age), float(interest), dict(projection or {}))
 
 
 def has_indexes(fit: Fit) -> bool:

@@ -1,4 +1,4 @@
-"""Running one model's work so that its failure, or its warnings, do not stop the others."""
+"""Catching one model's errors and warnings, so that they do not stop the other models."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -8,27 +8,30 @@ from typing import Any
 from numpy.linalg import LinAlgError
 
 from glmort.errors import GlmortError, GlmortWarning
+from glmort.notes import Note, as_note
+
+NO_REASON = Note("", "")
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """A `value`, or None and the `reason`; and the distinct warnings given on the way."""
+    """The `value` of some work, or None and the `reason` that it failed, with its warnings."""
 
     value: Any
-    reason: str
-    warnings: tuple[str, ...]
+    reason: Note
+    warnings: tuple[Note, ...]
 
 
 def attempt(work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Attempt:
-    """Call `work`, keeping what glmort has to say. A fault in the code is still raised."""
-    value, reason = None, ""
+    """Call `work`, and keep its warnings and any error on bad input. Other errors are raised."""
+    value, reason = None, NO_REASON
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GlmortWarning)
         try:
             value = work(*arguments, **options)
         except (GlmortError, LinAlgError) as error:
-            reason = str(error)
-    return Attempt(value, reason, tuple(dict.fromkeys(str(each.message) for each in caught)))
+            reason = as_note(error)
+    return Attempt(value, reason, tuple(dict.fromkeys(as_note(each.message) for each in caught)))
 
 
 def by_model(messages: Mapping[str, Iterable[str]]) -> list[str]:

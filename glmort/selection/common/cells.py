@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,27 +11,31 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Bools, Floats, Ints
-from glmort.data import MortalityData, Records, as_frame
+from glmort.data import MortalityData, Records, age_grid_of, as_frame, cells_of, some_cells
+from glmort.data.ages import AgeGrid
 from glmort.data.checks import CELL_COLUMNS
 from glmort.data.frames import column_names, group_codes, numbers, own_copy
 from glmort.data.populations import distinguishing
 from glmort.data.selecting import matching
 from glmort.data.sex import standardise_sex
 from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
-from glmort.models import Model
+from glmort.models import Model, spec_of
 from glmort.models.inputs.reference import Reference
+from glmort.notes import Note, as_note, option
 from glmort.selection.common.attempts import attempt
-from glmort.selection.common.entries import Entry
+from glmort.selection.common.entries import ModelEntry
 from glmort.tables import ProspectiveTable
 
-# Its sample is the cells that any model could use.
-PLAINEST = Model("deaths ~ 1")
+# This model needs no covariate, so a cell that it leaves out is of no use to any other.
+CONSTANT_RATE = spec_of(Model("deaths ~ 1"))
+# The codes of the notes that say that some data was lost.
+_LOSSES = ("left_out", "set_aside", "outside_reference")
 _NOMINAL_YEAR = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The cells, by position, that share these values of the covariates."""
+    """One combination of the covariates' `values`, and the positions of its cells."""
 
     label: str
     values: dict[str, Any]
@@ -39,7 +43,7 @@ class Population:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudyCells:
     """Cells with their weights and, where there are any, the rows that add up to them."""
 
     data: MortalityData
@@ -50,7 +54,11 @@ class Study:
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The cells, numbered from 0, with central exposure."""
-        return self.data._central_cells().reset_index(drop=True)
+        return cells_of(self.data, central=True).reset_index(drop=True)
+
+    @property
+    def age_grid(self) -> AgeGrid:
+        return age_grid_of(self.data)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -69,28 +77,27 @@ class Study:
         return found
 
     @property
-    def losses(self) -> list[str]:
+    def losses(self) -> list[Note]:
         """The notes on data that was lost before any model saw it."""
-        return [note for note in self.data.notes if note.startswith(("Left out", "Set aside"))]
+        return [note for note in map(as_note, self.data.notes) if note.code in _LOSSES]
 
     @property
-    def remarks(self) -> list[str]:
-        """The other notes, less one on unknown exposure if no cell that remains has that."""
-        notes = [note for note in self.data.notes if note not in self.losses]
+    def remarks(self) -> list[Note]:
+        """The other notes. One on unknown exposure is dropped once no cell has that."""
+        notes = [note for note in map(as_note, self.data.notes) if note.code not in _LOSSES]
         if self.cells["exposure"].notna().all():
-            return [note for note in notes if not note.startswith("Exposure is unknown")]
+            return [note for note in notes if note.code != "unknown_exposure"]
         return notes
 
-    def only(self, kept: Bools, *notes: str) -> Study:
+    def only(self, kept: Bools, *notes: str) -> StudyCells:
         """Some of the cells, with their rows."""
-        frame = self.data._frame[kept]
-        data = self.data._with(frame, self.data._grid.among(frame["age"].to_numpy()), notes)
+        data = some_cells(self.data, kept, notes)
         weights = None if self.weights is None else self.weights[kept]
         if self.rows is None or self.cell_of_row is None:
-            return Study(data, weights)
+            return StudyCells(data, weights)
         within = kept[self.cell_of_row]
         renumbered = (np.cumsum(kept) - 1)[self.cell_of_row[within]]
-        return Study(data, weights, self.rows[within], renumbered)
+        return StudyCells(data, weights, self.rows[within], renumbered)
 
     def cell_means(self, by_row: Floats, chosen: Any = slice(None)) -> Floats:
         """The mean in each cell, by time lived, of a value given for the `chosen` rows."""
@@ -101,7 +108,7 @@ class Study:
 
 
 def read_study(
-    entries: Mapping[str, Entry],
+    entries: Mapping[str, ModelEntry],
     data: Any,
     *,
     weights: Any = None,
@@ -111,9 +118,9 @@ def read_study(
     by: Any = None,
     reference: Reference | None = None,
     needs_years: bool = False,
-) -> Study:
-    """From cells, records or person-periods. A `reference` by sex keeps the sexes apart."""
-    if isinstance(data, Study):
+) -> StudyCells:
+    """Read cells, records or person-periods. A `reference` by sex keeps the sexes apart."""
+    if isinstance(data, StudyCells):
         return data
     by_sex = isinstance(reference, Mapping)
     if isinstance(data, ProspectiveTable):
@@ -124,12 +131,15 @@ def read_study(
             periods = data.person_periods(start=start, end=end)
             study = _from_rows(entries, periods, names, data.notes)
         else:
-            study = Study(data.cells(start=start, end=end, by=names))
+            study = StudyCells(data.cells(start=start, end=end, by=names))
     else:
         needs_years = needs_years or _depends_on_time(entries, reference)
         study = _from_frame(entries, data, by, by_sex, needs_years)
         if start is not None or end is not None:
-            raise OptionError("start= and end= apply to Records. Select the years of other data.")
+            raise OptionError(
+                f"{option('start')} and {option('end')} apply to Records. "
+                "Select the years of other data."
+            )
     # Weights by position follow the data as given; those by label need cover only what is kept.
     if weights is not None and np.shape(weights) == (len(study.cells),):
         study, weights = _weighted(study, weights), None
@@ -138,11 +148,11 @@ def read_study(
     return study if weights is None else _weighted(study, weights)
 
 
-def _weighted(study: Study, weights: Any) -> Study:
-    return replace(study, weights=PLAINEST._sample(study.data, 0, weights).all_weights())
+def _weighted(study: StudyCells, weights: Any) -> StudyCells:
+    return replace(study, weights=CONSTANT_RATE.sample(study.data, 0, weights).all_weights())
 
 
-def _depends_on_time(entries: Mapping[str, Entry], reference: Reference | None) -> bool:
+def _depends_on_time(entries: Mapping[str, ModelEntry], reference: Reference | None) -> bool:
     models = [entry.model for entry in entries.values()]
     tables = [
         table
@@ -150,13 +160,13 @@ def _depends_on_time(entries: Mapping[str, Entry], reference: Reference | None) 
         for table in (each.values() if isinstance(each, Mapping) else [each])
     ]
     return any(isinstance(table, ProspectiveTable) for table in tables) or any(
-        name in model._parsed.variables for model in models for name in ("year", "cohort")
+        name in entry.variables for entry in entries.values() for name in ("year", "cohort")
     )
 
 
 def _from_frame(
-    entries: Mapping[str, Entry], data: Any, by: Any, by_sex: bool, needs_years: bool
-) -> Study:
+    entries: Mapping[str, ModelEntry], data: Any, by: Any, by_sex: bool, needs_years: bool
+) -> StudyCells:
     if not isinstance(data, MortalityData):
         frame = as_frame(data)
         if _response(entries) in frame.columns and (
@@ -174,14 +184,14 @@ def _from_frame(
             return _from_rows(entries, rows.assign(year=_NOMINAL_YEAR), names, (note,))
         data = MortalityData(frame)
     if by is None:
-        return Study(data)
+        return StudyCells(data)
     kept = column_names("by", by, data.covariates)
     others = [name for name in data.covariates if name not in kept]
-    return Study(data.pool(*others) if others else data)
+    return StudyCells(data.pool(*others) if others else data)
 
 
-def _grouping(entries: Mapping[str, Entry], by: Any, known: Any, by_sex: bool) -> list[str]:
-    """By default, what the models of cells need, and sex if anything depends on it."""
+def _grouping(entries: Mapping[str, ModelEntry], by: Any, known: Any, by_sex: bool) -> list[str]:
+    """The columns that keep cells apart: those that models of cells need, and sex if used."""
     if by is not None:
         return column_names("by", by, list(known))
     wanted = {"sex"} if by_sex else set()
@@ -190,8 +200,12 @@ def _grouping(entries: Mapping[str, Entry], by: Any, known: Any, by_sex: bool) -
     return [name for name in known if name in wanted]
 
 
-def _response(entries: Mapping[str, Entry]) -> str:
-    names = {each.model._parsed.response or "died" for each in entries.values() if each.individual}
+def _response(entries: Mapping[str, ModelEntry]) -> str:
+    names = {
+        spec_of(each.model).parsed.response or "died"
+        for each in entries.values()
+        if each.individual
+    }
     if len(names) > 1:
         raise OptionError(
             f"The logistic models describe different columns ({name_some(sorted(names))}), so they "
@@ -201,8 +215,8 @@ def _response(entries: Mapping[str, Entry]) -> str:
 
 
 def _from_rows(
-    entries: Mapping[str, Entry], rows: pd.DataFrame, by: list[str], notes: tuple[str, ...]
-) -> Study:
+    entries: Mapping[str, ModelEntry], rows: pd.DataFrame, by: list[str], notes: tuple[str, ...]
+) -> StudyCells:
     """Add person-periods up into cells, without the rows that some logistic model cannot use."""
     columns = {"age": "age", "year": "year", "deaths": _response(entries), "exposure": "exposure"}
     if absent := [name for name in columns.values() if name not in rows.columns]:
@@ -215,23 +229,34 @@ def _from_rows(
     usable = values.notna().all(axis="columns").to_numpy().copy()
     missing = [name for name in values if values[name].isna().any()]
     for entry in entries.values():
-        sample = attempt(entry.model._sample, rows).value if entry.individual else None
-        if sample is not None and (lacking := [r for r in sample.left_out if "missing" in r]):
+        sample = attempt(spec_of(entry.model).sample, rows).value if entry.individual else None
+        if sample is not None and (lacking := _missing_columns(sample.left_out)):
             usable &= sample.all_weights() > 0
-            missing += [reason.removeprefix("missing ") for reason in lacking]
+            missing += lacking
     if not usable.any():
         raise DataError("No row has all that the models need. Fill in the missing values.")
     if not usable.all():
-        notes += (
+        fact = (
             f"Left out {counted(int((~usable).sum()), 'person-period')} for every model, for "
-            f"missing {name_some(dict.fromkeys(missing))}.",
+            f"missing {name_some(dict.fromkeys(missing))}."
         )
+        notes += (Note("left_out", fact),)
         warn(notes[-1], DataWarning)
         rows, values = rows[usable], values[usable]
     places = np.floor(values[["year", "age"]]).astype(int)
-    places = places.assign(**{name: rows[name].array for name in by})
+    for name in by:
+        places[name] = rows[name].array
     standardise_sex(places)
     codes, cells = group_codes(places, [*by, "year", "age"])
     totals = {name: np.bincount(codes, values[name]) for name in ("deaths", "exposure")}
     frame = cells.assign(**totals)[[*columns, *by]]
-    return Study(MortalityData(frame, age_widths=1, notes=notes), None, rows, codes)
+    return StudyCells(MortalityData(frame, age_widths=1, notes=notes), None, rows, codes)
+
+
+def _missing_columns(reasons: Iterable[Note]) -> list[str]:
+    """What was missing, among the reasons that a model gave for leaving rows out."""
+    return [
+        reason.fields["column"] if reason.code == "missing_value" else "outcome or exposure"
+        for reason in reasons
+        if reason.code in ("missing_value", "missing_outcome")
+    ]

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import copy
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from glmort.errors import OptionError
-from glmort.models import Fit, Logistic, Model
+from glmort.models import Fit, Model, renamed, spec_of
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference, reference_needs
+from glmort.models.named.logistic import model_of
 from glmort.selection.stepwise.result import Stepwise
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class ModelEntry:
     """A model, and the stepwise result that chose its terms, if one did."""
 
     model: Model
@@ -26,34 +25,28 @@ class Entry:
     @property
     def individual(self) -> bool:
         """Whether it is fitted to person-periods, and not to cells."""
-        return isinstance(self.model, Logistic)
+        return spec_of(self.model).individual
+
+    @property
+    def variables(self) -> Collection[str]:
+        """The names that its formula reads."""
+        return spec_of(self.model).parsed.variables
 
     @property
     def covariates(self) -> list[str]:
         """The columns, other than age and year, that its rates depend on."""
+        reference = spec_of(self.model).reference
         names: list[str] = []
-        for name in self.model._parsed.variables:
-            is_looked_up = name in REFERENCE_COLUMNS and self.model.reference is not None
-            names += reference_needs(self.model._reference) if is_looked_up else [name]  # type: ignore[arg-type]
+        for name in self.variables:
+            if name in REFERENCE_COLUMNS and reference is not None:
+                names += reference_needs(reference)
+            else:
+                names.append(name)
         return sorted(set(names) - {"age", "year", "cohort"})
 
 
-def model_of(formula: str, reference: Reference | None = None) -> Model:
-    """A logistic model if the formula describes ``died``, and otherwise a Poisson one."""
-    kind = Logistic if is_logistic(formula) else Model
-    return kind(formula, reference=reference if uses_reference(formula) else None)
-
-
-def is_logistic(formula: str) -> bool:
-    return formula.partition("~")[0].strip() == "died"
-
-
-def uses_reference(formula: str) -> bool:
-    return not REFERENCE_COLUMNS.keys().isdisjoint(re.findall(r"\w+", formula))
-
-
-def named_entries(models: Any, reference: Reference | None = None) -> dict[str, Entry]:
-    """From a dict, a list or a single one, of models, formulas, fits or stepwise results."""
+def named_entries(models: Any, reference: Reference | None = None) -> dict[str, ModelEntry]:
+    """Name each model, formula, fit or stepwise result, given alone, in a list or in a dict."""
     if isinstance(models, Mapping):
         pairs = [(str(name), _entry(given, reference)) for name, given in models.items()]
     else:
@@ -62,10 +55,10 @@ def named_entries(models: Any, reference: Reference | None = None) -> dict[str, 
         pairs = [(entry.model.name, entry) for entry in found]
     if not pairs:
         raise OptionError("There is no model. Give some, as in [gm.LeeCarter(), gm.CBD()].")
-    entries: dict[str, Entry] = {}
+    entries: dict[str, ModelEntry] = {}
     for name, entry in pairs:
         free = unused_name(name, entries)
-        entries[free] = Entry(_named(entry.model, free), entry.stepwise)
+        entries[free] = ModelEntry(_named(entry.model, free), entry.stepwise)
     return entries
 
 
@@ -77,20 +70,18 @@ def unused_name(name: str, taken: Mapping[str, object]) -> str:
 
 def _named(model: Model, name: str) -> Model:
     """A model without a name of its own takes that of its entry."""
-    if model._name is not None or model.name == name:
+    if spec_of(model).given_name is not None or model.name == name:
         return model
-    named = copy.copy(model)
-    named._name = name
-    return named
+    return renamed(model, name)
 
 
-def _entry(given: Any, reference: Reference | None) -> Entry:
+def _entry(given: Any, reference: Reference | None) -> ModelEntry:
     if isinstance(given, str):
-        return Entry(model_of(given, reference))
+        return ModelEntry(model_of(given, reference))
     if isinstance(given, Model | Fit):
-        return Entry(given if isinstance(given, Model) else given.model)
+        return ModelEntry(given if isinstance(given, Model) else given.model)
     if isinstance(given, Stepwise):
-        return Entry(given.fit.model, given)
+        return ModelEntry(given.fit.model, given)
     if isinstance(given, type) and issubclass(given, Model):
         raise OptionError(f"{given.__name__} needs its brackets: gm.{given.__name__}(...).")
     raise OptionError(

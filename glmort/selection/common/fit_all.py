@@ -13,22 +13,22 @@ import numpy as np
 
 from glmort.arrays import Bools, Floats
 from glmort.errors import DataError
-from glmort.models import Fit
-from glmort.models.estimation.likelihood import WEAK_FIT
+from glmort.models import Fit, spec_of, state_of
+from glmort.notes import Note, as_note
 from glmort.progress import progress_bar
-from glmort.selection.common.attempts import Attempt, attempt
-from glmort.selection.common.cells import PLAINEST, Study
-from glmort.selection.common.entries import Entry
+from glmort.selection.common.attempts import NO_REASON, Attempt, attempt
+from glmort.selection.common.cells import CONSTANT_RATE, StudyCells
+from glmort.selection.common.entries import ModelEntry
 
 
 @dataclass(frozen=True, eq=False)
 class CommonFits:
-    """Each model's attempt, the weight of every cell, and why some weigh nothing."""
+    """Each model's attempt, the weight of every cell, and the cells left out, by reason."""
 
-    study: Study
+    study: StudyCells
     attempts: dict[str, Attempt]
     weights: Floats
-    left_out: dict[str, int]
+    left_out: dict[Note, int]
 
     @property
     def used(self) -> Bools:
@@ -44,31 +44,34 @@ class CommonFits:
         return [name for name, fit in self.fits.items() if fit.converged]
 
     @property
-    def weak(self) -> dict[str, str]:
+    def weak(self) -> dict[str, Note]:
         """The warning of each fit whose rates are sound, but whose forecasts are not."""
         return {
-            name: text
+            name: note
             for name in self.converged
-            for text in self.attempts[name].warnings
-            if WEAK_FIT in text
+            for note in self.attempts[name].warnings
+            if note.code == "weak_fit"
         }
 
-    def reason(self, name: str) -> str:
+    def reason(self, name: str) -> Note:
         """Why a model failed or did not converge; empty if it did neither."""
         made = self.attempts[name]
-        return made.reason or ("" if made.value.converged else made.value.notes[0])
+        return made.reason or (NO_REASON if made.value.converged else as_note(made.value.notes[0]))
 
     def m(self, name: str) -> Floats:
         """A model's rate in each cell used; for person-periods, their mean by time lived."""
         fit = self.attempts[name].value
-        m, sample = fit.predict(kind="m").to_numpy(), fit._problem.sample
+        m, sample = fit.predict(kind="m").to_numpy(), state_of(fit).problem.sample
         if not sample.individual:
             return m
         return self.study.cell_means(m, sample.all_weights() > 0)[self.used]
 
 
 def fit_together(
-    entries: Mapping[str, Entry], study: Study, clip_cohorts: int, progress: bool | None = False
+    entries: Mapping[str, ModelEntry],
+    study: StudyCells,
+    clip_cohorts: int,
+    progress: bool | None = False,
 ) -> CommonFits:
     """Fit every model to the cells that all of them can use."""
     weights, left_out = _common_cells(entries, study, clip_cohorts)
@@ -86,22 +89,30 @@ def fit_together(
 
 
 def _common_cells(
-    entries: Mapping[str, Entry], study: Study, clip_cohorts: int
-) -> tuple[Floats, dict[str, int]]:
-    plainest = PLAINEST._sample(study.data, clip_cohorts, study.weights)
-    weights, left_out = plainest.all_weights(), dict(plainest.left_out)
+    entries: Mapping[str, ModelEntry], study: StudyCells, clip_cohorts: int
+) -> tuple[Floats, dict[Note, int]]:
+    widest = CONSTANT_RATE.sample(study.data, clip_cohorts, study.weights)
+    weights, left_out = widest.all_weights(), dict(widest.left_out)
     for entry in entries.values():
         if entry.individual:
             continue
-        sample = attempt(entry.model._sample, study.data, clip_cohorts, study.weights).value
+        sample = attempt(spec_of(entry.model).sample, study.data, clip_cohorts, study.weights).value
         if sample is not None and (lost := (weights > 0) & (sample.all_weights() == 0)).any():
-            reason = " or ".join(each for each in sample.left_out if each not in plainest.left_out)
+            reason = _either([each for each in sample.left_out if each not in widest.left_out])
             left_out[reason] = left_out.get(reason, 0) + int(lost.sum())
             weights[lost] = 0
     return weights, left_out
 
 
-def _fit(entry: Entry, study: Study, clip_cohorts: int, weights: Floats, partial: bool) -> Fit:
+def _either(reasons: list[Note]) -> Note:
+    """One reason for cells that were lost for any of several. A missing value sets its code."""
+    is_missing = any(reason.code == "missing_value" for reason in reasons)
+    return Note("missing_value" if is_missing else "", " or ".join(reasons))
+
+
+def _fit(
+    entry: ModelEntry, study: StudyCells, clip_cohorts: int, weights: Floats, partial: bool
+) -> Fit:
     given = weights if partial or study.weights is not None else None
     if not entry.individual:
         return entry.model.fit(study.data, clip_cohorts=clip_cohorts, weights=given)

@@ -4,16 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
-from glmort.arrays import Floats
 from glmort.errors import name_some
+from glmort.models import spec_of
 from glmort.selection.common.fit_all import CommonFits
+from glmort.solver.families import poisson_deviances
 
 _FIGURES = ("n_params", "deviance", "loglik", "aic", "bic", "dispersion")
-
-
-def poisson_deviances(deaths: Floats, expected: Floats) -> Floats:
-    """Each cell's 2 [D log(D / expected) - (D - expected)]."""
-    return np.maximum(2 * (xlogy(deaths, deaths) - xlogy(deaths, expected) - deaths + expected), 0)
 
 
 def fit_scores(common: CommonFits) -> pd.DataFrame:
@@ -47,9 +43,9 @@ def fit_scores(common: CommonFits) -> pd.DataFrame:
 
 
 def scale_note(common: CommonFits) -> str:
-    """The sentence that says what the scale is, and whose own figures are on another."""
+    """Say how models are scored, and name those that were fitted by another likelihood."""
     note = "Every model is scored on the same cells by the Poisson likelihood of its predicted m"
-    others = [name for name, fit in common.fits.items() if "poisson" not in fit.model.family]
+    others = [name for name, fit in common.fits.items() if spec_of(fit.model).family.bounded]
     if not others:
         return f"{note}."
     return f"{note}, which is not the likelihood that was maximised for {name_some(others)}."

@@ -11,13 +11,15 @@ import numpy as np
 from glmort.arguments import one_of, whole_number
 from glmort.errors import DataWarning, OptionError, counted, warn
 from glmort.models.inputs.reference import Reference, checked_reference
-from glmort.selection.backtest.backtest import Backtest
+from glmort.notes import option_name
+from glmort.selection.backtest.run import run_backtest
 from glmort.selection.common.assumptions import read_basis
 from glmort.selection.common.cells import read_study
-from glmort.selection.common.entries import Entry, named_entries, unused_name
+from glmort.selection.common.entries import ModelEntry, named_entries, unused_name
 from glmort.selection.common.fit_all import fit_together
-from glmort.selection.compare.comparison import CRITERIA, Comparison
-from glmort.selection.compare.valuation import Prudence
+from glmort.selection.compare.comparison import Comparison
+from glmort.selection.compare.findings import CRITERIA, Findings
+from glmort.selection.compare.valuation import ModelValuations
 from glmort.tables import Kannisto
 from glmort.tables.closure import check_method
 
@@ -99,7 +101,7 @@ def compare(
     elif one_of("criterion", criterion, CRITERIA) == "backtest":
         testing = testing or {}
     if not isinstance(capital, Real) or not 0 < float(capital) < float("inf"):
-        raise OptionError(f"capital must be a positive amount, not {capital!r}.")
+        raise OptionError(f"{option_name('capital')} must be a positive amount, not {capital!r}.")
     window = {"age": age, "start": start, "end": end, "by": by}
     study = read_study(
         entries,
@@ -113,20 +115,21 @@ def compare(
     closures = _closures(closure, entries)
     common = fit_together(entries, study, clip_cohorts, progress)
     for reason, count in common.left_out.items():
-        if "missing" in reason and reason != "missing deaths or exposure":
+        if reason.code == "missing_value":
             warn(f"Left out {counted(count, 'cell')} for every model: {reason}.", DataWarning)
     tested = None
     if testing is not None:
         testing.setdefault(
             "horizon", min(_LONGEST_USUAL_HORIZON, max(1, len(study.data.years) // 3))
         )
-        tested = Backtest(entries, study, clip_cohorts, basis, progress=progress, **testing)
-    prudence = Prudence(entries, common, basis, closures, reference, float(capital))
-    options = {"clip_cohorts": clip_cohorts, **{k: v for k, v in window.items() if v is not None}}
-    return Comparison(prudence, criterion, tested, options)
+        tested = run_backtest(entries, study, clip_cohorts, basis, progress=progress, **testing)
+    valuation = ModelValuations(entries, common, basis, closures, reference, float(capital))
+    options = {"criterion": criterion, "clip_cohorts": clip_cohorts}
+    options |= {name: value for name, value in window.items() if value is not None}
+    return Comparison(Findings(entries, common, CRITERIA[criterion], tested, valuation, options))
 
 
-def _closures(closure: Any, entries: Mapping[str, Entry]) -> dict[str, Any]:
+def _closures(closure: Any, entries: Mapping[str, ModelEntry]) -> dict[str, Any]:
     names = [*entries, unused_name("reference", entries)]
     if not isinstance(closure, Mapping):
         return dict.fromkeys(names, Kannisto() if closure is None else check_method(closure))

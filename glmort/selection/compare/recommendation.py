@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmort.display import span
 from glmort.errors import counted, name_some
-from glmort.selection.backtest.backtest import Backtest
+from glmort.selection.backtest.run import BacktestRun
 
 _TITLES = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "the backtest"}
 _CLOSE_CRITERION = 2.0
@@ -18,7 +18,7 @@ _POOR_EXCESS = 3.0
 _POOR_COVERAGE = 0.1
 
 
-def ranked(scores: pd.DataFrame, criterion: str, backtest: Backtest | None) -> pd.DataFrame:
+def ranked(scores: pd.DataFrame, criterion: str, backtest: BacktestRun | None) -> pd.DataFrame:
     """The best first. Only a converged model has a `rank`; those without the criterion follow."""
     usable = scores["converged"]
     if backtest is not None:
@@ -39,7 +39,7 @@ def eligible(scores: pd.DataFrame, weak: Collection[str]) -> pd.DataFrame:
 
 
 def recommend(
-    scores: pd.DataFrame, criterion: str, backtest: Backtest | None, weak: Collection[str]
+    scores: pd.DataFrame, criterion: str, backtest: BacktestRun | None, weak: Collection[str]
 ) -> list[str]:
     """A few sentences on ranked scores: the choice, the case for it, and what counts against it."""
     usable = eligible(scores, weak)
@@ -84,7 +84,7 @@ def _weakness(names: list[str], passed_over: bool) -> str:
     return f"{sentence}, and no other model converged. Rely on the fitted years alone."
 
 
-def _choice(usable: pd.DataFrame, criterion: str, backtest: Backtest | None) -> list[str]:
+def _choice(usable: pd.DataFrame, criterion: str, backtest: BacktestRun | None) -> list[str]:
     values = usable[criterion].dropna()
     best, lowest = values.index[0], values.iloc[0]
     if len(values) == 1:
@@ -146,7 +146,7 @@ def _closeness(usable: pd.DataFrame) -> list[str]:
     ]
 
 
-def _forecasting(best: str, usable: pd.DataFrame, backtest: Backtest) -> list[str]:
+def _forecasting(best: str, usable: pd.DataFrame, backtest: BacktestRun) -> list[str]:
     frame = backtest.frame
     if not frame["converged"][best]:
         return [f"{best} did not complete the backtest, so its forecasts are untested."]
@@ -155,9 +155,9 @@ def _forecasting(best: str, usable: pd.DataFrame, backtest: Backtest) -> list[st
         nobody = not (frame["relative_deviance"][usable.index] < 1).any()
         subject = "No model forecast better" if nobody else f"{best} forecast no better"
         sentences.append(f"{subject} than assuming that rates stay as they last were.")
-    if row["coverage"] < backtest._level - _POOR_COVERAGE:
+    if row["coverage"] < backtest.level - _POOR_COVERAGE:
         sentences.append(
-            f"The {100 * backtest._level:g}% prediction intervals of {best} held only "
+            f"The {100 * backtest.level:g}% prediction intervals of {best} held only "
             f"{row['coverage']:.0%} of the cells tested, so they understate the risk."
         )
     if untested := [name for name in usable.index if not frame["converged"][name]]:

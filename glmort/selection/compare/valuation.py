@@ -13,17 +13,19 @@ from glmort.contingencies import Annuity
 from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
 from glmort.models.inputs.reference import Reference
-from glmort.selection.common.assumptions import Basis, has_indexes
+from glmort.notes import Note
+from glmort.projection import Forecast, assumptions_of, table_of
+from glmort.selection.common.assumptions import ValuationBasis, has_indexes
 from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.common.cells import Population
-from glmort.selection.common.entries import Entry, unused_name
+from glmort.selection.common.entries import ModelEntry, unused_name
 from glmort.selection.common.fit_all import CommonFits
-from glmort.selection.compare.closed_table import (
-    Outlook,
+from glmort.selection.compare.closed_projection import (
+    ClosedProjection,
+    closed_projection,
     on_years,
-    outlook,
     typical_covariates,
-    unexplained_by_holding,
+    warnings_after_holding,
 )
 
 IMPROVEMENT_YEARS = 20
@@ -43,14 +45,14 @@ _COLUMNS = (
 )
 
 
-class Prudence:
+class ModelValuations:
     """Projects, closes and values each fit and the reference, once and when first asked."""
 
     def __init__(
         self,
-        entries: Mapping[str, Entry],
+        entries: Mapping[str, ModelEntry],
         common: CommonFits,
-        basis: Basis,
+        basis: ValuationBasis,
         closures: Mapping[str, Any],
         reference: Reference | None,
         capital: float,
@@ -71,8 +73,8 @@ class Prudence:
         return [population for population in fitted if population in largest]
 
     @cached_property
-    def outlooks(self) -> dict[tuple[str, str], Attempt]:
-        """By population and model, the attempt at an `Outlook`."""
+    def projections(self) -> dict[tuple[str, str], Attempt]:
+        """By population and model, the attempt at a `ClosedProjection`."""
         found = {}
         for name in self.common.converged:
             forecast = attempt(self.basis.forecast, self.common.fits[name], self.last_year)
@@ -93,7 +95,7 @@ class Prudence:
         for population in self.populations:
             for name in names:
                 key = population.label, name
-                made = self.outlooks.get(key) or Attempt(None, self.common.reason(name), ())
+                made = self.projections.get(key) or Attempt(None, self.common.reason(name), ())
                 values = made if made.reason else attempt(self._values, made.value)
                 deaths = attempt(self._deaths, name, population).value
                 rows[key] = (deaths or {}) | (values.value or {}) | {"reason": values.reason}
@@ -105,12 +107,14 @@ class Prudence:
         reference = frame["annuity"].xs(self.reference_name, level="model")
         return frame.assign(over_reference=frame["annuity"].div(reference, level="population"))
 
-    def warnings(self, name: str) -> list[str]:
-        """What projecting and closing a model gave, or the weakness that is the cause of it."""
+    def warnings(self, name: str) -> list[Note]:
+        """The warnings from projecting and closing a model. A weak fit's own replaces them."""
         if name in self.common.weak:
             return [self.common.weak[name]]
-        texts = [t for key, made in self.outlooks.items() if key[1] == name for t in made.warnings]
-        return unexplained_by_holding(texts)
+        texts = [
+            t for key, made in self.projections.items() if key[1] == name for t in made.warnings
+        ]
+        return warnings_after_holding(texts)
 
     def doubts(self, name: str) -> list[str]:
         """A sentence, if the model projects rising mortality."""
@@ -120,7 +124,7 @@ class Prudence:
 
     def annuity_interval(self, label: str, name: str, seed: int) -> tuple[float, float] | None:
         """The 95% range of the annuity's value over scenarios, for a model that has indexes."""
-        made = self.outlooks.get((label, name))
+        made = self.projections.get((label, name))
         if name not in self.common.fits or not made or made.reason:
             return None
         if not has_indexes(self.common.fits[name]):
@@ -128,21 +132,21 @@ class Prudence:
 
         def quantiles() -> tuple[float, float]:
             scenarios = made.value.forecast.simulate(SCENARIOS, seed=seed)
-            closed = scenarios.table(**made.value.covariates).close(self.closures[name])
+            closed = table_of(scenarios, made.value.covariates).close(self.closures[name])
             lower, upper = np.quantile(self._annuity(closed), [0.025, 0.975])
             return lower, upper
 
         return attempt(quantiles).value
 
-    def _of_model(self, name: str, forecast: Any, population: Population) -> Outlook:
+    def _of_model(self, name: str, forecast: Forecast, population: Population) -> ClosedProjection:
         covariates = typical_covariates(self.entries[name], self.common.study, population)
-        named = {key: value for key, value in population.values.items() if key in covariates}
-        if forecast._projected.options.jump_off == "observed":
-            named = population.values
-        known = forecast.table(**covariates | named)
-        return outlook(known, self.year, self.closures[name], forecast, covariates | named)
+        # Observed rates differ by every key of the cells, whether or not the model uses it.
+        needs_all = assumptions_of(forecast).jump_off == "observed"
+        covariates |= {k: v for k, v in population.values.items() if needs_all or k in covariates}
+        known = table_of(forecast, covariates)
+        return closed_projection(known, self.year, self.closures[name], forecast, covariates)
 
-    def _table_of(self, population: Population) -> Any:
+    def _reference_for(self, population: Population) -> Any:
         if not isinstance(self.reference, Mapping):
             return self.reference
         cells = self.common.study.cells.iloc[population.cells]
@@ -154,11 +158,11 @@ class Prudence:
             )
         return self.reference[sexes.pop()]
 
-    def _of_reference(self, population: Population) -> Outlook:
-        table = self._table_of(population)
+    def _of_reference(self, population: Population) -> ClosedProjection:
+        table = self._reference_for(population)
         known = on_years(table, self.year - 1, self.last_year)
         closure = None if table.closed else self.closures[self.reference_name]
-        return outlook(known, self.year, closure)
+        return closed_projection(known, self.year, closure)
 
     def _deaths(self, name: str, population: Population) -> dict[str, float]:
         used = self.common.used
@@ -166,15 +170,15 @@ class Prudence:
         cells = self.common.study.cells[used][own]
         if name in self.common.converged:
             m = self.common.m(name)[own]
-        elif name == self.reference_name and not self.common.study.data._grid.grouped:
-            m = self._table_of(population).lookup(cells["age"], cells["year"], "m")
+        elif name == self.reference_name and not self.common.study.age_grid.grouped:
+            m = self._reference_for(population).lookup(cells["age"], cells["year"], "m")
         else:
             return {}
         expected = float(cells["exposure"].to_numpy() @ m)
         ratio = cells["deaths"].sum() / expected if expected else np.nan
         return {"expected_deaths": expected, "observed_over_expected": ratio}
 
-    def _values(self, found: Outlook) -> dict[str, Any]:
+    def _values(self, found: ClosedProjection) -> dict[str, Any]:
         age, year, table = self.basis.age, self.year, found.table
         annuity = self._annuity(table)
         ages = np.arange(age, self.common.study.data.ages[-1] + 1)

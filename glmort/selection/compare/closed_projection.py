@@ -1,4 +1,4 @@
-"""From a fit, or a reference, to a closed table that follows a cohort to its end."""
+"""Closing the projected rates of a fit or a reference, so that a cohort can be valued."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from glmort.data.frames import numbers
+from glmort.notes import Note
 from glmort.projection import Forecast
-from glmort.selection.common.cells import Population, Study
-from glmort.selection.common.entries import Entry
+from glmort.selection.common.cells import Population, StudyCells
+from glmort.selection.common.entries import ModelEntry
 from glmort.tables import LifeTable, ProspectiveTable
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class ClosedProjection:
     """One population's closed table.
 
     `known` is the table before any rate was held or closed, and `covariates` are the values at
@@ -37,24 +38,24 @@ class Outlook:
         return year + int(held.argmax()) if held.any() else None
 
 
-def outlook(
+def closed_projection(
     known: ProspectiveTable,
     year: int,
     closure: Any,
     forecast: Forecast | None = None,
     covariates: Mapping[str, Any] | None = None,
-) -> Outlook:
+) -> ClosedProjection:
     """Close a table. From `year` on, an age that runs out of rates keeps its last one."""
     q = known.q
     q.loc[:, year:] = q.ffill(axis="columns").loc[:, year:]
     table = ProspectiveTable.from_q(q, name=known.name, open_ended=known.open_ended)
     closed = table if closure is None else table.close(closure)
-    return Outlook(closed, known, forecast, dict(covariates or {}))
+    return ClosedProjection(closed, known, forecast, dict(covariates or {}))
 
 
-def unexplained_by_holding(warnings: Iterable[str]) -> list[str]:
-    """Each warning once, less those on the missing rates that `outlook` fills."""
-    return [text for text in dict.fromkeys(warnings) if "The projection has no rates" not in text]
+def warnings_after_holding(warnings: Iterable[Note]) -> list[Note]:
+    """Each warning once, less those on the missing rates that `closed_projection` fills."""
+    return [note for note in dict.fromkeys(warnings) if note.code != "no_projected_rates"]
 
 
 def on_years(table: LifeTable | ProspectiveTable, first: int, last: int) -> ProspectiveTable:
@@ -67,7 +68,9 @@ def on_years(table: LifeTable | ProspectiveTable, first: int, last: int) -> Pros
     return ProspectiveTable.from_q(q, name=table.name, open_ended=table.open_ended)
 
 
-def typical_covariates(entry: Entry, study: Study, population: Population) -> dict[str, Any]:
+def typical_covariates(
+    entry: ModelEntry, study: StudyCells, population: Population
+) -> dict[str, Any]:
     """The population's own values; for other covariates, the commonest level or the mean."""
     units = study.cells.iloc[population.cells]
     if entry.individual and study.rows is not None and study.cell_of_row is not None:

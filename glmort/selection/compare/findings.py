@@ -1,0 +1,129 @@
+"""Everything that a comparison found, as the report and the command receive it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from glmort.display import Summary, span
+from glmort.errors import counted, name_some
+from glmort.notes import option
+from glmort.selection.backtest.run import BacktestRun
+from glmort.selection.common.attempts import by_model
+from glmort.selection.common.entries import ModelEntry
+from glmort.selection.common.fit_all import CommonFits
+from glmort.selection.common.scores import fit_scores, scale_note
+from glmort.selection.compare.recommendation import eligible, ranked, recommend
+from glmort.selection.compare.valuation import ModelValuations
+
+CRITERIA = {"aic": "aic", "bic": "bic", "backtest": "backtest_deviance"}
+_SHOWN = ("n_params", "deviance", "aic", "bic", "dispersion", "backtest_deviance", "converged")
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The fits, their ranking and their values. `Comparison` is its public face.
+
+    `criterion` is the column of `scores` that ranks the models. `options` are the arguments of
+    `compare` that no other field records.
+    """
+
+    entries: Mapping[str, ModelEntry]
+    common: CommonFits
+    criterion: str
+    backtest: BacktestRun | None
+    valuation: ModelValuations
+    options: Mapping[str, Any]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row per model, the best first."""
+        return ranked(fit_scores(self.common), self.criterion, self.backtest)
+
+    @cached_property
+    def eligible(self) -> list[str]:
+        """The models that could be recommended, the best first."""
+        return list(eligible(self.scores, self.common.weak).index)
+
+    @property
+    def best(self) -> str | None:
+        return next(iter(self.eligible), None)
+
+    @property
+    def recommendation(self) -> str:
+        return " ".join(self.sentences)
+
+    @property
+    def sentences(self) -> list[str]:
+        """The recommendation, sentence by sentence."""
+        sentences = recommend(self.scores, self.criterion, self.backtest, self.common.weak)
+        best, common = self.best, self.common
+        if best is not None and common.attempts[best].warnings and best not in common.weak:
+            sentences.append(f"The fit of {best} gave a warning: read it before relying on it.")
+        return sentences
+
+    @property
+    def scale(self) -> str:
+        return scale_note(self.common)
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The columns of `scores` that are displayed."""
+        shown = self.scores[[column for column in _SHOWN if column in self.scores]]
+        whole = (shown["n_params"].dropna() % 1 == 0).all()
+        return shown.astype({"n_params": "Int64"}) if whole else shown
+
+    @property
+    def troubles(self) -> list[str]:
+        """Each model's failure and warnings."""
+        attempts = self.common.attempts.items()
+        return by_model({name: (each.reason, *each.warnings) for name, each in attempts})
+
+    @property
+    def notes(self) -> list[str]:
+        """Cautions on models whose covariates are not those that divide the cells."""
+        study, notes = self.common.study, []
+        fitted = {name: self.entries[name].covariates for name in self.common.fits}
+        for key in study.keys:
+            if blind := [name for name, used in fitted.items() if key not in used]:
+                notes.append(f"The cells differ by {key}, which is ignored by {name_some(blind)}.")
+        if "sex" in study.keys and (
+            shared := [
+                name
+                for name, used in fitted.items()
+                if "sex" in used and "sex" not in self.entries[name].variables
+            ]
+        ):
+            notes.append(
+                f"In {name_some(shared)} the sexes share their coefficients, and differ only by "
+                "their reference. Compare each sex alone for coefficients of its own."
+            )
+        for name, used in fitted.items():
+            if unseen := [each for each in used if each not in study.cells.columns]:
+                notes.append(
+                    f"{name} uses {name_some(unseen)}, which the cells add up over: it pays for "
+                    "those terms and gains little by them. "
+                    f"Keep the groups apart with {option('by')}."
+                )
+        return notes
+
+    def summary(self) -> Summary:
+        """What a comparison displays."""
+        study, left_out = self.common.study, self.common.left_out
+        cells = study.cells[self.common.used]
+        ages = study.age_grid.among(cells["age"].to_numpy()).describe()
+        years = span(cells["year"].to_numpy())
+        facts = {"fitted to": f"{counted(len(cells), 'cell')}, ages {ages}, years {years}"}
+        if left_out:
+            facts["left out"] = ", ".join(f"{n:,} ({why})" for why, n in left_out.items())
+        shown = self.ranking.astype(object).map(
+            lambda value: f"{value:,.2f}" if isinstance(value, float) and value == value else value
+        )
+        notes = [self.recommendation, self.scale, *study.losses, *study.remarks]
+        notes += [*self.notes, *self.troubles]
+        title = f"Comparison of {counted(len(self.entries), 'model')}"
+        return Summary(title, facts, {"": shown}, notes, max_rows=40)
