@@ -256,7 +256,7 @@ def _forecasts(
         )
 
     lived = {
-        name: life_expectancies(each.table, [age], years) for name, each in projections.items()
+        name: life_expectancies(each.table, [age], years)[age] for name, each in projections.items()
     }
     followed = pd.RangeIndex(age, max(age + 10, 111), name="age")
     cohort = {

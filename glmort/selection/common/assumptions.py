@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -14,8 +14,8 @@ from glmort.errors import OptionError
 from glmort.models import Fit, state_of
 from glmort.models.results.rate_grid import fitted_years
 from glmort.notes import option, option_name
-from glmort.projection import Forecast
-from glmort.projection.options import read_options
+from glmort.projection import Forecast, with_options
+from glmort.projection.assumptions import read_assumptions
 from glmort.selection.common.cells import StudyCells
 
 _USUAL_AGE = 65
@@ -31,9 +31,9 @@ class ValuationBasis:
 
     def forecast(self, fit: Fit, last_year: int) -> Forecast:
         """Project to `last_year`. The intervals always include the error of the drifts."""
-        checked = read_options(1, dict(self.projection))
+        checked = read_assumptions(1, dict(self.projection))
         uncertain = {
-            kind: replace(getattr(checked, kind), drift_uncertainty=True)
+            kind: with_options(getattr(checked, kind), drift_uncertainty=True)
             for kind in ("period", "cohort", "reverting")
         }
         horizon = last_year - int(fitted_years(state_of(fit).problem)[-1])
@@ -59,7 +59,7 @@ def read_basis(study: StudyCells, age: Any, interest: Any, projection: Any) -> V
             "projection must be a dict of the options of a forecast, such as "
             f'{{"jump_off": "observed"}}, not {projection!r}.'
         )
-    read_options(1, dict(projection or {}))
+    read_assumptions(1, dict(projection or {}))
     return ValuationBasis(int(age), float(interest), dict(projection or {}))
 
 

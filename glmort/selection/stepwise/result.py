@@ -68,7 +68,7 @@ class Stepwise(Displayed):
             "Moves made, in order": self._path["change"].iloc[1:],
             "Moves from the chosen model": last.set_index("move")["change"],
         }
-        label = f"change in {self._criterion_name}"
+        label = f"change in {criterion_name(self)}"
         panels = [
             plots.Bars(values=_with_figures(values), xlabel=label, title=title)
             for title, values in changes.items()
@@ -78,13 +78,9 @@ class Stepwise(Displayed):
         return plots.draw(*(panels or [nothing]), title=self._title)
 
     @property
-    def _criterion_name(self) -> str:
-        return ("" if self.dispersion is None else "Q") + self.criterion.upper()
-
-    @property
     def _title(self) -> str:
         way = "Two-way" if self.direction == "both" else self.direction.capitalize()
-        return f"{way} selection by {self._criterion_name}"
+        return f"{way} selection by {criterion_name(self)}"
 
     @property
     def _path(self) -> pd.DataFrame:
@@ -101,8 +97,13 @@ class Stepwise(Displayed):
         notes = [*self.fit.notes, *self.notes]
         if failed := int((~self._steps["converged"]).sum()):
             notes.append(f"{counted(failed, 'candidate')} in .steps did not converge.")
-        table = path.rename(columns={"score": self._criterion_name})
+        table = path.rename(columns={"score": criterion_name(self)})
         return Summary(self._title, facts, {"": table}, notes, max_rows=20)
+
+
+def criterion_name(selection: Stepwise) -> str:
+    """AIC or BIC, or for a quasi family QAIC or QBIC."""
+    return ("" if selection.dispersion is None else "Q") + selection.criterion.upper()
 
 
 def _with_figures(changes: pd.Series) -> pd.Series:
