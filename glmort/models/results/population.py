@@ -51,7 +51,9 @@ def grid_frame(
         for name in needed
         if name in covariates
     }
-    return frame.assign(**fixed, **given)
+    for name, values in (fixed | given).items():
+        frame[name] = values
+    return frame
 
 
 def matching_rows(problem: Problem, covariates: Mapping[str, Any]) -> pd.DataFrame:
