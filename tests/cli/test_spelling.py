@@ -50,3 +50,8 @@ def test_the_library_speaks_python_again_after_a_command(run, men):
     assert "--annuity-age 20 is outside" in run("compare -m cbd --annuity-age 20")[2]
     with pytest.raises(gm.OptionError, match="annuity_age=20 is outside"):
         gm.compare(gm.CBD(), men, annuity_age=20)
+
+
+def test_a_warning_of_the_library_names_the_flag(run):
+    gm.datasets.simulated_records(3_000, seed=1).frame.to_csv("lives.csv", index=False)
+    assert "fit with --exposure-form power" in run("table lives.csv -m 'died ~ age'")[2]

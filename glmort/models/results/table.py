@@ -13,6 +13,7 @@ from glmort.arrays import Ints
 from glmort.errors import ConvergenceWarning, ModelWarning, warn
 from glmort.models.results.rate_grid import structure, whole_values
 from glmort.models.state import FitState
+from glmort.notes import worded
 from glmort.projection import Structure, fitted_table
 from glmort.ranges import read_range
 from glmort.tables import LifeTable, ProspectiveTable
@@ -52,10 +53,11 @@ def _warn_of_use(state: FitState, highest_q: float) -> None:
     # To first order, odds in proportion to time understate the yearly q by this share.
     bias = highest_q * (1 - float(fraction @ fraction / fraction.sum())) / 2
     if bias > _NOTABLE_BIAS:
+        remedy = worded(python='exposure_form="power"', command="--exposure-form power")
         warn(
             "On part-year rows the offset form understates the yearly q, "
             f"by about {bias:.1%} where "
-            f'it reaches {highest_q:.2f}. For a table, fit with exposure_form="power".',
+            f"it reaches {highest_q:.2f}. For a table, fit with {remedy}.",
             ModelWarning,
         )
 
