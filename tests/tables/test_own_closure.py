@@ -98,11 +98,13 @@ def test_methods_that_print_alike_are_not_merged(old_men):
         gm.compare_closures([first, second], old_men)
 
 
-def test_it_reaches_the_values_and_the_report_of_a_comparison(old_men, tmp_path):
-    method = Plateau(0.03)
+@pytest.mark.parametrize(
+    ("method", "shown"), [(Plateau(0.03), "Plateau(rise=0.03, end=115)"), (Mutable(), "Mutable(")]
+)
+def test_it_closes_the_tables_of_a_report(old_men, tmp_path, method, shown):
     comparison = gm.compare({"LC": gm.LeeCarter()}, old_men, closure=method)
     comparison.to_html(tmp_path / "report.html")
-    assert "closed by Plateau(rise=0.03, end=115)" in (tmp_path / "report.html").read_text("utf-8")
+    assert f"closed by {shown}" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
