@@ -62,3 +62,20 @@ def test_an_smr_is_forecast_along_its_reference(denmark):
     fit = gm.SMR(reference).fit(denmark.select(sex="male", year=(2000, 2012)))
     ratio = fit.forecast(30).table().m / reference.m.loc[55:89, 2000:2042]
     np.testing.assert_allclose(ratio, np.exp(fit.params.iloc[0]))
+
+
+def test_closed_and_scaled_scenarios_keep_their_intervals_rates_and_populations():
+    both = gm.datasets.denmark().select(age=(60, 89), year=(1995, 2012))
+    scenarios = gm.LiLee().fit(both).simulate(40, 10, seed=1).table(sex="male")
+    closed = scenarios.scale(0.9).close(gm.Kannisto())
+    assert isinstance(closed, gm.Scenarios) and closed.closed and closed.seed == 1
+    np.testing.assert_allclose(closed.rates(age=70), 0.9 * scenarios.rates(age=70))
+    at_100 = [table.q.loc[100, 2020] for table in closed]
+    np.testing.assert_allclose(closed.rates(age=100, year=2020).squeeze(), at_100)
+    band = closed.interval(kind="q", age=100).loc[100, 2020]
+    assert band["estimate"] == pytest.approx(np.median(at_100))
+    lived = closed.interval(kind="life_expectancy", age=65).loc[(65, 2020), "estimate"]
+    assert lived == pytest.approx(closed.life_expectancy(65, 2020, kind="period").median())
+    women = scenarios.table(sex="female").scale(0.9).close(gm.Kannisto())
+    assert closed.table(sex="female")[3] == women[3]
+    assert closed.plot("q", age=[80, 100]).axes
