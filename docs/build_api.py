@@ -1,7 +1,6 @@
 """Write api.md from the docstrings. With --pin, also write the signatures that a test holds."""
 
 import inspect
-import pkgutil
 import re
 import sys
 from functools import cached_property
@@ -12,17 +11,29 @@ import glmort as gm
 DOCS = Path(__file__).parent
 PINNED = DOCS.parent / "tests" / "public_api.txt"
 # Users receive these from calls, and never build them.
-RESULTS = {
-    "contingencies": "benefit.Benefit reserves.Reserves risk.BookRisk risk.SplitTable "
-    "risk.Breakdown risk.VarianceSplit sensitivity.RateCurve viager_sale.ViagerSale",
-    "data": "cochran.Cochran crude_rates.CrudeRates",
-    "diagnostics": "Diagnostics ClassificationDiagnostics",
-    "models": "results.bootstrap.Bootstrap",
-    "selection": "backtest.backtest.Backtest compare.comparison.Comparison "
-    "backtest.ensemble.Ensemble backtest.ensemble.EnsembleForecast "
-    "stepwise.likelihood_ratio.LikelihoodRatioTest stepwise.result.Stepwise",
-    "tables": "TableScenarios closure_comparison.ClosureComparison",
-}
+RESULTS = [
+    "Benefit",
+    "Reserves",
+    "BookRisk",
+    "SplitTable",
+    "Breakdown",
+    "VarianceSplit",
+    "RateCurve",
+    "ViagerSale",
+    "Cochran",
+    "CrudeRates",
+    "Diagnostics",
+    "ClassificationDiagnostics",
+    "Bootstrap",
+    "Backtest",
+    "Comparison",
+    "EnsembleFit",
+    "EnsembleForecast",
+    "LikelihoodRatioTest",
+    "Stepwise",
+    "TableScenarios",
+    "ClosureComparison",
+]
 RECEIVED = ("Fit", "Scenarios", "LifeTable", "ProspectiveTable")
 
 
@@ -30,12 +41,10 @@ def public_objects():
     """Each public class and function as (name, object, whether users call it)."""
     for prefix, module in (("gm", gm), ("gm.datasets", gm.datasets), ("gm.sklearn", gm.sklearn)):
         for name in module.__all__:
-            if callable(thing := getattr(module, name)):
+            if callable(thing := getattr(module, name)) and name not in RESULTS:
                 yield f"{prefix}.{name}", thing, name not in (*RECEIVED, "Forecast")
-    for layer, paths in RESULTS.items():
-        for path in paths.split():
-            thing = pkgutil.resolve_name(f"glmort.{layer}.{path}")
-            yield thing.__name__, thing, False
+    for name in RESULTS:
+        yield name, getattr(gm, name), False
 
 
 def signature(thing):

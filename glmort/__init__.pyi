@@ -10,11 +10,27 @@ from .contingencies import (
     Viager as Viager,
     YieldCurve as YieldCurve,
 )
+from .contingencies.benefit import Benefit as Benefit
+from .contingencies.reserves import Reserves as Reserves
+from .contingencies.risk import (
+    BookRisk as BookRisk,
+    Breakdown as Breakdown,
+    SplitTable as SplitTable,
+    VarianceSplit as VarianceSplit,
+)
+from .contingencies.sensitivity import RateCurve as RateCurve
+from .contingencies.viager_sale import ViagerSale as ViagerSale
 from .data import (
     MortalityData as MortalityData,
     Records as Records,
 )
+from .data.cochran import Cochran as Cochran
+from .data.crude_rates import CrudeRates as CrudeRates
 from .data.train_test import split_by_life as split_by_life
+from .diagnostics import (
+    ClassificationDiagnostics as ClassificationDiagnostics,
+    Diagnostics as Diagnostics,
+)
 from .errors import (
     ConvergenceWarning as ConvergenceWarning,
     DataError as DataError,
@@ -58,6 +74,7 @@ from .models import (
     Weibull as Weibull,
     load as load,
 )
+from .models.results.bootstrap import Bootstrap as Bootstrap
 from .projection import (
     Arima as Arima,
     Forecast as Forecast,
@@ -67,12 +84,19 @@ from .projection import (
     RandomWalk as RandomWalk,
     Scenarios as Scenarios,
 )
-from .selection.backtest.backtest import backtest as backtest
+from .selection.backtest.backtest import Backtest as Backtest, backtest as backtest
+from .selection.backtest.ensemble import (
+    EnsembleFit as EnsembleFit,
+    EnsembleForecast as EnsembleForecast,
+)
 from .selection.compare.compare import compare as compare
+from .selection.compare.comparison import Comparison as Comparison
 from .selection.stepwise.likelihood_ratio import (
+    LikelihoodRatioTest as LikelihoodRatioTest,
     drop_one as drop_one,
     likelihood_ratio_test as likelihood_ratio_test,
 )
+from .selection.stepwise.result import Stepwise as Stepwise
 from .selection.stepwise.search import stepwise as stepwise
 from .solver.families import Link as Link
 from .tables import (
@@ -85,8 +109,10 @@ from .tables import (
     LifeTable as LifeTable,
     ProspectiveTable as ProspectiveTable,
     SelectTable as SelectTable,
+    TableScenarios as TableScenarios,
     Truncation as Truncation,
     compare_closures as compare_closures,
 )
+from .tables.closure_comparison import ClosureComparison as ClosureComparison
 
 __version__: str

@@ -290,10 +290,6 @@ class Fit(Displayed):
     def _with(self, state: FitState) -> Fit:
         return Fit(self._model, state)
 
-    @property
-    def _problem(self) -> Any:  # SHIM
-        return self._state.problem
-
     def _display(self) -> Summary:
         return brief(self._state)
 

@@ -153,17 +153,6 @@ class Model(Displayed):
     def _display(self) -> Summary:
         return Summary(self._spec.given_name or "Model", self._spec.facts())
 
-    # SHIM start
-    _parsed = property(lambda self: self._spec.parsed)
-    _reference = property(lambda self: self._spec.reference)
-    _name = property(
-        lambda self: self._spec.given_name,
-        lambda self, name: setattr(self, "_spec", replace(self._spec, given_name=name)),
-    )
-    _sample = property(lambda self: self._spec.sample)
-    _facts = property(lambda self: self._spec.facts)
-    # SHIM end
-
 
 @dataclass(frozen=True)
 class _Overridden(Estimator):

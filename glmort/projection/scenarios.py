@@ -271,3 +271,7 @@ def mix(parts: Sequence[Scenarios]) -> Scenarios:
             )
     blocks = [block for part in parts for block in part._blocks]
     return Scenarios(blocks, covariates=first._covariates)
+
+
+def with_seed(scenarios: Scenarios, seed: int) -> Scenarios:
+    return Scenarios(scenarios._blocks, seed=seed, covariates=scenarios._covariates)

@@ -177,6 +177,3 @@ def _weakness(problem: Problem, inflation: float) -> Note:
         "forecasts are unreliable.",
         remedy,
     )
-
-
-WEAK_FIT = "The fit is weakly identified"  # SHIM

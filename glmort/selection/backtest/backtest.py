@@ -11,7 +11,7 @@ import pandas as pd
 from glmort.arguments import one_of
 from glmort.display import Displayed, Summary
 from glmort.errors import ModelError, ModelWarning, name_some, warn
-from glmort.selection.backtest.ensemble import Ensemble
+from glmort.selection.backtest.ensemble import EnsembleFit
 from glmort.selection.backtest.run import AXES, BacktestRun, run_backtest
 from glmort.selection.common.assumptions import read_basis
 from glmort.selection.common.attempts import by_model
@@ -135,7 +135,7 @@ class Backtest(Displayed):
         """The measures by model and "horizon", "age", "origin", "year" or "population"."""
         return self._run.by(one_of("name", name, AXES))
 
-    def ensemble(self) -> Ensemble:
+    def ensemble(self) -> EnsembleFit:
         """The models refitted on all the years, and mixed by their `weights`."""
         weights = self.weights
         entries = {name: self._run.entries[name] for name in weights.index[weights > 0]}
@@ -148,7 +148,7 @@ class Backtest(Displayed):
                 "No model converged at every origin and on all the years, so there is no ensemble. "
                 "The backtest's frame gives the reasons."
             )
-        return Ensemble(fits, weights[list(fits)])
+        return EnsembleFit(fits, weights[list(fits)])
 
     def plot(self) -> Figure:
         """Errors by horizon and by age, and the coverage of intervals. Returns the figure."""

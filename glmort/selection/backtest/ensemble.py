@@ -17,13 +17,14 @@ from glmort.arguments import whole_number
 from glmort.display import Displayed, Summary
 from glmort.models import Fit, state_of
 from glmort.projection import Forecast, Scenarios, mix
+from glmort.projection.scenarios import with_seed
 from glmort.tables import ProspectiveTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Ensemble(Displayed):
+class EnsembleFit(Displayed):
     """A mix of fits, from `Backtest.ensemble`. Its log m is the weighted mean of theirs.
 
     Examples
@@ -99,7 +100,7 @@ class EnsembleForecast(Displayed):
             for name, size, own in zip(ends.index, np.diff(ends, prepend=0), seeds, strict=True)
             if size
         ]
-        return Scenarios(mix(parts)._blocks, seed=seed)
+        return with_seed(mix(parts), seed)
 
     def plot(self, kind: str = "q", **options: Any) -> Figure:
         """The fan chart of 2,000 scenarios; see `Forecast.plot`."""
