@@ -1,9 +1,8 @@
 """Turning a formula and data into design matrices. Only this package uses formulaic or patsy."""
 
 from glmort.formula.design import Design, ProductTerm
-from glmort.formula.evaluation import column_values
 from glmort.formula.factors import INDEXES, Encoder, Rows
-from glmort.formula.parsing import Formula, Mult, Term, parse
+from glmort.formula.parsing import Formula, Mult, Term, parse, without_dot
 from glmort.formula.pieces import Piece
 
 __all__ = [
@@ -16,6 +15,6 @@ __all__ = [
     "ProductTerm",
     "Rows",
     "Term",
-    "column_values",
     "parse",
+    "without_dot",
 ]

@@ -12,10 +12,12 @@ import numpy as np
 from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats
+from glmort.errors import counted
 from glmort.solver.smoothing import Penalty
 
 _DEGREE = 3
 _DEFAULT_SIZES = {1: 20, 2: 10}
+_COLUMNS_PER_VALUE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ def smooth(
     remedy = 'Use method="pspline", with a smaller k.'
     limits.check("COEFFICIENTS", prod(counts), "Coefficients of one smooth", remedy)
     limits.check("DESIGN_VALUES", prod(counts) * len(variables[0]), "Values of one smooth", remedy)
-    margins = [_splines(x, t, degree) for x, t in zip(variables, state["knots"], strict=True)]
+    margins = [b_splines(x, t, degree) for x, t in zip(variables, state["knots"], strict=True)]
     columns = reduce(lambda a, b: (a[:, None] * b[None]).reshape(-1, a.shape[1]), margins)
     if any(weight is not None and not weight > 0 for weight in weights):
         raise ValueError("penalty must be above 0")
@@ -70,6 +72,18 @@ def smooth(
         raise ValueError("there are too few values for differences of that order")
     names = tuple(range(1, len(columns) + 1))
     return NumericColumns(columns, names, Penalty(tuple(counts), tuple(orders), tuple(weights)))
+
+
+def check_distinct(columns: int, values: Floats) -> None:
+    """Refuse a spline far richer than its values, which would take long and determine nothing."""
+    # The first rows nearly always settle it, and spare a sort of them all.
+    for some in (values[:1000], values):
+        if columns <= _COLUMNS_PER_VALUE * (distinct := len(np.unique(some, axis=0))):
+            return
+    raise ValueError(
+        f"it has {columns:,} columns for {counted(distinct, 'distinct value')}, and the data can "
+        f"determine at most {distinct:,} of them"
+    )
 
 
 def _each(value: Any, count: int) -> list[Any]:
@@ -93,10 +107,12 @@ def _knots(x: Floats, method: str, size: Any, default_size: int) -> Floats:
     size = max(min(default_size, len(np.unique(x))), _DEGREE + 1) if size is None else size
     size = whole_number("k", size, _DEGREE + 1)
     limits.check("COEFFICIENTS", size, "Coefficients of one smooth", "Use a smaller k.")
+    check_distinct(size, x)
     return lower + (upper - lower) * (np.arange(-_DEGREE, size + 1) / (size - _DEGREE))
 
 
-def _splines(x: Floats, knots: Floats, degree: int) -> Floats:
+def b_splines(x: Floats, knots: Floats, degree: int) -> Floats:
+    """A row for each B-spline, which goes straight on beyond the knots."""
     from scipy.interpolate import BSpline
 
     distinct, rows = np.unique(x, return_inverse=True)

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.columns import column_values
 from glmort.formula import functions as builtin
-from glmort.formula.syntax import ColumnName, function_name
+from glmort.formula.numpy_pandas import CONSTANTS, LEARNING_METHODS, PLAIN_METHODS
+from glmort.formula.splines import State
+from glmort.formula.syntax import ColumnName, dotted_name, function_name
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -33,7 +36,6 @@ _LOGIC: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_NUMBERS_AS_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
 class Evaluator:
@@ -43,7 +45,7 @@ class Evaluator:
         self,
         column: Callable[[str], Any],
         functions: Mapping[str, Callable[..., Any]],
-        states: dict[tuple[int, ...], builtin.State],
+        states: dict[tuple[int, ...], State],
     ) -> None:
         self.column, self.functions, self.states = column, functions, states
 
@@ -59,6 +61,11 @@ class Evaluator:
             return node.value
         if isinstance(node, ast.List | ast.Tuple):
             return values(*node.elts)
+        if isinstance(node, ast.Dict):
+            items = values(*node.keys, *node.values)  # type: ignore[arg-type]
+            return dict(zip(items[: len(node.keys)], items[len(node.keys) :], strict=True))
+        if isinstance(node, ast.Attribute):
+            return values(node.value)[0] if node.attr == "str" else CONSTANTS[dotted_name(node)]
         if isinstance(node, ast.UnaryOp):
             return _operate(node.op, *values(node.operand))
         if isinstance(node, ast.BinOp):
@@ -90,10 +97,11 @@ class Evaluator:
             return _plain(self.functions[name](*arguments, **options))
         plain, learning = builtin.PLAIN, builtin.LEARNING
         if name is None:
-            name, plain, learning = node.func.attr, builtin.PLAIN_METHODS, builtin.LEARNING_METHODS
+            name, plain, learning = node.func.attr, PLAIN_METHODS, LEARNING_METHODS
         if name in plain:
-            return plain[name](*arguments, **options)
+            return _plain(plain[name](*arguments, **options))
         arguments = [_numbers(each) if _is_column(each) else each for each in arguments]
+        options = {k: _numbers(v) if _is_column(v) else v for k, v in options.items()}
         return learning[name](self.states.setdefault(path, {}), *arguments, **options)
 
 
@@ -103,19 +111,6 @@ def _is_column(value: Any) -> bool:
 
 def _plain(value: Any) -> Any:
     return column_values(value) if isinstance(value, pd.Series) else value
-
-
-def column_values(series: pd.Series) -> Any:
-    """A column as a NumPy array if it holds numbers, and as its pandas array otherwise."""
-    if series.dtype == object and pd.api.types.infer_dtype(series) in _NUMBERS_AS_OBJECTS:
-        series = pd.to_numeric(series)
-    if series.dtype.kind not in "biuf":
-        return series.array
-    if isinstance(series.dtype, np.dtype):
-        return series.to_numpy()
-    if series.hasnans:
-        return series.to_numpy(dtype=float, na_value=np.nan)
-    return series.to_numpy(dtype=series.dtype.numpy_dtype)
 
 
 def _numbers(value: Any) -> Any:

@@ -15,11 +15,13 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
-from glmort.arrays import Bools, Floats, Ints
+from glmort.arrays import Bools, Ints
+from glmort.columns import column_values
 from glmort.errors import DataError, FormulaError, LimitError, counted, name_some
 from glmort.formula.bases import NumericColumns
+from glmort.formula.contrasts import AsFactor, ContrastColumns, coded, is_matrix
 from glmort.formula.evaluation import Evaluator
-from glmort.formula.functions import AsFactor, State
+from glmort.formula.splines import State
 from glmort.formula.syntax import ColumnName, Expression
 from glmort.solver.blocks import CHUNK_ROWS
 
@@ -47,8 +49,10 @@ class Factor:
     states: dict[tuple[int, ...], State] = field(default_factory=dict)
     levels: pd.Index | None = None
     baseline: int = 0
-    # For contrasts other than treatment: a row for each level, and the names of the columns.
-    coding: tuple[Floats, list[str]] | None = None
+    # For contrasts other than treatment.
+    coding: ContrastColumns | None = None
+    # Whether its numbers stand for true and false.
+    is_logical: bool = False
 
     @property
     def n_levels(self) -> int:
@@ -95,6 +99,7 @@ class Encoder:
                 self._encoded[expression] = self._learn_levels(factor, value)
             else:
                 self._encoded[expression] = self._numbers(expression, value)
+                factor.is_logical = isinstance(value, np.ndarray) and value.dtype == bool
             self._factors[expression] = factor
         return self._factors[expression]
 
@@ -157,6 +162,8 @@ class Encoder:
         return value if hasattr(value, "dtype") else np.asarray(value)
 
     def _numbers(self, expression: Expression, value: Any) -> NumericColumns:
+        if isinstance(value, pd.Categorical):
+            value = column_values(pd.Series(np.asarray(value)))
         if not _is_numeric(value):
             raise DataError(
                 f"{expression.text} was a number in the fitted data and is not here. "
@@ -189,7 +196,8 @@ class Encoder:
             stated = pd.Index(value.levels).unique()
             factor.levels = stated[stated.isin(present)]
         codes = self._look_up(factor, codes, present)
-        if value.contrasts is not None and factor.index is None:
+        # An index keeps every level, which spans what any named contrasts would.
+        if value.contrasts is not None and (factor.index is None or is_matrix(value.contrasts)):
             _apply_contrasts(factor, value.contrasts)
         return codes
 
@@ -199,7 +207,7 @@ class Encoder:
             self._refuse(factor.expression, codes < 0, "missing or infinite")
         if present is factor.levels:
             return _compact(codes, len(codes), len(present))
-        positions = factor.levels.get_indexer(present)
+        positions = _comparable(factor.levels).get_indexer(_comparable(present))
         if (positions < 0).any():
             hint = {
                 "year": " For later years use fit.forecast(...).",
@@ -218,6 +226,15 @@ class Encoder:
 def _compact(codes: Ints, n_rows: int, largest: int) -> Ints:
     """Many codes are kept narrow to save memory; a few stay as NumPy indexes with them."""
     return codes.astype(np.int16) if n_rows > CHUNK_ROWS and largest < 2**15 else codes
+
+
+def _comparable(levels: pd.Index) -> pd.Index:
+    """Levels in a type under which true is 1, and a decimal is the float nearest to it."""
+    if levels.dtype.kind == "b" or levels.dtype == object:
+        values = column_values(pd.Series(levels))
+        if isinstance(values, np.ndarray):
+            return pd.Index(values.astype(np.int64) if values.dtype == bool else values)
+    return levels
 
 
 def _is_numeric(value: Any) -> bool:
@@ -245,8 +262,11 @@ def _factorise(values: Any) -> tuple[Ints, pd.Index]:
 
 
 def _apply_contrasts(factor: Factor, contrasts: Any) -> None:
-    from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
-
+    if factor.index is not None:
+        raise FormulaError(
+            f"{factor.expression.text}: an index keeps every level, so it takes no matrix of "
+            f"contrasts. Write C(I({factor.index}), ...) for a plain factor."
+        )
     assert factor.levels is not None
     levels = factor.levels.tolist()
     limits.check(
@@ -255,21 +275,4 @@ def _apply_contrasts(factor: Factor, contrasts: Any) -> None:
         f"Levels of {factor.expression.text}",
         "If it is an identifier, or a number taken for a factor, leave it out or group its values.",
     )
-    if not isinstance(contrasts, Contrasts):
-        raise FormulaError(
-            f"{factor.expression.text}: the second argument of C is a contrast, such as "
-            f"Treatment({levels[0]!r}) or Sum."
-        )
-    try:
-        names = list(contrasts.get_coding_column_names(levels, reduced_rank=True))
-    except ValueError as error:
-        raise FormulaError(
-            f"{factor.expression.text}: the reference level is not among {name_some(levels)}. "
-            "Choose one of them."
-        ) from error
-    if isinstance(contrasts, TreatmentContrasts):
-        factor.baseline = next(i for i, level in enumerate(levels) if level not in names)
-    else:
-        matrix = np.asarray(contrasts.get_coding_matrix(levels, reduced_rank=True), dtype=float)
-        template = contrasts.get_factor_format(levels, reduced_rank=True)
-        factor.coding = matrix, [template.format(name="", field=name) for name in names]
+    factor.baseline, factor.coding = coded(factor.expression.text, contrasts, levels)

@@ -8,6 +8,7 @@ and ``a:b`` stand inside one.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import comb
@@ -16,7 +17,7 @@ from typing import Any
 from glmort import limits
 from glmort.errors import FormulaError
 from glmort.formula.scanning import Span
-from glmort.formula.syntax import Expression, read_expression
+from glmort.formula.syntax import DOT, Expression, read_expression
 
 _MULT = re.compile(r"[mM]ult\s*\(")
 _MULT_USAGE = "Write mult(a, b) or mult(a, b, by=group), where a and b are each one term."
@@ -62,8 +63,7 @@ class Formula:
         parts = [*map(str, self.terms), *(offset.text for offset in self.offsets)]
         if not self.intercept or not self.terms:
             parts.insert(0, str(int(self.intercept)))
-        response = self.response or "deaths"
-        return f"{response if response.isidentifier() else f'`{response}`'} ~ {' + '.join(parts)}"
+        return f"{_quoted(self.response or 'deaths')} ~ {' + '.join(parts)}"
 
     @cached_property
     def expressions(self) -> tuple[Expression, ...]:
@@ -74,6 +74,29 @@ class Formula:
     def variables(self) -> tuple[str, ...]:
         """The columns that the right-hand side reads."""
         return tuple(dict.fromkeys(name for each in self.expressions for name in each.variables))
+
+    @property
+    def has_dot(self) -> bool:
+        """Whether it has ``.``, which only the columns of some data can give a meaning."""
+        return DOT in self.variables
+
+
+def without_dot(text: str, columns: Iterable[str]) -> str:
+    """A formula with these columns in the place of its dots.
+
+    >>> without_dot("died ~ .^2 - id", ["age", "policy year"])
+    'died ~ (age + `policy year`)^2 - id'
+    """
+    terms = " + ".join(map(_quoted, columns)) or "1"
+    right = Span(text, 0, len(text)).split("~")[-1]
+    for span, is_operand in reversed(list(right.pieces())):
+        if is_operand and span.text == DOT:
+            text = f"{text[: span.start]}({terms}){text[span.end :]}"
+    return text
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
 
 
 def parse(text: str, functions: tuple[str, ...] = ()) -> Formula:
@@ -97,7 +120,7 @@ def _parse(text: str, functions: tuple[str, ...]) -> Formula:
         )
     response = None
     if left and left[0].text.strip():
-        response = left[0].text.strip()
+        response = re.sub(r"""^Q\((["'])([^`]+)\1\)$""", r"`\2`", left[0].text.strip())
         if not re.fullmatch(r"[^\W\d][\w.]*|`[^`]+`", response):
             raise left[0].error(
                 "The left-hand side names the column of deaths and nothing else: the family "

@@ -117,6 +117,8 @@ class Piece:
     def _width(self, factor: Factor, reduced: bool) -> int:
         if factor.levels is None:
             return len(self.bases[factor].columns)
+        if reduced and factor.coding is not None:
+            return len(factor.coding[1])
         return len(factor.levels) - reduced
 
     def _columns(self, encoder: Encoder, factor: Factor) -> Floats:

@@ -9,9 +9,11 @@ from glmort.errors import FormulaError
 from glmort.notes import Note, worded
 
 QUOTED = r"`[^`]*`|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
-_TOKEN = re.compile(rf"{QUOTED}|%in%|\d+\.?\d*|[^\W\d][\w.]*|\S", re.DOTALL)
+_TOKEN = re.compile(rf"{QUOTED}|%in%|[<>=!]=|//|\d+\.?\d*|[^\W\d][\w.]*|\S", re.DOTALL)
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _OPERATORS = {"~", "+", "-", "*", "/", ":", "^", "(", ")", "%in%", "0", "1"}
+# These mean nothing between terms, so they belong to the operand.
+_WITHIN_OPERAND = {"<", "<=", ">", ">=", "==", "!=", "//", "%"}
 
 
 @dataclass(frozen=True)
@@ -80,17 +82,43 @@ class Span:
             if token.text in _OPERATORS or is_power:
                 yield token, False
                 continue
-            is_name = token.text[0].isidentifier()
-            is_call = is_name and position < len(tokens) and tokens[position][0].text == "("
-            if is_call or token.text == "{":
-                position += is_call
-                while tokens[position][1] > depth:
-                    position += 1
-                token = self.part(token.start, tokens[position][0].end)
-                position += 1
-            elif not is_name and token.text[0] != "`":
-                raise token.error(
-                    f"{token.text} cannot stand between terms. Join terms with + - * / or :, "
-                    "and put arithmetic inside I(...)."
-                )
-            yield token, True
+            first = position - 1
+            position = _end_of_value(tokens, first)
+            if _text_at(tokens, position) in _WITHIN_OPERAND:
+                symbol, negative = tokens[position][0], _text_at(tokens, position + 1) == "-"
+                position = _end_of_value(tokens, position + 1 + negative, literal=True)
+                # R reads (a + b > 0) as one comparison, and patsy as two terms.
+                around = _text_at(tokens, first - 1), _text_at(tokens, position)
+                if depth and around != ("(", ")"):
+                    raise _not_between_terms(symbol)
+            yield self.part(token.start, tokens[position - 1][0].end), True
+
+
+def _text_at(tokens: list[tuple[Span, int]], position: int) -> str:
+    return tokens[position][0].text if 0 <= position < len(tokens) else ""
+
+
+def _end_of_value(tokens: list[tuple[Span, int]], position: int, *, literal: bool = False) -> int:
+    """The position after a name, a call or braces, and after any methods that are called on it."""
+    text = _text_at(tokens, position)
+    is_name = text[:1].isidentifier()
+    is_literal = literal and (text[:1].isdigit() or text[:1] in ("'", '"'))
+    if not (is_name or is_literal or text[:1] in ("`", "{", ".")):
+        raise _not_between_terms(tokens[position - literal][0])
+    position += text != "{"
+    if text == "{" or (is_name and _text_at(tokens, position) == "("):
+        depth = tokens[position][1]
+        position += 1
+        while tokens[position][1] > depth:
+            position += 1
+        position += 1
+    if _text_at(tokens, position) == "." and _text_at(tokens, position + 2) == "(":
+        return _end_of_value(tokens, position + 1)
+    return position
+
+
+def _not_between_terms(token: Span) -> FormulaError:
+    return token.error(
+        f"{token.text} cannot stand between terms. Join terms with + - * / or :, "
+        "and put arithmetic inside I(...)."
+    )

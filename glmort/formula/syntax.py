@@ -3,7 +3,8 @@
 An operand such as ``log(age + 0.5)`` is Python, and a formula can come from a saved file or a
 command line. So its syntax tree is checked here before any data is touched, and it is never handed
 to ``eval``: `evaluation` walks the checked tree itself. Allowed are columns, literals, lists,
-arithmetic, comparisons, and calls of the functions and methods named in `functions`.
+dicts, constants such as ``np.pi``, arithmetic, comparisons, and calls of the functions and methods
+named in `functions`.
 """
 
 import ast
@@ -12,9 +13,12 @@ import keyword
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from glmort import limits
-from glmort.formula.functions import CONTRASTS, METHODS, NAMES
+from glmort.formula.contrasts import CONTRASTS
+from glmort.formula.functions import METHODS, NAMES
+from glmort.formula.numpy_pandas import CONSTANTS, TEXT_METHODS, TYPES
 from glmort.formula.scanning import QUOTED, Span
 from glmort.notes import worded
 
@@ -32,11 +36,34 @@ _RESERVED = set(keyword.kwlist) - {
     "for",
     "in",
 }
-_FROM_R = {"factor": "C", "as.factor": "C", "TRUE": "True", "FALSE": "False"}
-_WORD = re.compile(rf"{QUOTED}|\^|as\.factor(?=\s*\()|(?<![\w.])[^\W\d]\w*", re.DOTALL)
+_FROM_R = {
+    "factor": "C",
+    "as.factor": "C",
+    "TRUE": "True",
+    "FALSE": "False",
+    "Boundary.knots": "Boundary_knots",
+    "include.lowest": "include_lowest",
+}
+_WORD = re.compile(
+    rf"{QUOTED}|\^|as\.factor(?=\s*\()|Boundary\.knots|include\.lowest|(?<![\w.])[^\W\d]\w*",
+    re.DOTALL,
+)
+# How a module's name is shortened. patsy's functions go by their own names.
+_MODULES = {
+    "numpy.": "np.",
+    "pandas.": "pd.",
+    "patsy.contrasts.": "",
+    "patsy.builtins.": "",
+    "patsy.": "",
+}
+# Rows with a blank are left out before any term is computed, so these would never see one.
+_ON_BLANKS = ("fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull")
+# Stands for every column that has no other part in the model.
+DOT = "."
 _PLAIN_NODES = (
     *(
         ast.Constant,
+        ast.Dict,
         ast.List,
         ast.Tuple,
         ast.BinOp,
@@ -72,22 +99,38 @@ class Expression:
         return self.tree.id if isinstance(self.tree, ColumnName) else self.text
 
 
+def dotted_name(node: ast.AST) -> str:
+    """``log`` or ``np.pi``; empty for anything but a plain name with its attributes."""
+    parts: list[str] = []
+    while isinstance(node, ast.Attribute):
+        parts.insert(0, node.attr)
+        node = node.value
+    if type(node) is not ast.Name:
+        return ""
+    name = ".".join([node.id, *parts])
+    module = next((module for module in _MODULES if name.startswith(module)), "")
+    return _MODULES.get(module, "") + name.removeprefix(module)
+
+
 def function_name(call: ast.Call) -> str | None:
     """``log`` or ``np.log``; None for a method of a value."""
-    function = call.func
-    if isinstance(function, ast.Attribute):
-        owner = function.value
-        is_module = type(owner) is ast.Name and owner.id in ("np", "numpy", "contr")
-        return f"{owner.id.replace('numpy', 'np')}.{function.attr}" if is_module else None  # type: ignore[attr-defined]
-    return function.id if isinstance(function, ast.Name) else None
+    if not isinstance(call.func, ast.Attribute):
+        return call.func.id if isinstance(call.func, ast.Name) else None
+    name = dotted_name(call.func)
+    owner = name.rpartition(".")[0]
+    # A column can be called pd or math, and have methods.
+    is_module = owner in ("pd", "math") and call.func.attr not in METHODS
+    return name if name and (is_module or owner in ("", "np", "contr")) else None
 
 
 def read_expression(span: Span, functions: tuple[str, ...]) -> Expression:
     """Parse and check an operand, reading R's ``^``, ``factor`` and ``TRUE`` as R does."""
     source = span.text.strip()
+    if source == DOT:
+        return Expression(DOT, ColumnName(DOT, ast.Load()), (DOT,))
     if re.fullmatch(r"[^\W\d][\w.]*", source) and "." in source:
         source = f"`{source}`"
-    elif source.startswith("{"):
+    elif source.startswith("{") and source.endswith("}"):
         source = f"I({source[1:-1]})"
     escaped: dict[str, str] = {}
     prefix = _ESCAPED
@@ -111,6 +154,8 @@ def read_expression(span: Span, functions: tuple[str, ...]) -> Expression:
         raise span.error(f"This is not a valid expression.{hint}") from None
     limits.check("FORMULA_NESTING", _depth(tree) / 5, "Nested operations", "Simplify the formula.")
     tree = _AllowListChecker(span, functions, escaped).visit(tree)
+    if isinstance(tree, ast.Compare | ast.BinOp):
+        tree = ast.Call(ast.Name("I", ast.Load()), [tree], [])
     variables = tuple(dict.fromkeys(_columns(tree)))
     return Expression(_TextWriter().text(tree), tree, variables)
 
@@ -127,6 +172,8 @@ class _AllowListChecker(ast.NodeTransformer):
         )
         if isinstance(node, ast.keyword) and (node.arg is None or node.arg.startswith("_")):
             is_literal = False
+        if isinstance(node, ast.Dict) and None in node.keys:
+            is_literal = False
         if not isinstance(node, _PLAIN_NODES) or not is_literal:
             hint = (
                 " Write & | ~ for and, or, not." if isinstance(node, ast.BoolOp | ast.Not) else ""
@@ -141,6 +188,9 @@ class _AllowListChecker(ast.NodeTransformer):
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
         return self.generic_visit(node)
 
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        return node if dotted_name(node) in CONSTANTS else self.generic_visit(node)
+
     def visit_Name(self, node: ast.Name) -> ast.AST:
         return ColumnName(self.escaped.get(node.id, node.id), ast.Load())
 
@@ -148,21 +198,16 @@ class _AllowListChecker(ast.NodeTransformer):
         name = function_name(node)
         if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
             return ColumnName(str(node.args[0].value), ast.Load())
+        last = node.func.attr if isinstance(node.func, ast.Attribute) else name
+        if last in _ON_BLANKS and name not in self.functions:
+            raise self.span.error(
+                f"{last}() is not allowed in a formula: a row with a missing value is left out "
+                "before any term is computed. Make that column in the data, before the fit."
+            )
         if name is None:
-            if not isinstance(node.func, ast.Attribute) or node.func.attr not in METHODS:
-                more = worded(python="; for more, pass functions={...}", command="")
-                raise self.span.error(
-                    f"Calling {ast.unparse(node.func)} is not allowed in a formula. The methods "
-                    f"allowed are {', '.join(sorted(METHODS))}{more}."
-                )
-            node.func.value = self.visit(node.func.value)
-            if node.func.attr == "astype" and [ast.unparse(a) for a in node.args] in (
-                ["int"],
-                ["float"],
-            ):
-                node.args = [ast.Constant(ast.unparse(node.args[0]))]
+            self._check_method(node)
         elif name not in NAMES and name not in self.functions:
-            close = ["cr"] if name == "ns" else ["smooth"] if name == "s" else []
+            close = ["smooth"] if name == "s" else []
             close = close or difflib.get_close_matches(
                 name, [*NAMES, *self.functions], n=1, cutoff=0.7
             )
@@ -174,17 +219,50 @@ class _AllowListChecker(ast.NodeTransformer):
                 + worded(python=f" To use your own, pass functions={{{name!r}: ...}}.", command="")
             )
         if name == "C":
-            self._call_bare_contrasts(node)
+            self._tidy_factor(node)
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(argument) for argument in node.keywords]
         return node
 
+    def _check_method(self, node: ast.Call) -> None:
+        method = node.func
+        if not isinstance(method, ast.Attribute) or method.attr not in METHODS:
+            more = worded(python="; for more, pass functions={...}", command="")
+            raise self.span.error(
+                f"Calling {ast.unparse(method)} is not allowed in a formula. The methods "
+                f"allowed are {', '.join(sorted(METHODS))}{more}."
+            )
+        owner = method.value
+        is_on_text = isinstance(owner, ast.Attribute) and owner.attr == "str"
+        holder: Any = owner if is_on_text and method.attr in TEXT_METHODS else method
+        holder.value = self.visit(holder.value)
+        if method.attr == "astype":
+            node.args = [_type_as_text(each) for each in node.args]
+            for each in node.keywords:
+                each.value = _type_as_text(each.value)
+
     @staticmethod
-    def _call_bare_contrasts(node: ast.Call) -> None:
-        """``C(x, Sum)`` means ``C(x, Sum())``."""
-        if len(node.args) > 1 and ast.unparse(node.args[1]) in CONTRASTS:
-            node.args[1] = ast.Call(node.args[1], [], [])
-            node.args[1].bare = True  # type: ignore[attr-defined]
+    def _tidy_factor(node: ast.Call) -> None:
+        """``C(data=x)`` means ``C(x)``, and ``C(x, Sum)`` means ``C(x, Sum())``."""
+        for each in list(node.keywords):
+            if each.arg == "data" and not node.args:
+                node.args.append(each.value)
+                node.keywords.remove(each)
+            elif each.arg in ("contrast", "contrasts"):
+                each.value = _called(each.value)
+        node.args[1:2] = map(_called, node.args[1:2])
+
+
+def _type_as_text(node: ast.expr) -> ast.expr:
+    return ast.Constant(TYPES[name]) if (name := dotted_name(node)) in TYPES else node
+
+
+def _called(node: ast.expr) -> ast.expr:
+    if dotted_name(node) not in CONTRASTS:
+        return node
+    call = ast.Call(node, [], [])
+    call.bare = True  # type: ignore[attr-defined]
+    return call
 
 
 class _TextWriter(ast.NodeTransformer):

@@ -21,6 +21,9 @@ from glmort.formula import parse
             "deaths ~ C(a, Sum) + poly(b, 2, raw=True)",
         ),
         ("deaths ~ mult(a, b) + c - mult(a, b)", "deaths ~ c"),
+        ("deaths ~ (a > 1):b + c // 5", "deaths ~ I(c // 5) + I(a > 1):b"),
+        ("Q('deaths') ~ C(data=a, contrast=Sum)", "deaths ~ C(a, contrast=Sum)"),
+        ("deaths ~ pd.clip(0, numpy.pi).abs()", "deaths ~ pd.clip(0, numpy.pi).abs()"),
         ("deaths ~ I(a.astype(int))", "deaths ~ I(a.astype('int'))"),
     ],
 )
@@ -51,6 +54,17 @@ def test_a_formula_is_tidied_into_text_that_reads_the_same(text, tidy):
         "mult(I(open('{path}', 'w')), age)",
         "mult(age, year, by=open('{path}', 'w'))",
         "offset(exec('1'))",
+        "I(np.pi.__class__)",
+        "I(np.e.hex())",
+        "I(np.random)",
+        "I(pd.read_csv('{path}'))",
+        "I(pandas.eval('1'))",
+        "I(patsy.dmatrix('1'))",
+        "I(sex.str)",
+        "I(sex.str.encode())",
+        "I(age.map({{**age}}))",
+        "log(age).tofile('{path}')",
+        "age > open('{path}', 'w')",
     ],
 )
 def test_anything_off_the_allow_list_is_refused_before_it_runs(term, tmp_path):
@@ -72,7 +86,10 @@ def test_anything_off_the_allow_list_is_refused_before_it_runs(term, tmp_path):
         ("died ~ age", "gm.Logistic"),
         ("deaths ~ age ~ year", "one ~"),
         ("deaths ~ lgo(age) + ns(age, 3)", "lgo"),
-        ("deaths ~ ns(age, 3)", "Did you mean cr"),
+        ("deaths ~ s(age)", "Did you mean smooth"),
+        ("deaths ~ I(bmi.fillna(0))", "left out before"),
+        ("deaths ~ (age + year > 0)", "inside I"),
+        ("deaths ~ age >", "inside I"),
         ("deaths ~ mult(age)", r"mult\(a, b\)"),
         ("deaths ~ mult(age + sex, year)", "one side of a product"),
         ("deaths ~ sex:mult(age, year)", "part of an interaction"),
@@ -109,7 +126,7 @@ def test_an_enormous_formula_is_refused(text):
 
 
 @given(
-    st.lists(st.sampled_from([*"~+-*:/^(),`'{}[]=.01 ", "a", "I(", "mult(", "by="]), max_size=12)
+    st.lists(st.sampled_from([*"~+-*:/^(),`'{}[]=.01 <%", "a", "I(", "mult(", "by="]), max_size=12)
 )
 def test_any_text_is_parsed_or_refused_by_glmort_itself(tokens):
     try:

@@ -146,16 +146,18 @@ def read_covariate(sheet: Sheet, column: TextColumn) -> pd.Series:
     opening = column.text.slice(0, 1000)
     if not missing.any() and matches(column.text, r"-?[1-9]\d{0,17}|0").all():
         return pd.Series(column.text.cast(pa.int64()).to_numpy().copy())
-    if matches(opening, r"[-+−$€£]? ?[.,]?\d.*").any() or missing[:1000].all():
-        # Codes such as 01, and identifiers too long for a float, must stay as they are.
-        if not matches(column.text, r"0\d+|\d{16,}").any():
-            values, unread = try_numbers(sheet, column)
-            if not unread.any():
-                whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-                return pd.Series(values.astype(np.int64) if whole else values)
-            _check_not_nearly_numbers(sheet, column, unread)
-    elif not missing.any() and matches(column.text, "(?i)true|false|vrai|faux").all():
-        return pd.Series(matches(column.text, "(?i)true|vrai"))
+    has_digits = matches(opening, r"[-+−$€£]? ?[.,]?\d.*").any() or missing[:1000].all()
+    # Codes such as 01, and identifiers too long for a float, must stay as they are.
+    if has_digits and not matches(column.text, r"0\d+|\d{16,}").any():
+        values, unread = try_numbers(sheet, column)
+        if not unread.any():
+            whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+            return pd.Series(values.astype(np.int64) if whole else values)
+        _check_not_nearly_numbers(sheet, column, unread)
+    is_logical = matches(column.text, "(?i)true|false|vrai|faux")
+    if is_logical.any() and (is_logical | missing | sheet.missing(column.text)).all():
+        true = pd.Series(matches(column.text, "(?i)true|vrai"))
+        return true if is_logical.all() else true.astype("boolean").where(is_logical)
     return pc.if_else(missing, pa.scalar(None, TEXT), column.text).to_pandas()
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Bools, Ints
+from glmort.columns import column_values
 from glmort.data import as_frame
 from glmort.errors import DataError, FormulaError, counted, name_some
-from glmort.formula import column_values
 from glmort.models.inputs.reference import (
     REFERENCE_COLUMNS,
     Reference,
@@ -82,7 +82,12 @@ class FrameRows:
         if name not in self._whole_columns:
             self._whole_columns[name] = column_values(self.frame[name])
         values = self._whole_columns[name]
-        return values if self.used is None else values.take(self.used)
+        if self.used is None:
+            return values
+        if values.dtype == float and self.frame[name].dtype.kind != "f":
+            # Blanks made floats of whole numbers or of true and false, and may be gone now.
+            return column_values(self.frame[name].take(self.used))
+        return values.take(self.used)
 
     def column(self, name: str) -> Any:
         if name not in self._columns:

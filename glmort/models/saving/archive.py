@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
+from glmort.columns import plain_column
 from glmort.files import PathLike, replacing
 
 _MANIFEST = "manifest.json"
@@ -64,6 +65,7 @@ class Writer:
                 )
 
     def _column(self, column: pd.Series) -> dict[str, Any]:
+        column = plain_column(column)
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufmM":
             return {"kind": "array", "values": self.array(column.to_numpy())}
         if isinstance(column.dtype, pd.CategoricalDtype):
