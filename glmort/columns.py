@@ -55,7 +55,8 @@ def _from_arrow(column: pd.Series) -> pd.Series:
             return pd.Series(pa.array(column).to_pandas().array, column.index, name=column.name)
         # Such a dictionary only saves room, and lists its values as they happened to come.
         return _from_arrow(column.astype(pd.ArrowDtype(kind.value_type)))
-    return column.astype(object) if pa.types.is_decimal(kind) else column
+    is_exact = pa.types.is_decimal(kind) or (pa.types.is_integer(kind) and column.hasnans)
+    return column.astype(object) if is_exact else column
 
 
 def _from_objects(column: pd.Series) -> pd.Series:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Bools, Ints
+from glmort.columns import plain_column
 from glmort.data.dates import read_date, read_dates
 from glmort.data.frames import column_names
 from glmort.data.sex import standard_sex
@@ -25,7 +26,7 @@ def matching(frame: pd.DataFrame, conditions: Mapping[str, Any]) -> Bools:
     keep = np.ones(len(frame), dtype=bool)
     for name, wanted in conditions.items():
         column = frame[name] if name in frame.columns else frame["year"] - frame["age"]
-        narrower = keep & _matches(name, column, wanted)
+        narrower = keep & _matches(name, plain_column(column), wanted)
         if not narrower.any():
             among = "" if keep.all() else " among those that meet the conditions before it"
             raise DataError(

@@ -12,9 +12,10 @@ from glmort.arguments import one_of
 from glmort.arrays import Floats
 from glmort.display import Displayed, Summary
 from glmort.errors import FormulaError, OptionError
-from glmort.formula import Formula, parse
+from glmort.formula import Formula, parse, without_dot
 from glmort.models.fit import Fit
 from glmort.models.inputs.reference import Reference, checked_reference, read_only
+from glmort.models.inputs.rows import describing_columns
 from glmort.models.problem import Estimate, Problem
 from glmort.models.state import Estimator, FitState, Spec
 from glmort.solver.families import Link, family_named
@@ -129,10 +130,11 @@ class Model(Displayed):
         weights : array, Series, column name or frame of ages by years, optional
             Multiplies each row's log-likelihood. A row of weight 0 is left out.
         """
-        spec = spec_of(self)
+        model = spelt_out(self, data, weights)
+        spec = spec_of(model)
         state = spec.fit(spec.problem(spec.sample(data, clip_cohorts, weights)))
         state.warn()
-        return Fit(self, state)
+        return Fit(model, state)
 
     @classmethod
     def _of(cls, spec: Spec) -> Self:
@@ -192,6 +194,21 @@ def renamed(model: Model, name: str) -> Model:
     """The same model under another name."""
     model = copy.copy(model)
     model._spec = replace(model._spec, given_name=name)
+    return model
+
+
+def spelt_out(model: Model, data: Any, weights: Any = None) -> Model:
+    """The same model, with the columns of `data` in the place of any dot in its formula."""
+    spec = model._spec
+    if not spec.parsed.has_dot:
+        return model
+    taken = (spec.parsed.response, weights if isinstance(weights, str) else None)
+    columns = [name for name in describing_columns(data) if name not in taken]
+    formula = without_dot(spec.formula, columns)
+    model = copy.copy(model)
+    model._spec = replace(
+        spec, formula=formula, parsed=parse(formula, tuple(sorted(spec.functions)))
+    )
     return model
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.errors import ConvergenceWarning, GlmortWarning, ModelError, warn
+from glmort.errors import ConvergenceWarning, GlmortWarning, ModelError, ModelWarning, warn
 from glmort.formula import Encoder, Formula
 from glmort.models.estimation.likelihood import maximise
+from glmort.models.estimation.logical_terms import lacking_margins
 from glmort.models.inputs.reference import Reference
 from glmort.models.inputs.sample import Sample, cell_sample, individual_sample, needs_deaths
 from glmort.models.problem import Estimate, Problem
@@ -203,13 +204,15 @@ class FitState:
     def bic(self) -> float:
         return math.log(self.n_obs) * self.estimate.n_params - 2 * self.loglik
 
-    @property
+    @cached_property
     def warnings(self) -> list[tuple[type[GlmortWarning], Note]]:
-        """Any failure to converge, then the estimate's cautions."""
+        """Any failure to converge, then the estimate's cautions, then those on the formula."""
+        on_formula = [(ModelWarning, note) for note in lacking_margins(self.problem.design)]
+        cautions = [*self.estimate.cautions, *on_formula]
         if self.converged:
-            return list(self.estimate.cautions)
+            return cautions
         fact = f"The fit of {self.spec.name} did not converge: {self.estimate.failure}."
-        return [(ConvergenceWarning, Note("not_converged", fact)), *self.estimate.cautions]
+        return [(ConvergenceWarning, Note("not_converged", fact)), *cautions]
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -184,6 +184,7 @@ def rows(cells):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("terms", SAME_COEFFICIENTS + SAME_RATES)
 def test_a_formula_written_for_statsmodels_gives_its_fit(rows, terms):
     names = {"np": np, "numpy": np, "pd": pd, "pandas": pd, "math": math, "patsy": patsy}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Ints
+from glmort.columns import plain_column
 from glmort.data.frames import group_codes
 from glmort.data.records.calendar import YEAR_LENGTH
 from glmort.data.records.lexis import Pieces, Splitter
@@ -76,6 +77,7 @@ def _merged(
 
 def _observed(column: pd.Series, rows: Ints) -> Any:
     """A covariate on these records. Text becomes a factor of the levels that they have."""
+    column = plain_column(column)
     if column.dtype.kind != "O":
         return column.array.take(rows)
     return without_unused_levels(column.astype("category").array.take(rows))

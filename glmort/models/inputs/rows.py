@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmort.arrays import Bools, Ints
 from glmort.columns import column_values
-from glmort.data import as_frame
+from glmort.data import MortalityData, Records, as_frame
 from glmort.errors import DataError, FormulaError, counted, name_some
 from glmort.models.inputs.reference import (
     REFERENCE_COLUMNS,
@@ -18,6 +18,9 @@ from glmort.models.inputs.reference import (
     reference_rates,
 )
 from glmort.notes import worded
+
+# These say what happened, for how long and to whom, so they explain nothing.
+_BOOKKEEPING = ("deaths", "died", "exposure", "scheduled_exposure", "id")
 
 
 class FrameRows:
@@ -138,6 +141,20 @@ def with_index_as_columns(data: Any) -> pd.DataFrame:
         if name and name not in frame.columns:
             frame[name] = frame.index.get_level_values(level)
     return frame
+
+
+def describing_columns(data: Any) -> list[str]:
+    """The columns that a dot in a formula stands for."""
+    if isinstance(data, MortalityData | Records):
+        names = ["age", "year", *data.covariates]
+    else:
+        names = list(as_frame(data).columns)
+    if unnamed := [name for name in names if not isinstance(name, str) or "`" in name]:
+        raise FormulaError(
+            f"A dot stands for every column, and a formula cannot name {name_some(unnamed)}. "
+            "Rename or drop each."
+        )
+    return [name for name in dict.fromkeys(names) if name not in _BOOKKEEPING]
 
 
 def missing_in(values: Any) -> Bools:

@@ -13,6 +13,7 @@ from glmort.arguments import one_of
 from glmort.errors import ConvergenceWarning, ModelWarning, OptionError, name_some, warn
 from glmort.models import Fit, Model, model_from, spec_of
 from glmort.models.inputs.sample import needs_deaths
+from glmort.models.model import spelt_out
 from glmort.models.named.logistic import model_of
 from glmort.models.results import inference
 from glmort.progress import progress_bar
@@ -80,6 +81,7 @@ def stepwise(
         raise OptionError(
             f"stepwise takes a model, not {type(model).__name__}. For a fit, give fit.model."
         )
+    model = spelt_out(model, data, weights)
     spec = spec_of(model)
     scope = Scope(spec.parsed, spec.functions)
     kept = scope.read("keep", keep)
