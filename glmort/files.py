@@ -17,8 +17,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Give a draft path to write to, which replaces `path` once the block succeeds."""
     try:
         target = _target(path)
-        # The suffix is kept because some writers choose the format by it.
-        draft = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+        draft = _draft_of(target)
         try:
             yield draft
             with draft.open("rb+") as written:
@@ -29,10 +28,29 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise DataError(
-            f"Cannot write {path}: {error.strerror or error}. "
-            "Check that its folder exists, is writable and has room."
-        ) from error
+        raise _unwritable(path, error) from error
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse a file that `replacing` could not write, before any work goes into its content."""
+    try:
+        draft = _draft_of(_target(path))
+        draft.touch()
+        draft.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def _draft_of(target: Path) -> Path:
+    # The suffix is kept because some writers choose the format by it.
+    return target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+
+
+def _unwritable(path: PathLike, error: OSError) -> DataError:
+    return DataError(
+        f"Cannot write {path}: {error.strerror or error}. "
+        "Check that its folder exists, is writable and has room."
+    )
 
 
 def _target(path: PathLike) -> Path:

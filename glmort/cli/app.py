@@ -1,11 +1,11 @@
 """The commands and their exit status. Each warning or error is printed as one line."""
 
 import dataclasses
-import inspect
 import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from inspect import Signature, signature
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +13,7 @@ import typer
 from glmort import __version__
 from glmort.cli.flags import (
     DataFlags,
+    InspectionFlags,
     ModelFlags,
     PricingFlags,
     ProjectionFlags,
@@ -69,9 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _command(function: Callable[..., None]) -> None:
     """Register a command whose parameters are groups of flags, which commands share."""
-    groups = {
-        name: each.annotation for name, each in inspect.signature(function).parameters.items()
-    }
+    groups = {name: each.annotation for name, each in signature(function).parameters.items()}
     groups.pop("typed", None)
 
     def run(context: typer.Context, **values: Any) -> None:
@@ -79,17 +78,17 @@ def _command(function: Callable[..., None]) -> None:
             name: group(**{flag.name: values[flag.name] for flag in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        if "typed" in inspect.signature(function).parameters:
+        if "typed" in signature(function).parameters:
             given["typed"] = context.obj
         function(**given)
 
-    first, _ = inspect.signature(run).parameters.values()
+    first, _ = signature(run).parameters.values()
     flags = [
         flag.replace(kind=flag.KEYWORD_ONLY)
         for group in groups.values()
-        for flag in inspect.signature(group).parameters.values()
+        for flag in signature(group).parameters.values()
     ]
-    run.__signature__ = inspect.Signature([first, *flags])  # type: ignore[attr-defined]
+    run.__signature__ = Signature([first, *flags])  # type: ignore[attr-defined]
     run.__annotations__ = {flag.name: flag.annotation for flag in (first, *flags)}
     app.command(function.__name__, help=function.__doc__)(run)
 
@@ -138,6 +137,16 @@ def table(
     from glmort.cli.table import run_table
 
     run_table(data, models, output, projection, reading)
+
+
+@_command
+def inspect(file: InspectionFlags, reading: ReadingFlags) -> None:
+    """Show what is understood of a file, and the call that reads it."""
+    if file.file is None:
+        raise _USAGE_ERROR("Missing argument 'FILE'.")
+    from glmort.cli.inspect import run_inspect
+
+    run_inspect(file, reading)
 
 
 @_command

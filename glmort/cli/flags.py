@@ -135,10 +135,19 @@ class TableFlags:
 @dataclass(frozen=True)
 class ReadingFlags:
     columns: Annotated[
-        _Texts, _flag("HEADER=NAME", "What a column is, as Alter=age. Repeatable.")
+        _Texts,
+        _flag(
+            "HEADER=NAME", "What a column is, as Alter=age or by letter as G=deaths. Repeatable."
+        ),
     ] = None
-    select: Annotated[_Texts, _flag("COLUMN=VALUE", "Keep these rows only. Repeatable.")] = None
-    sheet: Annotated[_Text, _flag("NAME", "The sheet of a workbook.")] = None
+    select: Annotated[
+        _Texts,
+        _flag("COLUMN=VALUE", "Keep these rows only, or as block=NAME one table. Repeatable."),
+    ] = None
+    sheet: Annotated[
+        _Text, _flag("NAME", "The sheet of a workbook, or the object of an R file.")
+    ] = None
+    cells: Annotated[_Text, _flag("A2:G113", "The range that holds the table.")] = None
     encoding: Annotated[_Text, _flag("NAME", "The encoding of the text, such as cp1250.")] = None
     separator: Annotated[_Text, _flag("SIGN", "What separates the columns.")] = None
     decimal: Annotated[_Text, _flag("SIGN", "The decimal mark: a point or a comma.")] = None
@@ -184,6 +193,13 @@ class PricingFlags:
     capital: Annotated[float | None, _flag("AMOUNT", "Also show what this capital buys.")] = None
     closure: Annotated[_Text, _flag("METHOD", f"Close the table first: {_CLOSURES}.")] = None
     sex: Annotated[_Text, _flag("SEX", "Which table, if the file has one for each sex.")] = None
+    table_option: _TableOptions = None
+
+
+@dataclass(frozen=True)
+class InspectionFlags:
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Data, records or a table.")]
+    sex: Annotated[_Text, _flag("SEX", "female, male or total.")] = None
     table_option: _TableOptions = None
 
 

@@ -64,7 +64,7 @@ def prepare(
         forecasts["period"] = RandomWalk(exclude=(first, last))
     closure = parsing.closure(projection.closure)
     reference = read_references(models.reference or [], models.table_option, read_sex(data.sex))
-    source = read_files(data.files or [], reading)
+    source = read_files(data.files or [], reading, data.sex)
     entries = chosen_entries(models, source, reference, terms_may_change)
     study = narrowed(source, entries, data, reference)
     clip = models.clip_cohorts

@@ -7,6 +7,7 @@ from typing import Any
 
 from glmort import tables
 from glmort.errors import OptionError
+from glmort.files import check_writable
 from glmort.ranges import Range
 
 _CLOSURES = {
@@ -77,4 +78,5 @@ def check_output(path: str, suffixes: tuple[str, ...], inputs: Iterable[str]) ->
         raise OptionError(f"Cannot write {path}: it is a folder. Give the name of a file.")
     if not target.resolve().parent.is_dir():
         raise OptionError(f"Cannot write {path}: there is no folder {target.parent}. Create it.")
+    check_writable(path)
     return target.suffix.lower()

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from glmort import datasets, io
+from glmort.arguments import listed
 from glmort.cli import parsing
 from glmort.cli.flags import ReadingFlags
 from glmort.cli.spelling import TABLE_OPTIONS, as_table_option
 from glmort.data import MortalityData, Records
 from glmort.data.sex import standard_sex
 from glmort.errors import DataWarning, GlmortError, OptionError, warn
+from glmort.io.formats.source import file_holding
 from glmort.notes import as_note, for_command
 from glmort.tables import LifeTable, ProspectiveTable
 
@@ -24,7 +26,9 @@ _SEX_OF_BUNDLED = {
 _SEX_IN_NAME = {"female": r"females?|women|femmes?|fltper", "male": r"males?|men|hommes?|mltper"}
 
 
-def read_files(files: list[str], reading: ReadingFlags) -> MortalityData | Records:
+def read_files(
+    files: list[str], reading: ReadingFlags, sex: str | None = None
+) -> MortalityData | Records:
     """The data or the records in these files; with none, the bundled data."""
     if not files:
         if reading != ReadingFlags():
@@ -32,44 +36,45 @@ def read_files(files: list[str], reading: ReadingFlags) -> MortalityData | Recor
                 "A flag says how to read a file, and no file is given. Name the file."
             )
         return datasets.denmark()
-    options = {name: v for name, v in dataclasses.asdict(reading).items() if v not in (None, [])}
-    for name in ("columns", "select"):
-        options[name] = parsing.pairs(f"--{name}", options.get(name))
-    options["sex_codes"] = parsing.pairs("--sex-codes", filter(None, [reading.sex_codes]))
-    options["faulty"] = reading.faulty.replace("-", "_")
+    options = read_options(reading)
+    try:
+        found = io.read_any(files, **options)
+    except GlmortError as error:
+        if sex is None or as_note(error).code != "several_sexes":
+            raise
+        found = io.read_any(files, sex=sex, **options)
+    if isinstance(found, Records) and len(found.faulty):
+        warn(next(note for note in found.notes if as_note(note).code == "set_aside"), DataWarning)
+    return found
+
+
+def read_options(reading: ReadingFlags) -> dict[str, Any]:
+    """The flags that were given, as options of the readers."""
+    unset = dataclasses.asdict(ReadingFlags())
+    options = {n: v for n, v in dataclasses.asdict(reading).items() if v != unset[n] and v != []}
+    for name in options.keys() & {"columns", "select", "sex_codes"}:
+        options[name] = parsing.pairs(f"--{name.replace('_', '-')}", listed(options[name]))
+    if "faulty" in options:
+        options["faulty"] = reading.faulty.replace("-", "_")
     if reading.separator in ("tab", r"\t"):
         options["separator"] = "\t"
     if reading.death_codes:
         options["death_codes"] = ",".join(reading.death_codes).split(",")
-    widths = options.pop("age_widths", None)
-    if "year" in options and len(files) <= 2:
-        del options["faulty"]
-        found: Any = io.read_data(*files, **options)
-    else:
-        found = io.read_any(files, **options)
-    if widths is not None and isinstance(found, MortalityData):
-        notes = [note for note in found.notes if as_note(note).code != "inferred_age_groups"]
-        kept: dict[str, Any] = {
-            "exposure_type": found.exposure_type,
-            "open_ended": found.open_ended,
-        }
-        found = MortalityData(found.frame, age_widths=widths, notes=notes, **kept)
-    if isinstance(found, Records) and len(found.faulty):
-        warn(next(note for note in found.notes if as_note(note).code == "set_aside"), DataWarning)
-    return found
+    return options
 
 
 def read_table(name: str, settings: list[str] | None, sex: str | None = None) -> Any:
     """A bundled table by its name, or the table in a file."""
     if sex in _SEX_IN_NAME and _sex_in_name(name) not in (None, sex):
         warn(f"The lives are {sex}, and by its name {name} is for the other sex.", DataWarning)
-    if not Path(name).expanduser().exists():
+    path = Path(name).expanduser()
+    if not path.exists() and not file_holding(path):
         if name.upper() in _SEX_OF_BUNDLED:
             return datasets.table(name)
         raise OptionError(
             f"{name} is neither a file nor a bundled table ({', '.join(_SEX_OF_BUNDLED)})."
         )
-    options = _table_options(settings)
+    options = table_options(settings)
     with for_command(as_table_option):
         try:
             return io.read_table(name, **options)
@@ -118,7 +123,8 @@ def _sex_in_name(name: str) -> str | None:
     return _SEX_OF_BUNDLED.get(name.upper()) or (shown[0] if len(shown) == 1 else None)
 
 
-def _table_options(settings: list[str] | None) -> dict[str, Any]:
+def table_options(settings: list[str] | None) -> dict[str, Any]:
+    """The options of `read_table` that --table-option gives."""
     options: dict[str, Any] = {}
     for setting in settings or ():
         key, _, text = setting.partition("=")
@@ -129,6 +135,8 @@ def _table_options(settings: list[str] | None) -> dict[str, Any]:
             )
         if key in ("select", "sex_codes") or (key == "columns" and "=" in text):
             options[key] = options.get(key, {}) | parsing.pairs(f"--table-option {key}", [text])
+        elif key == "missing":
+            options[key] = [*options.get(key, ()), text]
         elif key in ("per", "part", "age_widths") and text.isdecimal():
             options[key] = int(text)
         else:

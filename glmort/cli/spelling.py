@@ -9,7 +9,7 @@ from glmort.cli import flags
 from glmort.notes import NO_VALUE
 
 TABLE_OPTIONS = (
-    *("kind", "per", "part", "columns", "select", "sheet", "open_ended", "age_widths"),
+    *("kind", "per", "part", "columns", "select", "sheet", "cells", "open_ended", "age_widths"),
     *("encoding", "separator", "decimal", "missing", "sex_codes"),
 )
 _FLAGS = {flag.name for group in flags.GROUPS for flag in dataclasses.fields(group)}
@@ -34,9 +34,7 @@ def as_flag(name: str, value: Any) -> str | None:
     flag = f"--{name.replace('_', '-')}"
     if value is NO_VALUE:
         return flag
-    # A mark of missing values may itself hold a comma, so each takes a flag of its own.
-    values = value if name == "missing" and isinstance(value, list | tuple) else [value]
-    return " ".join(f"{flag} {shlex.quote(_as_typed(each))}" for each in values)
+    return " ".join(f"{flag} {shlex.quote(text)}" for text in _texts(name, value))
 
 
 def as_table_option(name: str, value: Any) -> str | None:
@@ -47,8 +45,20 @@ def as_table_option(name: str, value: Any) -> str | None:
     """
     if name not in TABLE_OPTIONS:
         return as_flag(name, value)
-    text = "" if value is NO_VALUE else _as_typed(value)
-    return f"--table-option {shlex.quote(f'{name}={text}')}"
+    if value is NO_VALUE:
+        return f"--table-option {name}="
+    return " ".join(
+        f"--table-option {shlex.quote(f'{name}={text}')}" for text in _texts(name, value)
+    )
+
+
+def _texts(name: str, value: Any) -> list[str]:
+    """What follows each use of a flag. Text that may hold a comma takes a flag of its own."""
+    if name == "missing" and isinstance(value, list | tuple):
+        return list(map(str, value))
+    if isinstance(value, Mapping) and "," in "".join(map(str, [*value, *value.values()])):
+        return [_as_typed({key: each}) for key, each in value.items()]
+    return [_as_typed(value)]
 
 
 def _as_typed(value: Any) -> str:

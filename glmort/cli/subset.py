@@ -10,7 +10,8 @@ import numpy as np
 from glmort.arrays import Bools
 from glmort.cli import parsing
 from glmort.cli.flags import DataFlags
-from glmort.data import MortalityData, Records
+from glmort.data import MortalityData, Records, cells_of
+from glmort.data.populations import distinguishing
 from glmort.data.selecting import matching
 from glmort.data.sex import standard_sex
 from glmort.display import span
@@ -59,8 +60,10 @@ def narrowed(
     )
     if "sex" in source.covariates and not keeps_sex and source.frame["sex"].nunique() > 1:
         advice = "For one, give --sex." if sex is None else ""
-        notes.append(Note("sexes_added", "Both sexes are added up.", advice))
-        source = source if isinstance(source, Records) else source.pool("sex")
+        pooled = source if isinstance(source, Records) else _without_sex(source, {*needed, *by})
+        if is_records or len(pooled) < len(source):
+            notes.append(Note("sexes_added", "Both sexes are added up.", advice))
+        source = pooled
     if is_records or by:
         own = [n for each in entries.values() if not each.individual for n in each.covariates]
         by += [name for name in (*["sex"] * keeps_sex, *own) if name in source.covariates]
@@ -88,6 +91,13 @@ def narrowed(
         notes.append(_uncovered(study, covered))
         warn(notes[-1], DataWarning)
     return study.only(covered, *notes)
+
+
+def _without_sex(data: MortalityData, kept: set[str]) -> MortalityData:
+    """Add up the sexes, and with them any unused column that would keep their cells apart."""
+    others = [name for name in data.covariates if name != "sex"]
+    splitting = distinguishing(cells_of(data), ["age", "year", "sex"], others)
+    return data.pool("sex", *(name for name in others if name not in {*kept, *splitting}))
 
 
 def _covered(study: StudyCells, reference: Any) -> Bools:

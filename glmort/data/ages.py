@@ -5,7 +5,6 @@ Bare integers are groups only in a plain pattern: three or more at a constant st
 perhaps after the 0 and 1 of an abridged table. Any other gap is a single age that is absent.
 """
 
-import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,17 +13,12 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
+from glmort.data.age_labels import age_group
 from glmort.data.frames import name_rows, whole_numbers
 from glmort.errors import DataError, OptionError, name_some
 from glmort.notes import Note, option
 
 OLDEST_AGE = 200
-
-_UNIT = r"(?:\s*(?:years?|yrs?|ans?))?"
-_SINGLE = re.compile(rf"(\d+)(?:\.0*)?{_UNIT}")
-_RANGE = re.compile(rf"(\d+)\s*(?:[-–—]|to|à)\s*(\d+){_UNIT}")
-_OPEN = re.compile(rf"(\d+){_UNIT}\s*(?:\+|plus|(?:and|or|et|ou) (?:over|older|above|more|plus))")
-_UNDER = re.compile(rf"(?:<|under|less than)\s*([1-9]\d*){_UNIT}")
 
 
 class AgeGrid(NamedTuple):
@@ -104,22 +98,9 @@ def read_ages(column: pd.Series, open_ended: bool, given: Any) -> tuple[Ints, Ag
     return age, AgeGrid(ages, widths), notes
 
 
-def _read_label(label: Any) -> tuple[int, float] | None:
-    text = str(label).strip().lower()
-    if match := _SINGLE.fullmatch(text):
-        return int(match[1]), 1
-    if (match := _RANGE.fullmatch(text)) and int(match[2]) >= int(match[1]):
-        return int(match[1]), int(match[2]) - int(match[1]) + 1
-    if match := _OPEN.fullmatch(text):
-        return int(match[1]), np.inf
-    if match := _UNDER.fullmatch(text):
-        return 0, int(match[1])
-    return None
-
-
 def _read_labels(column: pd.Series) -> tuple[pd.Series, dict[int, float]]:
     codes, labels = pd.factorize(column, use_na_sentinel=False)
-    read = [_read_label(label) for label in labels]
+    read = [age_group(str(label)) for label in labels]
     if None in read:
         unread = np.array([group is None for group in read])[codes]
         raise DataError(

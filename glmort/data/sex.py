@@ -8,15 +8,30 @@ import pandas as pd
 
 from glmort.data.spelling import is_total, plain
 
-_FEMALE = ("f", "w", "female", "females", "woman", "women", "femme", "femmes", "feminin")
-_MALE = ("m", "h", "male", "males", "man", "men", "homme", "hommes", "masculin")
+_FEMALE: tuple[str, ...] = (
+    "f",
+    "w",
+    "female",
+    "females",
+    "woman",
+    "women",
+    "femme",
+    "femmes",
+    "feminin",
+)
+_MALE: tuple[str, ...] = ("m", "h", "male", "males", "man", "men", "homme", "hommes", "masculin")
+_FEMALE += ("weiblich", "frauen", "femmine", "mujeres", "mulheres", "vrouwen", "kvinnor", "kvinder")
+_MALE += ("mannlich", "manner", "maschi", "hombres", "homens", "mannen")
 _SPELLINGS = dict.fromkeys(_FEMALE, "female") | dict.fromkeys(_MALE, "male")
 
 
 def sex_named(label: str) -> str | None:
     """``"female"``, ``"male"`` or ``"total"`` for a label that says so."""
     sex = _SPELLINGS.get(re.sub(r"^(?:\d|sexe?) (?=\w{3})", "", plain(label)))
-    return sex or ("total" if is_total(label) else None)
+    is_both = (
+        re.fullmatch(r"\w+ (and|et|und|e|y|en) \w+", plain(label)) and len(sexes_in(label)) > 1
+    )
+    return sex or ("total" if is_total(label) or is_both else None)
 
 
 def sexes_in(text: str) -> set[str]:

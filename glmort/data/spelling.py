@@ -5,6 +5,7 @@ import unicodedata
 
 _TOTALS = {"t", "total", "totals", "totaux", "both", "bothsexes", "all", "allages", "ensemble"}
 _TOTALS |= {"tous", "tousages", "grandtotal", "totalgeneral", "sum", "lesdeuxsexes", "persons"}
+_TOTALS |= {"insgesamt", "zusammen", "totale", "totaal", "ambossexos"}
 
 
 def plain(text: str) -> str:

@@ -1,8 +1,13 @@
 """Reading users' files.
 
-`tabular` turns a file of any format into sheets of text with a header. `values` reads their cells
-as numbers, dates and labels. `measures` arranges the numbers by age, year and population, and
-finds what they measure. `readers` has the public functions.
+A file goes through four packages, in this order:
+
+- `formats` turns bytes, or a frame, into grids of text.
+- `tabular` finds the header and the rows, gives each column a meaning, and stacks wide layouts.
+- `values` reads cells as numbers, dates and labels, and has the words that headers use.
+- `measures` arranges the numbers by age, year and population, and checks that they are plausible.
+
+`readers` has the public functions. What an option can settle is raised as one of `questions`.
 """
 
 from glmort.io.readers.autodetect import read_any, read_frame

@@ -7,6 +7,7 @@ from typing import Any
 
 from glmort.arguments import one_of, whole_number
 from glmort.errors import OptionError
+from glmort.io.tabular.cell_ranges import CellRange, read_cell_range
 from glmort.notes import option
 
 
@@ -17,6 +18,7 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     select: Mapping[str, Any] = field(default_factory=dict)
     sheet: str | int | None = None
+    cells: str | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -25,6 +27,12 @@ class ReadOptions:
     latest_year: int | None = None
     sex_codes: Mapping[str, str] = field(default_factory=dict)
     death_codes: tuple[str, ...] = ()
+    age_widths: Any = None
+
+    @property
+    def cell_range(self) -> CellRange | None:
+        """What `cells` stands for."""
+        return None if self.cells is None else read_cell_range(self.cells)
 
 
 OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
@@ -49,6 +57,8 @@ def checked_options(given: Mapping[str, Any]) -> ReadOptions:
         str(code).casefold(): one_of(f"sex_codes[{code!r}]", sex, ("female", "male", "total"))
         for code, sex in options.get("sex_codes", {}).items()
     }
+    if "cells" in options and (sheet := read_cell_range(options["cells"]).sheet):
+        options.setdefault("sheet", sheet)
     one_of("decimal", options.get("decimal"), (".", ",", None))
     one_of("dayfirst", options.get("dayfirst"), (True, False, None))
     if "latest_year" in options:

@@ -17,3 +17,5 @@ def test_notes_on_data_have_codes_and_word_their_advice_for_the_reader(write):
         data = gm.read_data(write("age,year,deaths,exposure\n" + rows))
     assert [note.code for note in data.notes] == ["left_out", "inferred_age_groups"]
     assert data.notes[1].advice == "If they are single ages, pass --age_widths 1."
+    single = gm.read_data(write("age,year,deaths,exposure\n" + rows), age_widths=1)
+    assert single.age_widths.tolist() == [1, 1, 1]

@@ -10,6 +10,8 @@ from glmort.display import span
 from glmort.errors import DataError, GlmortError, counted, name_some
 from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
 from glmort.io.measures.distinct import age_widths, check_distinct, on_new_territory
+from glmort.io.measures.plausibility import doubts_on_counts
+from glmort.io.questions import question
 from glmort.notes import Note, as_note
 
 POPULATION_AS_EXPOSURE = Note(
@@ -22,16 +24,30 @@ _CELL_COLUMNS = ["age", "year", "deaths", "exposure"]
 def joined(first: Cells, second: Cells) -> Cells:
     """Two measures side by side, on the years, ages and populations that both cover."""
     names = f"{first.name} and {second.name}"
-    if odd := set(first.keys) ^ set(second.keys):
-        raise DataError(
-            f"{names} do not have the same columns: only one has {name_some(sorted(odd))}. "
-            "Give files that are split in the same way."
-        )
+    _check_same_periods(first, second)
+    keys = [name for name in first.keys if name in second.keys]
+    for cells in (first, second):
+        # A column that only one file has is harmless, unless it splits that file's cells.
+        odd = sorted(set(cells.keys) - set(keys))
+        if "sex" in odd:
+            sex = cells.frame["sex"].dropna().iloc[0]
+            fact = f"{names} do not have the same columns: only {cells.name} has sex."
+            raise question(
+                fact,
+                "Say which sex the other is for, as in {}.",
+                {"sex": sex},
+                code="several_sexes",
+            )
+        if odd and cells.frame.duplicated(keys).any():
+            raise DataError(
+                f"{names} do not have the same columns: only one has {name_some(odd)}. "
+                "Give files that are split in the same way."
+            )
     check_distinct(first)
     check_distinct(second)
     left, right = _on_common_ages(first.frame, second.frame.drop(columns=LINE), names)
     notes = [*dict.fromkeys([*first.notes, *second.notes])]
-    for name in first.keys:
+    for name in keys:
         own = [set(cells.frame[name].dropna()) for cells in (first, second)]
         common = set(left[name]) & set(right[name])
         describe = span if name in ("age", "year") else name_some
@@ -48,13 +64,29 @@ def joined(first: Cells, second: Cells) -> Cells:
             )
             notes.append(Note("joined_on_overlap", fact))
             left, right = left[left[name].isin(common)], right[right[name].isin(common)]
-    frame = left.merge(right, on=[*first.keys, WIDTH], how="outer", indicator="_source")
+    frame = left.merge(right, on=[*keys, WIDTH], how="outer", indicator="_source")
     if lone := int((frame.pop("_source") != "both").sum()):
         fact = f"{counted(lone, 'cell is', 'cells are')} in one file only, and so missing."
         notes.append(Note("in_one_file", fact))
-    order = [name for name in first.keys if name not in ("age", "year")] + ["year", "age"]
-    measures = (*first.measures, *second.measures)
-    return Cells(names, frame.sort_values(order), measures, notes=tuple(notes))
+    columns = {**first.columns, **second.columns}
+    return in_order(replace(first, name=names, frame=frame, columns=columns, notes=tuple(notes)))
+
+
+def in_order(cells: Cells) -> Cells:
+    """The cells by population, then year, then age."""
+    others = [name for name in cells.keys if name not in ("age", "year")]
+    return cells.changed(cells.frame.sort_values([*others, "year", "age"]))
+
+
+def _check_same_periods(first: Cells, second: Cells) -> None:
+    """Five years of deaths go under the middle year, where they would meet one year's exposure."""
+    for year in sorted(first.spans.keys() & second.spans.keys()):
+        if first.spans[year] != second.spans[year]:
+            raise DataError(
+                f"{first.name} is for periods of {counted(first.spans[year], 'year')} and "
+                f"{second.name} of {counted(second.spans[year], 'year')}. Give both by single "
+                "years (1x1), or both for the same periods (1x5)."
+            )
 
 
 def _on_common_ages(
@@ -74,10 +106,9 @@ def _on_common_ages(
 
 def exposure_from_january(population: Cells) -> Cells:
     """Exposure as the mean of the populations on 1 January of a year and of the next."""
-    frame = population.as_measure("exposure").frame
-    start = on_new_territory(replace(population, frame=frame))
+    population = population.as_measure("exposure")
+    frame, start = population.frame, on_new_territory(population)
     end = frame[frame[SIDE] <= 0].drop(columns=SIDE) if SIDE in frame else frame
-    start = replace(start, measures=("exposure",))
     check_distinct(start)
     end = end.assign(year=end["year"] - 1).drop(columns=LINE)
     both = start.frame.merge(end, on=[*start.keys, WIDTH], suffixes=("", "_at_end"))
@@ -110,7 +141,8 @@ def completed(cells: Cells) -> Cells:
                 "zero or missing. Fits leave them out, which overstates mortality at those ages."
             )
             notes.append(Note("unknown_exposure", fact, count=unknown))
-    return replace(cells.changed(frame, *notes), measures=("deaths", "exposure"))
+    derived = "exposure" if "deaths" in cells.measures else "deaths"
+    return cells.renamed({"m": derived}).changed(frame, *notes)
 
 
 def without_rounded_exposure(cells: Cells) -> Cells:
@@ -133,14 +165,15 @@ def mortality_data(
     """The cells as data, with the file named in any error."""
     check_distinct(cells)
     frame, widths = cells.frame, age_widths(cells)
+    given = cells.sheet.options.age_widths
     covariates = [name for name in cells.keys if name not in _CELL_COLUMNS]
     try:
         return MortalityData(
             frame[_CELL_COLUMNS + covariates].reset_index(drop=True),
             exposure_type=exposure_type or ("initial" if cells.is_initial else "central"),
             open_ended=open_ended or bool(np.isinf(frame[WIDTH]).any()),
-            age_widths=widths,
-            notes=cells.notes,
+            age_widths=widths if given is None else given,
+            notes=[*cells.notes, *doubts_on_counts(cells)],
         )
     except GlmortError as error:
         raise type(error)(as_note(error).after(f"{cells.name}: ")) from None

@@ -5,7 +5,8 @@ import re
 from glmort.data.spelling import key, plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import Cells
-from glmort.notes import option
+from glmort.io.measures.plausibility import is_life_table
+from glmort.notes import worded
 
 _MEASURES = {
     "m": r"death rates?|mortality rates?|life tables?|taux|rates|c?mx|[bfm]lt(per|coh)",
@@ -46,10 +47,28 @@ def measure_held(cells: Cells) -> tuple[str, str] | None:
         return cells.measures[0], "header"
     if title := hmd_title(cells):
         return measure_in(title[2]) or "m", "title"
+    if is_from_eurostat(cells) and (titled := measure_in(" ".join(cells.titles))):
+        return titled, "title"
     by_name, by_values = measure_in(cells.name), _measure_by_values(cells)
     if by_values and by_name != "population":
         return by_values, "values"
     return (by_name, "name") if by_name else None
+
+
+def is_from_eurostat(cells: Cells) -> bool:
+    """Whether the layout or a title names Eurostat."""
+    return bool(re.search(r"\b(eurostat|estat)\b", plain(" ".join(cells.titles))))
+
+
+def is_on_first_january(cells: Cells, measure: str) -> bool:
+    """Whether a population is counted at the start of the year, as the HMD's and Eurostat's are."""
+    words = plain(" ".join([cells.columns[measure].label, *cells.titles, cells.name]))
+    if re.search(
+        r"\b(1 ?(st|er)? jan\w*|jan\w* 1(st)?|pjan\w*)\b", re.sub(r"last modified.*", "", words)
+    ):
+        return measure == "population" or "population" in words or "pjan" in words
+    title = hmd_title(cells)
+    return measure_in(title[2]) == "population" if title else is_from_eurostat(cells)
 
 
 def is_initial(exposure: Cells) -> bool:
@@ -75,10 +94,12 @@ def check_holds(cells: Cells, measure: str) -> None:
     held, evidence = measure_held(cells) or (measure, "")
     if held != measure and (held, measure) != ("population", "exposure"):
         argument = "exposures" if held == "population" else NOUNS[held]
-        raise DataError(
-            f"{cells.name} was given as {NOUNS[measure]}, but by its {evidence} it holds "
-            f"{NOUNS[held]}. The files may be swapped: pass it as {option(argument)}."
-        )
+        if is_life_table(cells.sheet):
+            fact = "it is a life table, whose deaths were never observed. To use its rates,"
+        else:
+            fact = f"by its {evidence} it holds {NOUNS[held]}. The files may be swapped:"
+        advice = worded(python=f"pass it as {argument}= to read_hmd", command="give the right file")
+        raise DataError(f"{cells.name} was given as {NOUNS[measure]}, but {fact} {advice}.")
 
 
 def check_same_population(first: Cells, second: Cells) -> None:
@@ -93,22 +114,3 @@ def check_same_population(first: Cells, second: Cells) -> None:
             f"{first.name} is for {places[0]} and {second.name} is for {places[1]}, which are "
             "different countries or populations. Give two files for the same one."
         )
-
-
-def check_plausible(cells: Cells, *, titled: bool) -> None:
-    """Refuse deaths and exposures that cannot belong together."""
-    frame = cells.frame.dropna(subset=["deaths", "exposure"])
-    adults = frame[frame["age"] < 100]
-    if adults["deaths"].sum() > adults["exposure"].sum():
-        raise DataError(
-            f"{cells.name} give more deaths than years of exposure. "
-            "The files may be swapped, or the exposure may be in thousands."
-        )
-    old = frame[frame["age"].between(85, 94)]
-    if not titled and frame["age"].min() == 0 and old["deaths"].sum() > 1000:
-        rate = old["deaths"].sum() / max(old["exposure"].sum(), 1)
-        if not 0.06 < rate < 0.7:
-            raise DataError(
-                f"{cells.name} give a death rate of {rate:.2g} at ages 85 to 94, where 0.1 to "
-                "0.4 is usual. They seem to be for different countries: check the two files."
-            )

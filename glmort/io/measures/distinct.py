@@ -7,6 +7,7 @@ from glmort.data.sex import sex_named, sexes_in
 from glmort.data.spelling import is_total
 from glmort.errors import DataError, OptionError, counted, name_some
 from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
+from glmort.io.values.axes import OPEN_CLASS, split_label
 from glmort.notes import Note, option
 
 
@@ -19,9 +20,11 @@ def of_sex(cells: Cells, sex: str | None) -> Cells:
             f"{option('sex', sex)} is not known. Choose from 'female', 'male', 'total'."
         )
     if "sex" not in frame:
-        if wanted and (titled := sexes_in(" ".join(cells.titles))) and wanted not in titled:
+        titled = {split_label(cells.sheet.tab).sex} - {""} or sexes_in(" ".join(cells.titles))
+        if wanted and titled and wanted not in titled:
+            whom = "both sexes" if "total" in titled else f"{titled.pop()}s"
             raise OptionError(
-                f"{option('sex', sex)} was asked for, but {cells.name} is for {titled.pop()}s."
+                f"{option('sex', sex)} was asked for, but {cells.name} is for {whom}."
             )
         return cells
     found = frame["sex"].dropna().unique().tolist()
@@ -40,7 +43,7 @@ def without_subtotals(cells: Cells) -> Cells:
     frame, notes = cells.frame, []
     for name in set(cells.keys) - {"age", "year", "sex"}:
         labels = [] if pd.api.types.is_numeric_dtype(frame[name]) else frame[name].dropna().unique()
-        totals = [label for label in labels if len(label) > 3 and is_total(label)]
+        totals = [label for label in labels if len(str(label)) > 3 and is_total(str(label))]
         if totals and len(labels) > len(totals) + 1:
             frame = frame[~frame[name].isin(totals)]
             fact = f"Left out the rows where {name} is {totals[0]!r}, which repeat the rest."
@@ -109,3 +112,25 @@ def check_distinct(cells: Cells) -> None:
             f"({counted(int(repeated.sum()), 'repeated cell')} in all). Drop the copies, or add "
             "the column (such as sex) that tells them apart."
         )
+
+
+def with_open_class_placed(frame: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, list[Note]]:
+    """Put the open class after the last single age, in the years where it starts there."""
+    is_open = frame["age"] == OPEN_CLASS
+    known = frame["age"].where(frame[measure].notna() & ~is_open)
+    last = known.max()
+    if np.isnan(last):
+        return frame[~is_open], []
+    keys = [frame[name] for name in frame.columns.difference(["age", WIDTH, LINE, measure])]
+    earlier = is_open & (known.groupby(keys or is_open * 0, dropna=False).transform("max") != last)
+    notes = []
+    if "year" in frame and (years := sorted(set(frame["year"][earlier & frame[measure].notna()]))):
+        fact = (
+            f"In {len(years)} of the years, from {years[0]} to {years[-1]}, the open age class "
+            f"starts below {last + 1:.0f}. It is then missing, as are the single ages within it."
+        )
+        notes.append(Note("open_age_varies", fact))
+    frame = frame.assign(
+        age=frame["age"].mask(is_open, int(last) + 1), **{measure: frame[measure].mask(earlier)}
+    )
+    return frame[is_open | (frame["age"] <= last)], notes

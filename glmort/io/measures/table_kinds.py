@@ -8,78 +8,106 @@ import pandas as pd
 from glmort.data.spelling import plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import WIDTH, Cells, speaks_of_generations
-from glmort.io.measures.detect_measure import NOUNS, hmd_title, measure_in
-from glmort.io.tabular.reshaping import VALUE
-from glmort.notes import option, worded
+from glmort.io.measures.detect_measure import NOUNS, hmd_title, is_from_eurostat, measure_in
+from glmort.io.measures.plausibility import are_survivors, unlike_mortality
+from glmort.io.questions import question
+from glmort.io.values.headers import VALUE
+from glmort.notes import worded
 
 _WORDS = {
-    "q": r"n?qx|kind q|quotients?|probabilit(y|ies|es?)",
-    "m": r"[nc]?mx|kind m|central (death |mortality )?rates?|force of mortality",
+    "q": r"n?qx|quotients?|probabilit(y|ies|es?)",
+    "m": r"[nc]?mx|central (death |mortality )?rates?|force of mortality",
     "improvement": r"improvement (scale|rates?)|projection scale",
 }
+# These words settle the kind only where the values are unlike mortality.
+_SCALE_WORDS = r"\b(scales?|improvements?|ameliorations?)\b"
 
 
 def kind_of(cells: Cells, *, actuarial: bool) -> str:
-    """``"q"``, ``"m"``, ``"lx"`` or ``"improvement"``. Unnamed values under 1 are probabilities.
+    """``"q"``, ``"m"``, ``"lx"`` or ``"improvement"``, by the headers, titles and values.
 
-    So is a "death rate" in an `actuarial` source, where a demographer would mean m.
+    Unnamed values are probabilities if they behave as mortality. So is a "death rate" in an
+    `actuarial` source, where a demographer would mean m.
     """
     (measure,) = cells.measures
+    frame, titles = cells.frame, plain(" ".join(cells.titles))
     if title := hmd_title(cells):
         held = measure_in(title[2]) or "m"
         if held != "m":
             advice = worded(python="Use read_hmd.", command="Make a table with glmort table.")
             raise DataError(f"{cells.name} holds {NOUNS[held]}, not rates. {advice}")
-        return "m" if measure == VALUE else measure
-    if measure not in (VALUE, "rate"):
-        return measure
-    if measure == VALUE and _are_survivors(cells):
+        return "m" if measure in (VALUE, "rate") else measure
+    if measure == VALUE and are_survivors(without_leading_zeros(frame, VALUE), VALUE):
         return "lx"
-    for text in (plain(" ".join(cells.titles)), plain(cells.name)):
-        named = [kind for kind, words in _WORDS.items() if re.search(rf"\b({words})\b", text)]
-        if len(named) == 1:
-            return named[0]
-    frame = cells.frame
+    kind = measure if measure not in (VALUE, "rate") else _kind_in_words(titles, plain(cells.name))
+    if kind in ("lx", "improvement"):
+        return kind
+    is_named = bool(kind) or measure == "rate" or actuarial
+    if reason := unlike_mortality(frame, measure, is_named=is_named):
+        is_scale = re.search(_SCALE_WORDS, f"{titles} {plain(cells.name)}")
+        if is_scale and not is_named and frame[measure].abs().max() < 0.2:
+            return "improvement"
+        raise not_mortality(cells, reason, kind or "q")
+    if kind:
+        return kind
     open_at_110 = frame[measure][np.isinf(frame[WIDTH]) & (frame["age"] == 110)]
     if "sex" in frame and open_at_110.ne(1).any():
         return "m"  # An HMD file without its title.
-    is_rate = measure == "rate" or "death rate" in plain(" ".join(cells.titles))
+    if measure == "rate" and is_from_eurostat(cells):
+        return "m"
+    is_rate = measure == "rate" or "death rate" in titles
     if is_rate and not actuarial and frame[measure].max() != 1:
-        raise DataError(
-            f"{cells.name} has rates, which may be probabilities of death or central rates. "
-            f"Say which, with {option('kind', 'q')} or {option('kind', 'm')}."
-        )
+        fact = f"{cells.name} has rates, which may be central rates or probabilities of death."
+        raise question(fact, "Say which, with {}.", {"kind": "m"}, {"kind": "q"})
     return "q"
 
 
-def _are_survivors(cells: Cells) -> bool:
-    """Survivors start at 1 or more and never rise; rates rise."""
-    frame = cells.frame.dropna(subset=[VALUE]).sort_values("age")
-    groups = [frame[name] for name in ("year", "sex") if name in frame] or [frame["age"] * 0]
-    steps = frame[VALUE].groupby(groups).diff().dropna()
-    is_falling = len(steps) and (steps > 0).mean() < 0.02 and (steps < 0).mean() > 0.5
-    first = frame[VALUE].max()
-    return bool(is_falling and (first >= 1000 or first in (1, 100)))
+def not_mortality(cells: Cells, reason: str, kind: str) -> DataError:
+    """The error for values that were taken for this `kind`. It offers the kinds that they fit."""
+    (measure,) = cells.measures
+    values, column = cells.frame[measure], cells.columns[measure]
+    fits = {"improvement": values.abs().max() < 0.2, kind: values.min() >= 0 and values.max() <= 1}
+    answers = [{"kind": each} for each, does in fits.items() if does]
+    what = "values" if column.keys or column.name == VALUE else f"values of {column.name!r}"
+    fact = f"{cells.name}: the {what} do not behave as mortality, for {reason}."
+    advice = (
+        "If they are what you need, say what they are, with {}." if answers else "Check the file."
+    )
+    return question(fact, advice, *answers, code="implausible")
+
+
+def without_leading_zeros(frame: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Zeros before a generation's first value stand for no value."""
+    ordered = frame.sort_values("age")
+    groups = [ordered[name] for name in ("year", "sex") if name in frame] or [ordered["age"] * 0]
+    has_begun = (ordered[measure] > 0).groupby(groups, dropna=False).cummax()
+    return frame.assign(**{measure: frame[measure].where(has_begun | (frame[measure] != 0))})
+
+
+def _kind_in_words(*texts: str) -> str | None:
+    for text in texts:
+        named = [kind for kind, words in _WORDS.items() if re.search(rf"\b({words})\b", text)]
+        if len(named) == 1:
+            return named[0]
+    return None
 
 
 def columns_of(cells: Cells, values: pd.DataFrame, kind: str) -> str:
     """Whether the years across the top of a matrix are calendar years or years of birth."""
     if kind != "improvement" and (
-        speaks_of_generations(cells.titles) or _starts_in_one_year(values)
+        speaks_of_generations(cells.titles) or starts_in_one_year(values)
     ):
         return "cohort"
-    words = plain(" ".join([*cells.titles, cells.name]))
+    words = plain(" ".join([*cells.titles, cells.sheet.tab, cells.name]))
     is_hinted = speaks_of_generations([cells.name]) or re.search(r"\b(tg[fh]|tpg|tprv)", words)
     is_period = re.search(r"\b(period|du moment|calendar|eurostat)\b", words)
     if (kind == "lx" or (is_hinted and kind != "improvement")) and not is_period:
-        raise DataError(
-            f"{cells.name} has values under years that may be years of birth or calendar "
-            f"years. Say which, with {option('columns', 'cohort')} or {option('columns', 'year')}."
-        )
+        fact = f"{cells.name} has values under years that may be years of birth or calendar years."
+        raise question(fact, "Say which, with {}.", {"columns": "cohort"}, {"columns": "year"})
     return "year"
 
 
-def _starts_in_one_year(values: pd.DataFrame) -> bool:
+def starts_in_one_year(values: pd.DataFrame) -> bool:
     """A generational table gives each older cohort from the age it had in the first year."""
     known = values.dropna(axis=1, how="all").notna()
     first_ages = known.idxmax()

@@ -1,76 +1,107 @@
 """Rates per thousand or in percent, which must never be taken for probabilities.
 
-A unit in the header or in the cells is applied. Without one, values that no human population
-could have send the reader to the titles, and failing those to the user.
+A unit in the header or in the cells is applied. Without one, the columns beside the rates may
+settle it. Failing that, values that no human population could have send the reader to the titles,
+and then to the user.
 """
 
 from numbers import Real
 
+import numpy as np
 import pandas as pd
 
-from glmort.errors import DataError, OptionError
+from glmort.errors import OptionError
 from glmort.io.measures.cells import LINE, Cells
-from glmort.io.values.headers import unit_in
+from glmort.io.measures.plausibility import too_high
+from glmort.io.questions import question
+from glmort.io.tabular.sheet import Sheet, TextColumn
+from glmort.io.values.headers import EXPOSURES, unit_in
+from glmort.io.values.numbers import has_unit_signs, try_numbers
 from glmort.notes import Note, option
 
-# In percent, rates stay under 1 until about age 60, so only their level gives them away.
-# Each entry has a range of ages, the fewest of them that tell, and a bound on their median.
-_HIGHEST_USUAL_RATES = ((5, 55, 5, 0.025), (56, 79, 1, 0.25))
-_HIGHEST_USUAL_IMPROVEMENT = 0.2
+_BASES = (100, 1_000, 10_000, 100_000)
 _LOWEST_USUAL_RATE = 5e-5
+_LOWEST_RATE_PAST_85 = 0.05
+
+
+def stated_base(column: TextColumn) -> int | None:
+    """The base that a column's header gives, or 1 if its cells carry their own % or ‰."""
+    return 1 if has_unit_signs(column) else unit_in(column.label)
 
 
 def as_fractions(cells: Cells, measure: str, per: float | None) -> Cells:
     """The cells with `measure` (q, m or improvement) as plain fractions."""
     if per is not None and (isinstance(per, bool) or not isinstance(per, Real) or not per >= 1):
         raise OptionError(f"per must be the base of the rates, such as 100 or 1000, not {per!r}.")
-    frame = cells.frame
-    if per is not None and per != 1 and cells.units.get(measure) == 1:
+    frame, column = cells.frame, cells.columns[measure]
+    if per not in (None, 1) and stated_base(column) == 1:
         raise OptionError(
             f"The values in {cells.name} carry their own % or ‰. Leave out {option('per')}."
         )
-    per = per or cells.units.get(measure)
-    if per is None and (too_high := _too_high(frame, measure)).any():
-        per = unit_in(" ".join(cells.titles))
-        if per is None:
-            age, line, value = frame[too_high][["age", LINE, measure]].iloc[0]
-            raise DataError(
-                f"{cells.name}, line {line:.0f}: {value:g} at age {age:.0f} is too high for "
-                f"{measure}. If the rates are per thousand, pass {option('per', 1000)}; if in "
-                f"percent, {option('per', 100)}; if they are right as they are, {option('per', 1)}."
-            )
+    per = per or stated_base(column)
     if per is None and measure != "improvement":
-        _check_titles_give_no_unit(cells, measure)
-    if per in (None, 1):
+        per = _base_by_neighbours(cells.sheet, column)
+    per = per or _base_by_titles(cells, measure)
+    if per == 1:
         return cells
     scaled = frame.assign(**{measure: frame[measure] / per})
     return cells.changed(scaled, Note("unit", f"The rates are given per {per:,g}."))
 
 
-def _check_titles_give_no_unit(cells: Cells, measure: str) -> None:
-    """At young ages rates are believable with the title's unit and without it."""
-    per, frame = unit_in(" ".join(cells.titles)), cells.frame
-    if per and frame["age"].max() < 80 and frame[measure].max() / per > _LOWEST_USUAL_RATE:
-        raise DataError(
-            f"{cells.name}: the title speaks of figures per {per:,}, and the rates may or may not "
-            f"be among them. If they are, pass {option('per', per)}; if they are right as they "
-            f"are, {option('per', 1)}."
+def _base_by_neighbours(sheet: Sheet, column: TextColumn) -> int | None:
+    """The base at which the rates agree with the survivors, or the counts, beside them."""
+
+    def numbers(*roles: str) -> np.ndarray | None:
+        found = next((other for other in sheet.columns if other.role in roles), None)
+        return None if found is None else try_numbers(sheet, found)[0]
+
+    alive, deaths, exposure = numbers("lx"), numbers("deaths"), numbers(*EXPOSURES)
+    with np.errstate(all="ignore"):
+        if alive is not None:
+            implied = np.append(1 - alive[1:] / alive[:-1], np.nan)
+        elif deaths is not None and exposure is not None:
+            implied = deaths / exposure
+        else:
+            return None
+        ratios = try_numbers(sheet, column)[0] / implied
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    agrees = (b for b in _BASES if len(ratios) and (abs(np.log(ratios / b)) < 0.2).mean() > 0.6)
+    return next(agrees, None)
+
+
+def _base_by_titles(cells: Cells, measure: str) -> float:
+    frame, titled = cells.frame, unit_in(" ".join(cells.titles))
+    if (high := too_high(frame, measure)).any():
+        fitting = [base for base in _BASES if _is_believable(frame, measure, base)]
+        if (
+            titled
+            and not too_high(frame.assign(**{measure: frame[measure] / titled}), measure).any()
+        ):
+            return titled
+        age, line, value = frame[high][["age", LINE, measure]].iloc[0]
+        fact = (
+            f"{cells.name}, line {line:.0f}: {value:g} at age {age:.0f} is too high for {measure}."
         )
+        advice = "If the rates are in percent, per thousand or the like, give their base: {}."
+        advice = advice if fitting else "Check that this column holds rates."
+        if frame[measure].abs().max() <= 1:
+            advice += f" If they are right as they are, pass {option('per', 1)}."
+        raise question(fact, advice, *({"per": base} for base in fitting))
+    # At young ages rates are believable with the title's unit and without it.
+    is_young = measure != "improvement" and frame["age"].max() < 80
+    if titled and is_young and frame[measure].max() / titled > _LOWEST_USUAL_RATE:
+        fact = (
+            f"{cells.name}: the title speaks of figures per {titled:,}, and the rates may or "
+            "may not be among them."
+        )
+        raise question(fact, "Say which, with {}.", {"per": titled}, {"per": 1})
+    return 1
 
 
-def _too_high(frame: pd.DataFrame, measure: str) -> pd.Series:
-    age, rate = frame["age"], frame[measure]
-    if measure == "improvement":
-        return (rate.abs() > 1) | (rate.abs().median() > _HIGHEST_USUAL_IMPROVEMENT)
-    if measure == "q" and (rate > 1).any():
-        return rate > 1
-    # A central rate can pass 1 at the oldest ages or in a thin cell, but not as a rule.
-    for among, bound in (((age > 0) & (age < 80), 1.0), (age >= 80, 4.0)):
-        if (rate[among] > bound).mean() > 0.1 and rate[among].median() > 0.1:
-            return among & (rate > bound)
-    if age[rate.notna()].max() < 80 and not (rate == 1).any():
-        for first, last, fewest, bound in _HIGHEST_USUAL_RATES:
-            among = age.between(first, last) & rate.notna()
-            if age[among].nunique() >= fewest and rate[among].median() > bound:
-                return among & (rate > bound)
-    return pd.Series(False, frame.index)
+def _is_believable(frame: pd.DataFrame, measure: str, base: int) -> bool:
+    rates = frame[measure] / base
+    is_old = measure != "improvement" and frame["age"][rates.notna()].max() >= 85
+    lowest = _LOWEST_RATE_PAST_85 if is_old else _LOWEST_USUAL_RATE
+    return (
+        rates.abs().max() > lowest and not too_high(frame.assign(**{measure: rates}), measure).any()
+    )

@@ -1,6 +1,5 @@
 """Reading files without being told what they hold."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,43 +7,45 @@ import pandas as pd
 
 from glmort.data import MortalityData, Records
 from glmort.errors import DataError, OptionError
-from glmort.files import PathLike
+from glmort.io.formats.loading import Readable, load_sheets, one_sheet
 from glmort.io.measures import assemble, detect_measure
 from glmort.io.measures.cells import Cells
 from glmort.io.options import checked_options
-from glmort.io.readers.read_data import data_in
+from glmort.io.readers.read_data import data_in, dated
 from glmort.io.readers.read_hmd import paired, read_measure
-from glmort.io.readers.read_records import holds_records, records_in
-from glmort.io.tabular.loading import load_sheets, one_sheet
-from glmort.io.tabular.source import open_source
+from glmort.io.readers.read_records import records_in
+from glmort.io.tabular.roles import holds_records
 from glmort.io.values import labels
+from glmort.io.values.covariates import read_covariates
 from glmort.io.values.dates import looks_like_dates, read_dates
 from glmort.notes import worded
 
 
 def read_any(
-    paths: PathLike | Sequence[PathLike],
+    paths: Readable | Sequence[Readable],
     *,
     exposure_type: str | None = None,
     open_ended: bool = False,
     per: float | None = None,
+    sex: str | None = None,
+    year: int | None = None,
     faulty: str = "error",
     **options: Any,
 ) -> MortalityData | Records:
     """One file of data or of records, or two files of one measure each, in either order."""
-    files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    files = list(paths) if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
     checked = checked_options(options)
     if len(files) == 1:
-        sheets = load_sheets(open_source(files[0]), checked)
-        if any(map(holds_records, sheets)):
+        sheets = load_sheets(files[0], checked)
+        if year is None and any(map(holds_records, sheets)):
             return records_in(sheets, faulty)
-        return data_in(sheets, exposure_type, open_ended, per=per)
+        return data_in(sheets, exposure_type, open_ended, sex, year, per)
     if len(files) != 2:
         raise OptionError(
             f"Give one file, or two of deaths, exposures and rates, not {len(files)} files."
         )
-    first, second = (read_measure(file, "deaths", checked) for file in files)
-    cells = paired(_by_measure(first, second), None, per)
+    first, second = (dated(read_measure(file, "deaths", checked), year) for file in files)
+    cells = paired(_by_measure(first, second), sex, per)
     return assemble.mortality_data(cells, exposure_type, open_ended)
 
 
@@ -72,16 +73,16 @@ def _by_measure(*files: Cells) -> dict[str, Cells]:
     return {name: by_measure[name] for name in ("deaths", "exposure", "m") if name in by_measure}
 
 
-def read_frame(path: PathLike, **options: Any) -> pd.DataFrame:
+def read_frame(path: Readable, **options: Any) -> pd.DataFrame:
     """Any table as a frame of numbers, dates and text, under its own headers.
 
     Headers change only as ``columns=`` says. The options are those of `read_records`.
     """
-    sheet = one_sheet(load_sheets(open_source(path), checked_options(options)))
+    sheet = one_sheet(load_sheets(path, checked_options(options)))
     given = {name for pair in sheet.options.columns.items() for name in pair}
-    values, _ = labels.read_covariates(sheet, sheet.columns)
-    dated = [column for column in sheet.columns if column.name and looks_like_dates(sheet, column)]
-    for column, days in zip(dated, read_dates(sheet, dated)[0], strict=True):
+    values, _ = read_covariates(sheet, sheet.columns)
+    dates = [column for column in sheet.columns if column.name and looks_like_dates(sheet, column)]
+    for column, days in zip(dates, read_dates(sheet, dates)[0], strict=True):
         values[column.name] = days.astype("datetime64[s]")
     if sheet.options.sex_codes and (sex := sheet.find("sex")):
         values[sex.name] = labels.read_sex(sheet, sex)

@@ -3,32 +3,37 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from glmort.arguments import one_of, whole_number
 from glmort.data import MortalityData
 from glmort.errors import DataError
-from glmort.files import PathLike
+from glmort.io.formats.loading import Readable, load_sheets
 from glmort.io.measures import assemble
-from glmort.io.measures.cells import COUNTS, EXPOSURES, Cells, read_cells
-from glmort.io.measures.detect_measure import measure_in
+from glmort.io.measures.cells import Cells
+from glmort.io.measures.detect_measure import is_on_first_january, measure_in
 from glmort.io.measures.distinct import of_sex, on_new_territory, without_subtotals
+from glmort.io.measures.from_sheets import read_cells
+from glmort.io.measures.plausibility import (
+    check_deaths_are_observed,
+    check_population_is_exposure,
+    is_life_table,
+)
 from glmort.io.measures.units import as_fractions
 from glmort.io.options import checked_options
-from glmort.io.readers.read_hmd import paired, read_measure
-from glmort.io.tabular.loading import load_sheets
-from glmort.io.tabular.reshaping import VALUE, long_sheet
+from glmort.io.questions import answers_to, question
+from glmort.io.readers.read_hmd import life_table_refusal, paired, read_measure
+from glmort.io.tabular.reshaping import long_sheet, matrix_axis, split_by_measure
+from glmort.io.tabular.roles import holds_records, lacking
 from glmort.io.tabular.sheet import Sheet
-from glmort.io.tabular.source import open_source
-from glmort.io.values.headers import usual_role
+from glmort.io.values.axes import period_in, split_label
+from glmort.io.values.headers import COUNTS, EXPOSURES, VALUE, usual_role
 from glmort.notes import Note, option, worded
 
 _MEASURES = dict.fromkeys(EXPOSURES, "exposure") | {"deaths": "deaths", "m": "m", "rate": "m"}
 
 
 def read_data(
-    path: PathLike,
-    exposures: PathLike | None = None,
+    path: Readable,
+    exposures: Readable = None,
     *,
     exposure_type: str | None = None,
     open_ended: bool = False,
@@ -37,7 +42,7 @@ def read_data(
     per: float | None = None,
     **options: Any,
 ) -> MortalityData:
-    """Read deaths and exposures from CSV, text, Excel or Parquet.
+    """Read deaths and exposures from a file of any usual format, or from a frame.
 
     The file has a row for each age and year, or is a workbook with a matrix of deaths and one of
     exposures. Its encoding, separator, number format, titles and usual English or French headers
@@ -45,9 +50,9 @@ def read_data(
 
     Parameters
     ----------
-    path : path
+    path : path or frame
         The data, or the deaths alone if `exposures` is given.
-    exposures : path, optional
+    exposures : path or frame, optional
         A second file with the exposures, or with Eurostat's population on 1 January.
     exposure_type : {"central", "initial"}, optional
         Central, unless the header says initial.
@@ -60,9 +65,12 @@ def read_data(
     per : float, optional
         The base of rates that stand in for deaths or exposure: 1000 for per thousand.
     **options
-        ``columns={"Alter": "age"}`` names headers, ``select={"geo": "FR"}`` keeps some rows, and
-        ``sheet=`` picks a sheet. ``encoding=``, ``separator=``, ``decimal=``, ``missing=`` and
-        ``sex_codes={1: "male", 2: "female"}`` say how the file is written.
+        ``columns={"Alter": "age"}`` says what a column is, by its header, its letter or its
+        position from 0. ``sheet=`` picks a sheet or an R object, ``cells="A2:G113"`` a range,
+        ``select={"geo": "FR"}`` some rows and ``select={"block": "Basic"}`` one of several tables.
+        ``encoding=``, ``separator=``, ``decimal=``, ``missing=`` and
+        ``sex_codes={1: "male", 2: "female"}`` say how the file is written, and
+        ``age_widths=`` is as in `MortalityData`.
 
     Examples
     --------
@@ -76,10 +84,10 @@ def read_data(
     one_of("exposure_type", exposure_type, ("central", "initial", None))
     checked = checked_options(options)
     if exposures is None:
-        sheets = load_sheets(open_source(path), checked)
+        sheets = load_sheets(path, checked)
         return data_in(sheets, exposure_type, open_ended, sex, year, per)
     paths = {"deaths": path, "exposure": exposures}
-    parts = {name: _dated(read_measure(file, name, checked), year) for name, file in paths.items()}
+    parts = {name: dated(read_measure(file, name, checked), year) for name, file in paths.items()}
     return assemble.mortality_data(paired(parts, sex), exposure_type, open_ended)
 
 
@@ -96,7 +104,7 @@ def data_in(
     whole = [sheet for sheet in long if _measures(sheet)]
     if not whole and (apart := _measures_apart(long)):
         parts = {
-            name: _dated(read_cells(its_sheets, [name, "rate", *COUNTS], one=True), year)
+            name: dated(read_cells(its_sheets, [name, "rate", *COUNTS], one=True, sex=sex), year)
             for name, its_sheets in apart.items()
         }
         cells = paired(parts, sex, per)
@@ -104,39 +112,60 @@ def data_in(
     if not whole:
         raise _lacking(long[0])
     measures = _measures(whole[0])
-    cells = _dated(read_cells(whole, measures), year)
+    cells = dated(read_cells(whole, measures, sex=sex), year)
     if "year" not in cells.frame:
-        raise DataError(f"{whole[0].lacking('year')} If it is all one year, pass {option('year')}.")
-    if "population" in measures:
-        cells = cells.changed(cells.frame, assemble.POPULATION_AS_EXPOSURE)
-    cells = replace(
-        cells,
-        frame=cells.frame.rename(columns={role: _MEASURES[role] for role in measures}),
-        measures=tuple(_MEASURES[role] for role in measures),
-        units={_MEASURES[role]: base for role, base in cells.units.items()},
-        is_initial="initial_exposure" in measures,
-    )
+        raise _lacking_years(whole[0])
     cells = on_new_territory(without_subtotals(of_sex(cells, sex)))
+    check_deaths_are_observed(cells)
+    if matrix_axis(whole[0]):
+        cells = assemble.in_order(cells)
+    if "population" in measures:
+        cells = _with_population_as_exposure(cells)
+    cells = cells.renamed({role: _MEASURES[role] for role in cells.measures})
+    cells = replace(cells, is_initial="initial_exposure" in measures)
     if "m" in cells.measures:
         cells = assemble.completed(as_fractions(cells, "m", per))
-    return assemble.mortality_data(_noting_excess_of_deaths(cells), exposure_type, open_ended)
+    return assemble.mortality_data(cells, exposure_type, open_ended)
 
 
-def _noting_excess_of_deaths(cells: Cells) -> Cells:
-    below_90 = cells.frame[cells.frame["age"] < 90].dropna(subset=["deaths", "exposure"])
-    if below_90["deaths"].sum() <= below_90["exposure"].sum():
-        return cells
-    note = Note(
-        "excess_of_deaths",
-        "There are more deaths than years of exposure. The exposure may be in thousands, or be "
-        "another quantity, such as a life expectancy headed ex.",
+def holds_data(sheets: list[Sheet]) -> bool:
+    """Whether some sheets have two of deaths, exposures and rates between them."""
+    long = [long_sheet(sheet) for sheet in sheets]
+    return any(map(_measures, long)) or bool(_measures_apart(long))
+
+
+def _with_population_as_exposure(cells: Cells) -> Cells:
+    check_population_is_exposure(cells)
+    if not is_on_first_january(cells, "population"):
+        return cells.changed(cells.frame, assemble.POPULATION_AS_EXPOSURE)
+    (other,) = set(cells.measures) - {"population"}
+
+    def alone(measure: str, without: str) -> Cells:
+        frame = cells.frame.drop(columns=without)
+        return replace(cells, frame=frame, columns={measure: cells.columns[measure]})
+
+    exposure = assemble.exposure_from_january(alone("population", other))
+    rest = alone(other, "population")
+    last = f"Left out {rest.frame['year'].max()}, as the population at its end is not given."
+    rest = rest.changed(
+        rest.frame[rest.frame["year"].isin(exposure.frame["year"])], Note("left_out", last)
     )
-    return cells.changed(cells.frame, note)
+    return replace(assemble.joined(rest, exposure), name=cells.name)
+
+
+def _lacking_years(sheet: Sheet) -> DataError:
+    error = lacking(sheet, "year")
+    if answers_to(error):
+        return error
+    named = (period_in(split_label(text).year) for text in (sheet.tab, *sheet.titles, sheet.name))
+    year = next(((years.first + years.last) // 2 for years in named if years), 2020)
+    fact = f"{sheet.name}: found no column for year."
+    return question(fact, "If it is all one year, say which, as in {}.", {"year": year})
 
 
 def _measures(sheet: Sheet) -> list[str]:
     """The two columns that give deaths and exposure, if there are two."""
-    if "lx" in sheet.roles and sheet.roles & {"q", "m"}:
+    if is_life_table(sheet):
         return []
     choices = (("deaths",), EXPOSURES, ("m", "rate"))
     found = [role for roles in choices for role in [r for r in roles if r in sheet.roles][:1]]
@@ -146,26 +175,22 @@ def _measures(sheet: Sheet) -> list[str]:
 def _measures_apart(sheets: list[Sheet]) -> dict[str, list[Sheet]]:
     """Sheets named after a measure each, or the rows of one sheet labelled in that way."""
     if len(sheets) == 1:
-        for column in sheets[0].columns:
-            labels, codes = ([], np.zeros(0)) if column.role else column.distinct()
-            if len(labels) in (2, 3) and all(map(usual_role, labels)):
-                rest = replace(sheets[0], columns=sheets[0].without([column]))
-                sheets = [
-                    replace(rest.take(np.flatnonzero(codes == i)), tab=label)
-                    for i, label in enumerate(labels)
-                ]
-                break
+        sheets = split_by_measure(sheets[0])
+    if any(sheet.roles & {"lx", "q"} for sheet in sheets):
+        return {}
     apart: dict[str, list[Sheet]] = {"deaths": [], "exposure": [], "m": []}
     for sheet in sheets:
-        named = usual_role(sheet.tab) or measure_in(sheet.tab) or measure_in(" ".join(sheet.titles))
-        named = _MEASURES.get(named or "")
-        if named in apart:
+        tab = sheet.tab.rpartition("$")[2]
+        headed = next((role for role in _MEASURES if role in sheet.roles), None)
+        named = headed or usual_role(tab) or measure_in(tab) or measure_in(" ".join(sheet.titles))
+        if (named := _MEASURES.get(named or "")) in apart:
             apart[named].append(sheet)
     found = [(name, its_sheets) for name, its_sheets in apart.items() if its_sheets]
     return dict(found[:2]) if len(found) > 1 else {}
 
 
-def _dated(cells: Cells, year: int | None) -> Cells:
+def dated(cells: Cells, year: int | None) -> Cells:
+    """The cells under the year that the user gives for a source without any."""
     if year is None:
         return cells
     frame, year = cells.frame, whole_number("year", year)
@@ -178,17 +203,13 @@ def _dated(cells: Cells, year: int | None) -> Cells:
 
 
 def _lacking(sheet: Sheet) -> DataError:
-    if "lx" in sheet.roles or ("q" in sheet.roles and "deaths" not in sheet.roles):
-        advice = worded(
-            python="Use read_table.", command="Give it to glmort value, or as --reference."
-        )
-        return DataError(
-            f"{sheet.name} is a life table, not observed deaths and exposures. {advice}"
-        )
-    if {"birth", "entry"} <= sheet.roles:
+    roles = {role for part in split_by_measure(sheet) for role in part.roles}
+    if "lx" in roles or is_life_table(sheet) or ("q" in roles and "deaths" not in roles):
+        return life_table_refusal(sheet)
+    if holds_records(sheet):
         advice = worded(python="Use read_records.", command="Make a table with glmort table.")
         return DataError(f"{sheet.name} holds individual records. {advice}")
-    if VALUE in sheet.roles:
+    if any(column.keys for column in sheet.columns) and len(roles & {VALUE, *_MEASURES}) == 1:
         advice = worded(
             python="Give two files, as in read_data(deaths_file, exposures=exposures_file), "
             "or read rates with read_table.",
@@ -198,4 +219,4 @@ def _lacking(sheet: Sheet) -> DataError:
             f"{sheet.name} holds one value for each age and year, and both deaths and exposures "
             f"are needed. {advice}"
         )
-    return sheet.lacking("exposure" if "deaths" in sheet.roles else "deaths")
+    return lacking(sheet, "exposure" if "deaths" in sheet.roles else "deaths")

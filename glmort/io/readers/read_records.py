@@ -1,35 +1,42 @@
 """Reading individual records."""
 
+import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmort.arguments import one_of
-from glmort.arrays import Bools
+from glmort.arrays import Bools, Floats
 from glmort.data import Records
+from glmort.data.ages import OLDEST_AGE
+from glmort.data.spelling import plain
 from glmort.errors import DataError, GlmortError, counted
-from glmort.files import PathLike
+from glmort.io.formats.loading import Readable, load_sheets, one_sheet
 from glmort.io.options import checked_options
+from glmort.io.questions import question
 from glmort.io.tabular.grid import matches
-from glmort.io.tabular.loading import load_sheets, one_sheet
+from glmort.io.tabular.roles import holds_records, lacking
 from glmort.io.tabular.sheet import Sheet, TextColumn
-from glmort.io.tabular.source import open_source
 from glmort.io.values import labels
+from glmort.io.values.covariates import read_covariate, read_covariates
 from glmort.io.values.dates import has_short_years, looks_like_dates, read_dates
+from glmort.io.values.numbers import read_numbers
 from glmort.notes import Note, as_note
 
 
-def read_records(path: PathLike, *, faulty: str = "error", **options: Any) -> Records:
-    """Read individual records from CSV, text, Excel or Parquet.
+def read_records(path: Readable, *, faulty: str = "error", **options: Any) -> Records:
+    """Read individual records from a file of any usual format, or from a frame.
 
-    Each row has dates of birth, entry and exit, and either a status or a date of death. Dates may
-    be in any usual form. The order of day and month is decided once for the whole file.
+    Each row has dates of birth, entry and exit, and either a status or a date of death. An age at
+    entry can stand for the date of birth. Dates may be in any usual form. The order of day and
+    month is decided once for the whole file.
 
     Parameters
     ----------
-    path : path
+    path : path or frame
     faulty : {"error", "set_aside"}
         What to do with records that cannot be true, as in `Records`.
     **options
@@ -46,12 +53,7 @@ def read_records(path: PathLike, *, faulty: str = "error", **options: Any) -> Re
            birth      entry       exit  died
     0 1950-01-31 2010-02-01 2015-06-01     1
     """
-    return records_in(load_sheets(open_source(path), checked_options(options)), faulty)
-
-
-def holds_records(sheet: Sheet) -> bool:
-    """Whether a sheet has the headers of individual records."""
-    return len({"birth", "entry", "exit", "death_date"} & sheet.roles) > 1
+    return records_in(load_sheets(path, checked_options(options)), faulty)
 
 
 def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
@@ -61,14 +63,23 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
     dated = {role: column for role in ("birth", "entry", "exit") if (column := sheet.find(role))}
     status, death = _outcome_columns(sheet)
     dated |= {"death": death} if death else {}
+    if "entry_age" in sheet.roles and "entry" not in dated:
+        raise DataError(
+            f"{sheet.name} gives ages and no date of entry, and exposure by calendar year needs "
+            "dates. Add the dates of entry and exit."
+        )
+    age = None if "birth" in dated else _age_at_entry(sheet, dated.get("entry"))
     for role in ("birth", "entry") if death else ("birth", "entry", "exit"):
-        if role not in dated:
-            raise sheet.lacking(role)
+        if role not in dated and not (role == "birth" and age):
+            raise lacking(sheet, role)
     if not status and not death:
-        raise sheet.lacking("died", "death_date")
+        raise lacking(sheet, "died", "death_date")
     days, notes = read_dates(sheet, list(dated.values()))
     dates = dict(zip(dated, days, strict=True))
-    if sheet.options.latest_year is not None:
+    if age:
+        dates["birth"], on_births = _births(read_numbers(sheet, age), dates["entry"], age.name)
+        notes.append(on_births)
+    elif sheet.options.latest_year is not None:
         notes += _move_births_back(dates, has_short_years(sheet, dated["birth"]))
     died = labels.read_died(sheet, status) if status else None
     if died is not None and "exit" in dates:
@@ -79,13 +90,14 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
     columns: dict[str, Any] = {}
     identifier, sex = sheet.find("id"), sheet.find("sex")
     if identifier:
-        columns["id"] = labels.read_covariate(sheet, identifier)
+        columns["id"] = read_covariate(sheet, identifier)
     if sex:
         columns["sex"] = labels.read_sex(sheet, sex)
     columns |= {role: dates[role].astype("datetime64[s]") for role in ("birth", "entry", "exit")}
     columns["died"] = died
     rest = sheet.without([*dated.values(), status, identifier, sex])
-    covariates, on_covariates = labels.read_covariates(sheet, rest)
+    rest = tuple(replace(c, name="entry_age") if c is age and c.name == "age" else c for c in rest)
+    covariates, on_covariates = read_covariates(sheet, rest)
     columns |= {f"{n}_in_file" if n in columns else n: v for n, v in covariates.items()}
     frame = pd.DataFrame(columns)
     with suppress(GlmortError):
@@ -96,6 +108,31 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
     except GlmortError as error:
         numbering = "" if identifier else " (rows go by their line)"
         raise type(error)(as_note(error).after(f"{sheet.name}{numbering}: ")) from None
+
+
+def _age_at_entry(sheet: Sheet, entry: TextColumn | None) -> TextColumn | None:
+    """A bare "age" is the age at entry only beside a date of issue. Elsewhere it may be today's."""
+    if (named := sheet.find("entry_age")) or not entry or not (age := sheet.find("age")):
+        return named
+    if re.search("issue|souscription", plain(entry.name)):
+        return age
+    fact = f"{sheet.name} has no date of birth, and {age.name!r} may be an age at any date."
+    raise question(fact, "If it is the age at entry, pass {}.", sheet.naming(age, "entry_age"))
+
+
+def _births(ages: Floats, entry: np.ndarray, name: str) -> tuple[np.ndarray, Note]:
+    """Dates of birth from ages at entry. A whole age was reached half a year before, on average."""
+    is_known = (ages >= 0) & (ages <= OLDEST_AGE)
+    are_whole = (ages[is_known] % 1 == 0).all()
+    days = np.round((np.where(is_known, ages, 0) + 0.5 * are_whole) * 365.25).astype(
+        "timedelta64[D]"
+    )
+    fact = f"There is no date of birth, so {name!r} is taken as the " + (
+        "age last birthday at entry, with the birthday half a year before."
+        if are_whole
+        else "exact age at entry."
+    )
+    return np.where(is_known, entry - days, np.datetime64("NaT", "D")), Note("derived", fact)
 
 
 def _outcome_columns(sheet: Sheet) -> tuple[TextColumn | None, TextColumn | None]:

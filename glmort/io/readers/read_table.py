@@ -13,27 +13,38 @@ from glmort.arguments import one_of
 from glmort.data.ages import read_ages
 from glmort.data.spelling import key
 from glmort.errors import DataError, DataWarning, GlmortError, name_some, warn
-from glmort.files import PathLike
+from glmort.io.formats.loading import FRAME_NAME, Readable, load_pages, opened, sheets_of
+from glmort.io.formats.source import Source
 from glmort.io.measures import distinct
-from glmort.io.measures.cells import RATES, WIDTH, Cells, read_cells
+from glmort.io.measures.cells import WIDTH, Cells
 from glmort.io.measures.detect_measure import hmd_title
-from glmort.io.measures.table_kinds import columns_of, kind_of
-from glmort.io.measures.units import as_fractions
+from glmort.io.measures.from_sheets import read_cells
+from glmort.io.measures.plausibility import are_survivors, too_high_for_the_young
+from glmort.io.measures.table_kinds import (
+    columns_of,
+    kind_of,
+    not_mortality,
+    starts_in_one_year,
+    without_leading_zeros,
+)
+from glmort.io.measures.units import as_fractions, stated_base
 from glmort.io.options import ReadOptions, checked_options
+from glmort.io.questions import question
 from glmort.io.readers import soa
 from glmort.io.readers.read_hmd import with_hmd_conventions
-from glmort.io.tabular.loading import load_grids, load_sheets
+from glmort.io.tabular.grid import TextGrid
 from glmort.io.tabular.reshaping import matrix_axis
-from glmort.io.tabular.sheet import Sheet
-from glmort.io.tabular.source import Source, open_source
-from glmort.notes import Note, as_note, option, worded
+from glmort.io.tabular.roles import lacking
+from glmort.io.tabular.sheet import BLOCK, Evidence, Sheet
+from glmort.io.values.headers import RATES, VALUE
+from glmort.notes import as_note, worded
 from glmort.tables import ImprovementScale, LifeTable, ProspectiveTable, SelectTable
 
 _EXPORTED = re.compile(r"age,(year,|duration,)?(q|improvement)")
 
 
 def read_table(
-    path: PathLike | int,
+    path: Readable | int,
     *,
     sex: str | None = None,
     kind: str | None = None,
@@ -45,15 +56,16 @@ def read_table(
     age_widths: int | Mapping[int, float] | pd.Series | None = None,
     **options: Any,
 ) -> Any:
-    """Read a table from CSV, text, Excel, Parquet or XTbML, or by its SOA number.
+    """Read a table from a file of any usual format, from a frame, or by its SOA number.
 
-    Files of the HMD, the ONS, Eurostat and the Society of Actuaries are read as they come, and so
+    Files of the HMD, statistics offices and the Society of Actuaries are read as they come, and so
     is what ``to_csv`` and ``to_excel`` write. Of several functions in a file, q is preferred,
-    then m, then survivors.
+    then m, then survivors. Values that do not behave as mortality are refused, unless `kind` says
+    what they are.
 
     Parameters
     ----------
-    path : path or int
+    path : path, frame or int
         A number is a table of the Society of Actuaries, and needs ``glmort[soa]``.
     sex : {"female", "male", "total"}, optional
         Needed where the file has more than one.
@@ -62,7 +74,7 @@ def read_table(
     per : float, optional
         The base of the rates where no header gives it: 1000 for per thousand, 100 for percent.
     columns : dict or {"year", "cohort"}, optional
-        Headers by meaning, as in `read_data`; or what the years across a matrix are.
+        What the columns are, as in `read_data`; or what the years across a matrix are.
     part : int, optional
         Which of the tables in one SOA file, from 1.
     name, open_ended, age_widths
@@ -87,29 +99,42 @@ def read_table(
     across = one_of("columns", columns, ("year", "cohort")) if isinstance(columns, str) else None
     checked = checked_options(options | {"columns": None if across else columns})
     is_number = isinstance(path, Integral) and not isinstance(path, bool)
-    source = soa.numbered_source(path) if is_number else open_source(path)  # type: ignore[arg-type]
+    source = soa.numbered_source(path) if is_number else opened(path)
     sheets, title = _sheets(source, checked, part, kind, per)
     first = sheets[0]
-    cells, kind = _rates(sheets, kind, actuarial=bool(title))
+    # Under glmort's own headers, rates of any shape are what they say they are.
+    is_own = _is_exported(first)
+    is_trusted = is_own or kind is not None
+    cells, kind = _rates(sheets, kind, sex, is_own=is_own, actuarial=bool(title))
     hmd = hmd_title(cells)
     if "cohort" in hmd[3].lower() if hmd else first.roles & {"cohort", "year"} == {"cohort"}:
         across = across or "cohort"
     else:
         cells = with_hmd_conventions(cells)
     cells = _one_population(cells, sex)
-    # Under glmort's own headers or the SOA's, rates of any shape are what they say they are.
-    is_own = _is_exported(first)
     if kind != "lx":
-        is_sure = per is None and (is_own or title) and cells.frame[kind].abs().max() <= 1
-        cells = as_fractions(cells, kind, 1 if is_sure and not cells.units else per)
-    values = _labelled_values(cells, kind)
+        # The SOA's values are fractions, unless they are far too large to be.
+        largest = cells.frame[kind].abs().max()
+        is_sure = per is None and (largest <= 1 if is_own else title and largest < 2)
+        cells = as_fractions(cells, kind, 1 if is_sure else per)
+    if (
+        kind in ("q", "m")
+        and not is_trusted
+        and (reason := too_high_for_the_young(cells.frame, kind))
+    ):
+        raise not_mortality(cells, reason, kind)
+    values = _labelled_values(cells, kind, is_own=is_own)
+    # The SOA's tables say in their names how they count ages.
+    for note in cells.notes if not title else ():
+        if note.code == "age_definition":
+            warn(note, DataWarning)
     if values.ndim == 2 and across is None:
         across = columns_of(cells, values, kind) if title or matrix_axis(first) else "year"
-    name = name or title or _usual_name(source, sheets, cells)
+    name = name or title or _usual_name(sheets, cells)
     open_ended = open_ended or bool(np.isinf(cells.frame[WIDTH]).any())
     try:
         if kind == "improvement":
-            return _improvement_scale(values, name, is_own=is_own)
+            return _improvement_scale(_over_groups(cells, values), name, is_own=is_own)
         if "duration" in cells.frame:
             return _select_table(cells, kind, name, open_ended)
         values, widths = _with_widths(cells, values, kind, age_widths)
@@ -127,38 +152,58 @@ def _is_exported(sheet: Sheet) -> bool:
     return not sheet.titles and sheet.separator in (",", None) and bool(_EXPORTED.fullmatch(header))
 
 
-def _rates(sheets: list[Sheet], kind: str | None, *, actuarial: bool) -> tuple[Cells, str]:
+def _rates(
+    sheets: list[Sheet], kind: str | None, sex: str | None, *, is_own: bool, actuarial: bool
+) -> tuple[Cells, str]:
     """The one function of the table that is used, and its kind."""
-    if {"deaths", "exposure"} <= sheets[0].roles and not sheets[0].roles & set(RATES):
+    roles = sheets[0].roles
+    if {"deaths", "exposure"} <= roles and not roles & set(RATES):
         advice = worded(
             python="Use read_data(...).table().", command="Make a table with glmort table."
         )
         raise DataError(f"{sheets[0].name} holds deaths and exposures. {advice}")
-    wanted = [kind, "rate"] if kind else RATES
-    cells = read_cells([_cohort_as_year(sheet) for sheet in sheets], wanted, one=True)
+    given = {c.role for c in sheets[0].columns if c.evidence == Evidence.GIVEN}
+    wanted = [kind, "rate"] if kind else sorted(RATES, key=lambda role: role not in given)
+    cells = read_cells([_cohort_as_year(sheet) for sheet in sheets], wanted, one=True, sex=sex)
     if cells.measures == ("p",):
-        cells = cells.changed(cells.frame.assign(p=1 - cells.frame["p"] / cells.units.get("p", 1)))
-        cells = replace(cells, units={}).as_measure("q")
-    kind = kind or kind_of(cells, actuarial=actuarial)
+        column = cells.columns["p"]
+        q = 1 - cells.frame["p"] / (stated_base(column) or 1)
+        cells = replace(
+            cells.changed(cells.frame.assign(p=q)),
+            columns={"p": replace(column, measure_label="p")},
+        )
+        cells = cells.as_measure("q")
+    # Beside the table's rates, a column is not the survivors only for being left over.
+    is_left_over = cells.measures == (VALUE,) and roles & set(RATES)
+    if kind == "lx" and is_left_over and not are_survivors(cells.frame, VALUE):
+        raise lacking(cells.sheet, "lx")
+    kind = kind or (cells.measures[0] if is_own else kind_of(cells, actuarial=actuarial))
     return cells.as_measure(kind), kind
 
 
 def _sheets(
-    source: Source, options: ReadOptions, part: int | None, kind: str | None, per: float | None
+    source: Source | pd.DataFrame,
+    options: ReadOptions,
+    part: int | None,
+    kind: str | None,
+    per: float | None,
 ) -> tuple[list[Sheet], str | None]:
     """The sheets that hold the table, and its name if it is one of the SOA's."""
-    if source.format == "xml":
+    if isinstance(source, Source) and source.format == "xml":
         document = soa.from_xtbml(source, options)
     else:
-        grids = load_grids(source, options)
-        if not (exports := [grid for grid in grids if soa.is_export(grid)]):
-            return load_sheets(source, options, grids), None
+        pages = load_pages(source, options)
+        exports = [page for page in pages if isinstance(page, TextGrid) and soa.is_export(page)]
+        if not exports:
+            return sheets_of(pages, options), None
         document = soa.from_export(exports)
     if kind is None:
         soa.check_is_mortality(document)
     if per is None:
         soa.check_unscaled(document)
-    return [soa.soa_sheet(document, options, part)], document.facts.get("tablename") or source.name
+    return [soa.soa_sheet(document, options, part)], document.facts.get(
+        "tablename"
+    ) or document.name
 
 
 def _cohort_as_year(sheet: Sheet) -> Sheet:
@@ -172,8 +217,7 @@ def _cohort_as_year(sheet: Sheet) -> Sheet:
 def _one_population(cells: Cells, sex: str | None) -> Cells:
     if sex is None and "sex" in cells.frame and len(found := cells.frame["sex"].unique()) > 1:
         fact = f"{cells.name} has a table for each of {name_some(map(repr, found))}."
-        advice = f"Choose one, as in {option('sex', found[0])}."
-        raise DataError(Note("several_sexes", fact, advice))
+        raise question(fact, "Choose one, as in {}.", {"sex": found[0]}, code="several_sexes")
     cells = distinct.on_new_territory(distinct.of_sex(cells, sex))
     frame = cells.frame.rename(
         columns=lambda n: "duration" if key(n) in ("duration", "duree") else n
@@ -181,21 +225,30 @@ def _one_population(cells: Cells, sex: str | None) -> Cells:
     axes = [name for name in ("age", "year", "duration") if name in frame]
     others = [name for name in cells.keys if name in frame and name not in axes]
     for name in others if frame.duplicated([*axes, WIDTH]).any() else []:
-        if 1 < frame[name].nunique() <= len(frame) / 2 and frame[name].dtype != float:
-            levels = frame[name].dropna().unique().tolist()
-            raise DataError(
-                f"{cells.name} has a table for each {name}: {name_some(levels)}. "
-                f"Choose one, as in {option('select', {name: levels[0]})}."
-            )
+        levels = frame[name].dropna().unique().tolist()
+        # A number that differs in nearly every row is a count or a row's number.
+        if len(levels) > 1 and (len(levels) <= len(frame) / 2 or not str(levels[0]).isdecimal()):
+            fact = f"{cells.name} has a table for each {name}: {name_some(levels)}."
+            answer = {"select": {**cells.sheet.options.select, name: levels[0]}}
+            raise question(fact, "Choose one, as in {}.", answer)
     cells = distinct.without_subtotals(cells.changed(frame.drop(columns=others)))
     distinct.check_distinct(cells)
     return cells
 
 
-def _labelled_values(cells: Cells, kind: str) -> pd.Series | pd.DataFrame:
-    if "year" in cells.frame and "duration" not in cells.frame:
-        return cells.frame.pivot(index="age", columns="year", values=kind).rename_axis(columns=None)
-    return cells.frame.set_index("age")[kind].sort_index()
+def _labelled_values(cells: Cells, kind: str, *, is_own: bool) -> pd.Series | pd.DataFrame:
+    frame = without_leading_zeros(cells.frame, kind) if kind == "lx" else cells.frame
+    if "year" not in frame or "duration" in frame:
+        return frame.set_index("age")[kind].sort_index()
+
+    def matrix(cells: pd.DataFrame) -> pd.DataFrame:
+        return cells.pivot(index="age", columns="year", values=kind).rename_axis(columns=None)
+
+    # A rate can be zero, so zeros are padding only where they end in one calendar year.
+    if kind in ("q", "m") and not is_own and (frame[kind] == 0).any():
+        padded = matrix(without_leading_zeros(frame, kind))
+        return padded if starts_in_one_year(padded) else matrix(frame)
+    return matrix(frame)
 
 
 def _with_widths(cells: Cells, values: Any, kind: str, given: Any) -> tuple[Any, pd.Series | None]:
@@ -215,7 +268,14 @@ def _with_widths(cells: Cells, values: Any, kind: str, given: Any) -> tuple[Any,
     return values, widths
 
 
-def _improvement_scale(values: Any, name: str, *, is_own: bool) -> ImprovementScale:
+def _over_groups(cells: Cells, values: Any) -> Any:
+    """A group's improvement holds at each of its ages."""
+    widths = cells.frame.groupby("age")[WIDTH].max().replace(np.inf, 1).astype(int)
+    ages = np.concatenate([np.arange(first, first + width) for first, width in widths.items()])
+    return values.loc[widths.index.repeat(widths)].set_axis(pd.Index(ages, name="age"))
+
+
+def _improvement_scale(values: Any, name: str | None, *, is_own: bool) -> ImprovementScale:
     if not is_own and (values.to_numpy() < 0).mean() > 0.8:
         warn(
             f"{name} is negative at most ages, which makes mortality rise. If its source writes "
@@ -225,7 +285,7 @@ def _improvement_scale(values: Any, name: str, *, is_own: bool) -> ImprovementSc
     return ImprovementScale(values, name=name)
 
 
-def _select_table(cells: Cells, kind: str, name: str, open_ended: bool) -> SelectTable:
+def _select_table(cells: Cells, kind: str, name: str | None, open_ended: bool) -> SelectTable:
     frame = cells.frame
     is_ultimate = frame["duration"].astype(str).str.lower() == soa.ULTIMATE
     if kind != "q" or "year" in frame or is_ultimate.all() or not is_ultimate.any():
@@ -238,9 +298,13 @@ def _select_table(cells: Cells, kind: str, name: str, open_ended: bool) -> Selec
     return SelectTable(select, ultimate, name=name)
 
 
-def _usual_name(source: Source, sheets: list[Sheet], cells: Cells) -> str:
+def _usual_name(sheets: list[Sheet], cells: Cells) -> str | None:
     if (title := hmd_title(cells)) and title[1]:
         return title[1]
+    if isinstance(block := cells.sheet.options.select.get(BLOCK), str):
+        return block
     tab = sheets[0].tab if len(sheets) == 1 else ""
-    is_generic = re.fullmatch(r"(sheet|feuil|feuille|table|data)? ?\d?", tab, re.IGNORECASE)
-    return source.name.rpartition(".")[0] or source.name if is_generic else tab
+    if not re.fullmatch(r"(sheet|feuil|feuille|table|data)? ?\d?", tab, re.IGNORECASE):
+        return tab
+    file = cells.name.partition(", sheet ")[0]
+    return None if file == FRAME_NAME else file.rpartition(".")[0] or file

@@ -20,12 +20,13 @@ import pyarrow as pa
 from glmort import limits
 from glmort.data.spelling import key
 from glmort.errors import DataError, OptionError, name_some
+from glmort.io.formats.source import Source, damaged, open_source
 from glmort.io.options import ReadOptions
+from glmort.io.questions import question
 from glmort.io.tabular.grid import TEXT, TextGrid
-from glmort.io.tabular.reshaping import VALUE
 from glmort.io.tabular.sheet import Sheet, TextColumn
-from glmort.io.tabular.source import Source, damaged, open_source
-from glmort.io.values.headers import YEAR_LABEL
+from glmort.io.values.axes import heads_years
+from glmort.io.values.headers import VALUE
 from glmort.notes import option
 
 ULTIMATE = "ultimate"
@@ -202,15 +203,15 @@ def soa_sheet(document: Document, options: ReadOptions, part: int | None) -> She
 def _combined(document: Document, parts: list[SubTable]) -> tuple[str, list[TableValue]]:
     """What the second axis is, if any, and the entries of the parts as one table."""
     first, *others = (part.entries for part in parts)
-    if not others and YEAR_LABEL.fullmatch(first[0].row):
+    if not others and heads_years(first[0].row):
         return "year", [entry._replace(row=entry.column, column=entry.row) for entry in first]
-    if not others and YEAR_LABEL.fullmatch(first[0].column):
+    if not others and heads_years(first[0].column):
         return "year", first
     by_age = [len({entry.column for entry in part.entries}) == 1 for part in parts]
     axes = " ".join(part.facts.get("axisname", "") for part in parts).lower()
     if len(parts) == 2 and by_age[1] and ("duration" in axes or not by_age[0]):
-        ultimate = [entry._replace(column=ULTIMATE) for entry in others[0]]
-        return "duration", _select_entries(document, parts[0]) + ultimate
+        select = _select_entries(document, parts[0])
+        return "duration", select + _ultimate_entries(document, select, others[0])
     ages = [[_label(document, entry, entry.row) for entry in part.entries] for part in parts]
     if all(by_age) and all(max(before) < min(after) for before, after in pairwise(ages)):
         return "", [entry for part in parts for entry in part.entries]
@@ -220,10 +221,10 @@ def _combined(document: Document, parts: list[SubTable]) -> tuple[str, list[Tabl
             "ultimate rates, so it is not a table that glmort can use."
         )
     listed = (f"{i}: {p.facts.get('tabledescription', '')[:90]}" for i, p in enumerate(parts, 1))
-    raise DataError(
-        f"{document.name} holds several tables ({name_some(listed)}). "
-        f"Choose one, as in {option('part', 1)}."
-    )
+    fact = f"{document.name} holds several tables ({name_some(listed)})."
+    if not any(by_age):
+        raise DataError(f"{fact} None runs by age alone, so glmort can use none.")
+    raise question(fact, "Choose one, as in {}.", {"part": by_age.index(True) + 1})
 
 
 def _select_entries(document: Document, part: SubTable) -> list[TableValue]:
@@ -243,22 +244,62 @@ def _select_entries(document: Document, part: SubTable) -> list[TableValue]:
     ]
 
 
+def _ultimate_entries(
+    document: Document, select: list[TableValue], ultimate: list[TableValue]
+) -> list[TableValue]:
+    """Ultimate rates by attained age.
+
+    Some tables list them by age at selection, on the row of the select rates that they follow. At
+    face value they are then several times the last select rate, and once moved they continue it.
+    """
+    period = max((int(entry.column) for entry in select), default=0)
+    last = {int(e.row): _number(e.value) for e in select if int(e.column) == period}
+    rates = {_label(document, entry, entry.row): _number(entry.value) for entry in ultimate}
+
+    def jump(shift: int) -> float:
+        ages = [x for x in last if 20 <= x <= 70 and last[x] > 0 and rates.get(x + shift, 0) > 0]
+        return float(np.median([rates[x + shift] / last[x] for x in ages])) if ages else np.nan
+
+    shift = period if jump(period) > 2.5 and 0.9 < jump(0) < 1.5 else 0
+    return [entry._replace(row=str(int(entry.row) + shift), column=ULTIMATE) for entry in ultimate]
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
+
+
 def check_is_mortality(document: Document) -> None:
     """Refuse lapse rates, claim costs and the like, which the SOA publishes in the same form."""
     content = document.facts.get("contenttype", "")
-    if content and not re.search("mortality|cso|life|adb|projection", content, re.IGNORECASE):
-        raise DataError(
-            f"{document.name} holds {content!r}, not mortality. "
-            "To read its values as probabilities of death all the same, "
-            f"pass {option('kind', 'q')}."
-        )
+    if not content or re.search("mortality|cso|life|adb|projection", content, re.IGNORECASE):
+        return
+    fact = f"{document.name} holds {content!r}, not mortality."
+    if not _could_be_probabilities(document):
+        raise DataError(fact)
+    advice = "To read its values as probabilities of death all the same, pass {}."
+    raise question(fact, advice, {"kind": "q"})
+
+
+def _could_be_probabilities(document: Document) -> bool:
+    """Whether the document is one table by age, of values from 0 to 1."""
+    parts = document.parts
+    if not parts or not all(part.entries for part in parts):
+        return False
+    if not all((part.facts.get("axisname") or "age").lower().startswith("age") for part in parts):
+        return False
+    try:
+        values = [_number(entry.value) for entry in _combined(document, parts)[1]]
+    except DataError:
+        return False
+    return not any(value < 0 or value > 1 for value in values)
 
 
 def check_unscaled(document: Document) -> None:
     """Refuse a scaling factor, whose direction the format leaves to the provider."""
     for part in document.parts:
         if (factor := part.facts.get("scalingfactor", "")).strip("0."):
-            raise DataError(
-                f"{document.name} has the scaling factor {factor}. Give the base of its rates, "
-                f"as in {option('per', 1000)} for rates per thousand, or {option('per', 1)}."
-            )
+            fact = f"{document.name} has the scaling factor {factor}."
+            raise question(fact, "Give the base of its rates, as in {}.", {"per": 1000}, {"per": 1})

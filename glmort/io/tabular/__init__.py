@@ -1,1 +1,1 @@
-"""From the bytes of a file to a sheet of text with a header."""
+"""Finding the table in a grid of text, what its columns mean, and its long form."""

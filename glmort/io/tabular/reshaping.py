@@ -1,142 +1,213 @@
-"""Wide layouts brought to a long one: years or ages across the top, and the sexes side by side."""
+"""Bringing a sheet to its long form, with one row for each age, year and sex.
 
-import re
+Columns whose headers give the same sex, year and age make one group, and the groups are stacked.
+That covers a matrix, the sexes side by side, and a table that is folded in two.
+"""
+
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from glmort.data.sex import sex_named
-from glmort.data.spelling import is_total, key, plain
 from glmort.errors import DataError
-from glmort.io.tabular.sheet import Sheet, TextColumn, labels_column
-from glmort.io.values.headers import YEAR_LABEL, axis_of, usual_role, without_footnote
+from glmort.io.questions import question
+from glmort.io.tabular.cell_ranges import letters_of
+from glmort.io.tabular.grid import TEXT, flags
+from glmort.io.tabular.roles import is_numeric, lacking
+from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn, labels_column
+from glmort.io.values.headers import MEASURES, RATES, TWIN, VALUE, any_role
 
-VALUE = "value"
-_PERIOD_LABEL = re.compile(rf"{YEAR_LABEL.pattern}([-+]|-\d{{4}})?")
+# The keys of a header, as pairs such as ("sex", "male").
+Keys = frozenset[tuple[str, str]]
+_PANEL = "panel"
+_VALUES = (*MEASURES, VALUE)
+_MOST_MEASURES = 60
 
 
 def long_sheet(sheet: Sheet) -> Sheet:
-    """One row for each age, year and sex. Values with no name of their own get the role `VALUE`."""
-    axis = matrix_axis(sheet)
-    return _from_matrix(sheet, axis) if axis else _from_sex_blocks(sheet)
+    """The sheet with the keys of its headers as columns."""
+    if sheet.is_long:
+        return sheet
+    columns, panels = _with_panels(sheet, _without_rivals(sheet.columns))
+    by_keys: dict[Keys, list[TextColumn]] = {}
+    for column in columns:
+        by_keys.setdefault(frozenset(column.keys.items()), []).append(column)
+    if not any(by_keys):
+        return replace(sheet, columns=tuple(columns), is_long=True)
+    _check_axis_is_unbroken(replace(sheet, columns=tuple(columns)))
+    groups = _groups(by_keys)
+    blocks = [_columns_of(keys, by_keys, panels) for keys in groups]
+    slots = dict.fromkeys(slot for block in blocks for slot in block)
+    stacked = [_stacked([block.get(slot) for block in blocks], len(sheet)) for slot in slots]
+    group = np.repeat(np.arange(len(groups)), len(sheet))
+    for kind in ("year", "age", "sex"):
+        if any(labels := [dict(keys).get(kind, "") for keys in groups]):
+            stacked.append(labels_column(kind, labels, group))
+    lines = np.tile(sheet.lines, len(groups))
+    long = replace(sheet, columns=tuple(stacked), lines=lines, is_long=True)
+    return _without_padding(long) if panels else long
 
 
 def matrix_axis(sheet: Sheet) -> str | None:
     """What runs across the top, if the sheet is a matrix."""
-    axis = axis_of([column.name for column in sheet.columns if not column.role])
-    return None if axis in sheet.roles else axis
+    kinds = {kind for column in sheet.columns for kind in column.keys}
+    return next((axis for axis in ("age", "year") if axis in kinds), None)
 
 
-def _from_matrix(sheet: Sheet, axis: str) -> Sheet:
-    label = _PERIOD_LABEL if axis == "year" else re.compile(r"<? ?\d.*")
-    bare = [replace(column, name=without_footnote(column.name)) for column in sheet.columns]
-    pairs = zip(bare, sheet.columns, strict=True)
-    sheet = replace(sheet, columns=tuple(b if label.fullmatch(b.name) else c for b, c in pairs))
-    across = [column for column in sheet.columns if label.fullmatch(column.name)]
-    keys = [column for column in sheet.without(across) if not is_total(column.name)]
-    places = [i for i, column in enumerate(sheet.columns) if label.fullmatch(column.name)]
+def unnamed_values(sheet: Sheet) -> list[TextColumn]:
+    """The columns of numbers whose header does not say what they measure."""
+    if VALUE in sheet.roles:
+        return [column for column in sheet.columns if column.role == VALUE]
+    free = [c for c in sheet.columns if c.name and not c.role and is_numeric(c)]
+    return [c for c in free if c.name.lower().endswith(("value", "valeur", "wert"))][:1] or free
+
+
+def split_by_measure(sheet: Sheet) -> list[Sheet]:
+    """A long sheet as one for each measure, if a column says which measure each row holds."""
+    values = unnamed_values(sheet)
+    if len(values) != 1 or sheet.roles & set(MEASURES):
+        return [sheet]
+    for column in sheet.columns:
+        labels, codes = column.distinct() if not column.role else ([], np.zeros(0, int))
+        # A single letter is more likely a sex or a flag.
+        roles = [any_role(label) if len(label) > 1 else None for label in labels[:_MOST_MEASURES]]
+        if not 2 * sum(role in MEASURES for role in roles) >= len(labels) > 0:
+            continue
+        parts = []
+        for role in dict.fromkeys(role for role in roles if role in MEASURES):
+            own = [i for i, each in enumerate(roles) if each == role]
+            measured = replace(values[0], role=role, measure_label=labels[own[0]])
+            rest = sheet.without([values[0], column if len(own) == 1 else None])
+            part = replace(sheet, columns=(*rest, measured))
+            parts.append(part.take(np.flatnonzero(np.isin(codes, own))))
+        return parts
+    return [sheet]
+
+
+def _without_rivals(columns: Sequence[TextColumn]) -> list[TextColumn]:
+    """The one column that ``columns=`` calls q is the q, whatever the other blocks hold."""
+    kept = [column for column in columns if column.role != TWIN]
+    for given in [c for c in kept if c.evidence == Evidence.GIVEN and c.role in MEASURES]:
+        # A table is one column, while counts go with the other counts.
+        rivals = {*_VALUES, None} if given.role in RATES else {given.role, VALUE}
+        # A header that is spelt differently in one block only needed its meaning.
+        if given.keys and all(c.evidence == Evidence.GIVEN for c in kept if c.name == given.name):
+            rivals = {VALUE}
+        kept = [
+            c for c in kept if c.evidence == Evidence.GIVEN or not (c.keys and c.role in rivals)
+        ]
+    return kept
+
+
+def _with_panels(
+    sheet: Sheet, columns: list[TextColumn]
+) -> tuple[list[TextColumn], dict[str, TextColumn]]:
+    """In a table that has several columns of ages, each column goes with the ages on its left.
+
+    The second result has the ages of each such panel.
+    """
+    ages = [column for column in columns if column.role == "age"]
+    ages = [column for column in ages if column.name == ages[0].name]
+    if len(ages) < 2:
+        return columns, {}
+    placed = []
+    panels: dict[str, TextColumn] = {}
+    seen: dict[Keys, set[str]] = {}
+    for column in columns:
+        if any(column is age for age in ages):
+            panels[str(len(panels))] = column
+        elif panels:
+            placed.append(replace(column, keys={**column.keys, _PANEL: str(len(panels) - 1)}))
+        else:
+            placed.append(column)
+    for name, own in panels.items():
+        within = [c for c in placed if c.keys.get(_PANEL) == name and c.role in _VALUES]
+        for keys in {frozenset(c.keys.items()) - {(_PANEL, name)} for c in within}:
+            if seen.setdefault(keys, set()) & set(own.sample()):
+                cells = f"{ages[0].letter}:{letters_of((own.position or 1) - 1)}"
+                fact = f"{sheet.name} has several tables side by side, for the same ages."
+                raise question(fact, "Choose one by its cells, as in {}.", {"cells": cells})
+            seen[keys] |= set(own.sample())
+    return [ages[0], *placed], panels
+
+
+def _check_axis_is_unbroken(sheet: Sheet) -> None:
+    """A mistyped year must not become a covariate."""
+    if not (axis := matrix_axis(sheet)):
+        return
+    down = "age" if axis == "year" else "year"
+    is_across = any(down in column.keys for column in sheet.columns)
+    if not is_across and not {down, "cohort" if down == "year" else down} & sheet.roles:
+        raise lacking(sheet, down)
+    places = [i for i, column in enumerate(sheet.columns) if axis in column.keys]
     for column in sheet.columns[places[0] : places[-1]]:
-        if not (column.role or label.fullmatch(column.name) or is_total(column.name)):
+        if column.name and not column.role and axis not in column.keys and is_numeric(column):
             raise DataError(
                 f"{sheet.name}: the header {column.name!r} stands among the {axis}s but is not "
                 "one. Correct it, or remove the column."
             )
-    down = "age" if axis == "year" else "year"
-    if not {down, "cohort" if down == "year" else down} & sheet.roles:
-        corner = next((column for column in reversed(keys) if not column.role), None)
-        corner = next((column for column in keys if down in plain(column.name)), corner)
-        if corner is None:
-            raise sheet.lacking(down)
-        keys = [replace(c, role=down) if c is corner else c for c in keys]
-        sheet = replace(sheet, titles=(*sheet.titles, corner.name))
-    # Blocks side by side may each repeat the ages.
-    keys = [c for i, c in enumerate(keys) if not any(_same(c, other) for other in keys[:i])]
-    sexes = _sexes_above(across) if "sex" not in sheet.roles else []
-    blocks = [[*keys, replace(column, role=VALUE)] for column in across]
-    labels = {axis: [column.name for column in across]} | ({"sex": sexes} if sexes else {})
-    measures = [column.above for column in across]
-    if len(set(measures)) > 1 and all(map(usual_role, measures)):
-        labels["measure"] = measures
-    return _stacked(sheet, blocks, labels)
 
 
-def _same(column: TextColumn, other: TextColumn) -> bool:
-    return column.name == other.name and column.text.equals(other.text)
+def _groups(by_keys: dict[Keys, list[TextColumn]]) -> list[Keys]:
+    """The most specific keys. In a matrix, a column of totals has no year and makes no group."""
+    within = {part for keys in by_keys for part in _parts_of(keys) if part != keys}
+    groups = [keys for keys in by_keys if keys not in within]
+    valued = {keys for keys, columns in by_keys.items() if any(c.role in _VALUES for c in columns)}
+    groups = [keys for keys in groups if valued.intersection(_parts_of(keys))] or groups
+    for axis in ("year", "age"):
+        groups = [keys for keys in groups if axis in dict(keys)] or groups
+    if matrix := [keys for keys in groups if dict(keys).keys() & {"year", "age"}]:
+        return matrix
+    return sorted(groups, key=lambda keys: dict(keys).get("sex", ""))
 
 
-def _sexes_above(columns: Sequence[TextColumn]) -> list[str]:
-    sexes = [sex_named(column.above) or "" for column in columns]
-    return sexes if len(set(sexes) - {""}) > 1 else []
+def _parts_of(keys: Keys) -> list[Keys]:
+    """Every subset of the keys, from none to all."""
+    pairs = sorted(keys)
+    return [frozenset(part) for n in range(len(pairs) + 1) for part in combinations(pairs, n)]
 
 
-def _from_sex_blocks(sheet: Sheet) -> Sheet:
-    if "sex" in sheet.roles:
-        # Beside a column of sexes, "Total deaths" are simply the deaths.
-        renamed = (_sex_in_header(column, has_letters=False) for column in sheet.columns)
-        columns = [
-            bare if sex == "total" and bare.role not in (VALUE, *sheet.roles) else column
-            for (sex, bare), column in zip(renamed, sheet.columns, strict=True)
-        ]
-        return replace(sheet, columns=tuple(columns))
-    if sexes := _sexes_above(sheet.columns):
-        owned = list(zip(sexes, sheet.columns, strict=True))
-    else:
-        has_letters = bool({"f", "h"} & {key(column.name) for column in sheet.columns})
-        owned = [_sex_in_header(column, has_letters) for column in sheet.columns]
-    sexes = sorted({sex for sex, _ in owned} - {""})
-    # Beside named values, a column called "male" or "total" is a covariate.
-    are_bare = all(column.role == VALUE for sex, column in owned if sex)
-    has_values = any(c.role not in (None, "age", "year", "cohort") for sex, c in owned if not sex)
-    if not sexes or (has_values and (are_bare or len(sexes) == 1)):
-        return sheet
-    by_sex: dict[str, dict[str, TextColumn]] = {sex: {} for sex in ["", *sexes]}
-    for sex, column in owned:
-        if column.name and by_sex[sex].setdefault(_label(column), column) is not column:
-            raise DataError(f"{sheet.name} has two columns for {column.name!r} {sex}. Remove one.")
-    shared = by_sex.pop("")
-    shared |= {n: c for block in by_sex.values() for n, c in block.items() if n in ("age", "year")}
-    names = [n for n in by_sex[sexes[0]] if all(n in block for block in by_sex.values())]
-    blocks = [
-        [block.get(name) or shared[name] for name in dict.fromkeys([*shared, *names])]
-        for block in by_sex.values()
-    ]
-    return _stacked(sheet, blocks, {"sex": sexes})
+def _columns_of(
+    keys: Keys, by_keys: dict[Keys, list[TextColumn]], panels: dict[str, TextColumn]
+) -> dict[tuple[str, int], TextColumn]:
+    """A group's columns by their role or name. Those with fewer keys are shared with others."""
+    by_label: dict[str, list[TextColumn]] = {}
+    for part in _parts_of(keys):
+        own: dict[str, list[TextColumn]] = {}
+        for column in by_keys.get(part, ()):
+            own.setdefault(column.role or column.name, []).append(column)
+        by_label |= own
+    if ages := panels.get(dict(keys).get(_PANEL, "")):
+        by_label["age"] = [ages]
+    return {
+        (label, number): column
+        for label, columns in by_label.items()
+        for number, column in enumerate(sorted(columns, key=lambda column: column.evidence))
+    }
 
 
-def _label(column: TextColumn) -> str:
-    return column.role or column.name
+def _stacked(columns: list[TextColumn | None], height: int) -> TextColumn:
+    """Like columns one under another, with empty cells for a group that has none."""
+    first = next(column for column in columns if column)
+    empty = TextColumn("", pa.array([""] * height, TEXT), np.zeros(height, bool))
+    parts = [column or empty for column in columns]
+    is_stored = all(part.stored is not None for part in parts) and not first.role
+    return replace(
+        first,
+        evidence=min(column.evidence for column in columns if column),
+        text=pa.concat_arrays([part.text for part in parts]),
+        typed=np.concatenate([part.typed for part in parts]),
+        stored=pd.concat([part.stored for part in parts], ignore_index=True) if is_stored else None,
+        origins=tuple(part.name for part in parts),
+    )
 
 
-def _sex_in_header(column: TextColumn, has_letters: bool) -> tuple[str, TextColumn]:
-    """The sex in a header such as ``Female`` or ``qx_male``, and the column without it."""
-    sex = sex_named(column.name)
-    if sex and (not column.role or (has_letters and column.role == "m")):
-        role = usual_role(column.above)
-        if role in (None, "age", "year", "sex"):
-            return sex, replace(column, role=VALUE)
-        return sex, replace(column, name=column.above, role=role)
-    for word in re.finditer(
-        r"[^\W\d_]+", "" if column.role and "(" not in column.name else column.name
-    ):
-        rest = column.name[: word.start()] + column.name[word.end() :]
-        if (sex := sex_named(word[0])) and (role := usual_role(rest)):
-            return sex, replace(column, name=rest.strip(" _-"), role=role)
-    return "", column
-
-
-def _stacked(sheet: Sheet, blocks: list[list[TextColumn]], labels: dict[str, list[str]]) -> Sheet:
-    """Blocks of like columns one under another, with columns that say which block is which."""
-    block = np.repeat(np.arange(len(blocks)), len(sheet))
-    columns = [
-        replace(
-            alike[0],
-            text=pa.concat_arrays([column.text for column in alike]),
-            typed=np.concatenate([column.typed for column in alike]),
-            origins=tuple(column.name for column in alike),
-        )
-        for alike in zip(*blocks, strict=True)
-    ]
-    columns += [labels_column(name, values, block) for name, values in labels.items()]
-    return replace(sheet, columns=tuple(columns), lines=np.tile(sheet.lines, len(blocks)))
+def _without_padding(sheet: Sheet) -> Sheet:
+    """The last panel of a folded table may be shorter than the others."""
+    own = [c for c in sheet.columns if c.role == "age" or c.keys]
+    is_empty = np.logical_and.reduce([flags(pc.equal(column.text, "")) for column in own])
+    return sheet.take(np.flatnonzero(~is_empty)) if is_empty.any() else sheet

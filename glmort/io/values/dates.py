@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from glmort.arrays import Bools, Floats, Ints
 from glmort.data.spelling import plain
 from glmort.errors import DataError
+from glmort.io.questions import Answer
 from glmort.io.tabular.grid import TEXT, matches
 from glmort.io.tabular.sheet import Sheet, TextColumn
 from glmort.io.values.numbers import try_numbers
@@ -43,6 +44,7 @@ _MONTH_BY_NAME = {
     if name[:length] != "jui"
 }
 _SERIAL_ORIGIN = np.datetime64("1899-12-30")
+_DAYS_TO_1904 = 1462
 _NOT_A_DATE = np.datetime64("NaT", "D")
 _OTHER, _ORDERED, _UNORDERED = range(3)
 
@@ -59,8 +61,10 @@ class _Parts:
     month: Ints
     day: Ints
 
-    def fault(self, sheet: Sheet, distinct: Bools, problem: str) -> DataError:
-        return sheet.fault(self.column, distinct[self.codes], problem)
+    def fault(
+        self, sheet: Sheet, distinct: Bools, problem: str, advice: str = "", *answers: Answer
+    ) -> DataError:
+        return sheet.fault(self.column, distinct[self.codes], problem, advice, *answers)
 
 
 def looks_like_dates(sheet: Sheet, column: TextColumn) -> bool:
@@ -155,8 +159,10 @@ def _day_comes_first(sheet: Sheet, parts: list[_Parts]) -> tuple[bool, list[Note
             raise part.fault(
                 sheet,
                 doubtful,
-                "may have the day or the month first, and no date in the file says which. "
-                f"Pass {option('dayfirst', True)} or {option('dayfirst', False)}.",
+                "may have the day or the month first, and no date in the file says which.",
+                "Pass {}.",
+                {"dayfirst": True},
+                {"dayfirst": False},
             )
     return True, []
 
@@ -198,8 +204,9 @@ def _full_years(sheet: Sheet, part: _Parts) -> Ints:
         raise part.fault(
             sheet,
             short,
-            "has a two-digit year, so its century is unknown. Give the latest year that the "
-            f"dates can fall in, as in {option('latest_year', 2025)}, or export four-digit years.",
+            "has a two-digit year, so its century is unknown.",
+            "Give the latest year that dates can fall in, as in {}, or export four-digit years.",
+            {"latest_year": 2025},
         )
     return np.where(short, latest - (latest - part.year) % 100, part.year)
 
@@ -228,6 +235,8 @@ def _from_numbers(sheet: Sheet, part: _Parts, rows: Ints) -> tuple[np.ndarray, s
     if is_year.all() and not (part.form != _OTHER).any():
         whole = (values == np.floor(values)).all()
         return _from_decimal_years(values), "years, at 1 January" if whole else "decimal years"
+    if sheet.counts_from_1904:
+        values = values + _DAYS_TO_1904
     # Ages, durations, and days since 1960 or 1970 would all pass for dates around 1900.
     odd = (values < -20_000) | (values > 2_958_465)
     if is_year.mean() > 0.5:

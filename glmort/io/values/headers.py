@@ -1,13 +1,27 @@
-"""What the usual English and French headers mean, whatever their case, accents and spacing."""
+"""What a header means, whatever its case, accents and spacing.
+
+A usual header is known whole. A longer one is known by the symbol in it, as in
+``Überlebende [l(x)]``, or by a phrase, and counts only where no column has a usual one.
+"""
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 
 from glmort.data.spelling import key, plain
-from glmort.io.options import ReadOptions
+
+# Numbers whose header does not say what they measure.
+VALUE = "value"
+# A column of a life table that no reader uses: life expectancy, years lived, commutation.
+OTHER_FUNCTION = "other_function"
+# A column that spells the age, the year or the sex a second time.
+TWIN = "twin"
+EXPOSURES = ("exposure", "initial_exposure", "population")
+COUNTS = ("deaths", *EXPOSURES)
+RATES = ("q", "m", "rate", "lx", "p", "improvement")
+MEASURES = (*COUNTS, *RATES, OTHER_FUNCTION)
+KEY_ROLES = ("age", "year", "cohort", "sex")
+RECORD_DATES = ("birth", "entry", "exit", "death_date")
 
 _SYNONYMS = {
     "age": "x, ages, age x, age group, age last birthday, attained age, age revolu, age atteint, "
@@ -26,13 +40,13 @@ _SYNONYMS = {
     "life years, person years at risk",
     "initial_exposure": "exposition initiale, initial exposed to risk, initial etr",
     "population": "pop, mid year population, population moyenne, effectif, effectifs",
-    "q": "qx, qxt, nqx, quotient, quotients, quotient de mortalite, quotients de mortalite, "
+    "q": "qx, qy, qxt, nqx, quotient, quotients, quotient de mortalite, quotients de mortalite, "
     "probability of death, probability of dying, death probability, probabilite de deces",
     "m": "mx, mxt, nmx, mu, mux, central death rate, central rate, force of mortality",
     "rate": "rates, taux, death rate, death rates, mortality rate, mortality rates, "
     "taux de mortalite, taux de deces",
     "p": "px, probability of survival, survival probability, probabilite de survie",
-    "lx": "sx, survivors, survivants, number surviving, nombre de survivants",
+    "lx": "ly, sx, survivors, survivants, number surviving, nombre de survivants",
     "improvement": "improvement rate, improvement rates, amelioration",
     "id": "identifiant, person id, life id",
     "birth": "dob, date of birth, birth date, born, date de naissance, date naissance, naissance, "
@@ -42,7 +56,10 @@ _SYNONYMS = {
     "date de souscription, date d'adhesion, date d'affiliation, policy start date, "
     "commencement date, effective date",
     "exit": "date out, exit date, date of exit, end, end date, sortie, date de sortie, "
-    "date sortie, date de fin, fin, date de radiation, termination date, policy end date",
+    "date sortie, date de fin, fin, date de radiation, termination date, term date, "
+    "policy end date",
+    "entry_age": "age at entry, issue age, age at issue, age a l'entree, age a la souscription",
+    "exit_age": "age at exit, age a la sortie",
     "died": "dead, deceased, is dead, decede, decedee, mort, event, death indicator, death flag, "
     "top deces, indicateur de deces",
     "status": "statut, etat, vital status, exit reason, motif de sortie, cause de sortie, "
@@ -66,25 +83,46 @@ _SHORT = {"d": "deaths", "e": "exposure", "t": "year", "l": "lx"}
 # After a figure, as in "TD 88-90 at 80%", the sign is no unit. After a year it still is.
 _NO_FIGURE = r"(?:(?<!\d)(?<!\d )|(?<=\d{4})|(?<=\d{4} ))"
 _UNITS = {
-    100_000: r"(?:per|pour|p\.|/|x|×|\*) ?100[ ,.]?000",
+    100_000: r"(?:per|pour|por|pro|je|p\.|/|x|×|\*) ?100[ ,.]?000",
     10_000: r"(?:per|pour|p\.|/|x|×|\*) ?10[ ,.]?000(?!\d)",
-    1_000: rf"{_NO_FIGURE}(?:‰|o/oo)|(?:per|pour|p\.|/|x|×|\*) ?"
+    1_000: rf"{_NO_FIGURE}(?:‰|o/oo)|(?:per|pour|por|pro|je|p\.|/|x|×|\*) ?"
     r"(?:1[ ,.]?000(?![ ,.]?\d)|mil(?:le?)?\b|thousand)"
     r"|^1[ ,]?000(?= ?[*×x]? ?[qm])",
     100: rf"{_NO_FIGURE}%|(?:per|pour) ?(?:cent(?:age)?|100(?![ ,.]?\d))",
 }
 _FOOTNOTE_CALL = re.compile(r"\s*(?:[*†¹²³]+|[(\[](?:\d|[a-z]{1,2}|prov[a-z.]*)[)\]])$")
-_AGE_LABEL = re.compile(r"([0-9]{1,3})(?: ?(?:ans?|years?))?")
-YEAR_LABEL = re.compile(r"[xXyY]?((?:1[6-9]|2[0-3])\d\d)(?:\.0)?")
+_SYMBOL = re.compile(r"n?([qmlpdeLT])_?(?:x|\(x(?:, ?[\w+ ]+)?\))")
+_ROLE_OF_SYMBOL = {"q": "q", "m": "m", "l": "lx", "p": "p", "d": "deaths"}
+# Of the phrases in a header, the first one counts.
+_PHRASES = {
+    OTHER_FUNCTION: r"life expectanc|expectation of life|esperan[cz][ea] de vi|speranza di vita|"
+    r"lebenserwartung|levensverwachting|years lived|anni vissuti|^(lifexp|(tot)?pylived)$",
+    "q": r"quotients? (\w+ )?de mortalite|probab\w* (of|de|di) (dying|death|deces|morte|muerte)|"
+    r"death probab|sterbewahrscheinlichkeit|sterftekans|riesgo de muerte|^probdeath$",
+    "m": r"central (death |mortality )?rate|age specific (death|mortality) rate|force of mortality",
+    "rate": r"^(crude|age adjusted) (death )?rate|^(death|mortality) rates? (per|by)\b|"
+    r"^(nombre de |number of )?(dece\w+|deaths) (pour|per) 10?0? ?000|tasa de mortalidad",
+    "lx": r"^(nombre de )?survivante?s|^number (of )?(surviv|lives$|alive)|^survivors|"
+    r"uberlebende|sopravviventi|supervivientes|sobreviventes",
+    "p": r"probab\w* (of|de) surviv|^probsurv$",
+    "improvement": r"improvement|^(mi|aa ?[xy]?)$",
+    "deaths": r"^(number ?dying|gestorbene|sterbefalle|decessi|defunciones|obitos|overledenen)\b",
+    "age": r"^((single|five|ten|year|of|5|1|completed) )*ages? ?(groups?|grp|class|bands?|range|"
+    r"interval|at death|nearest birthday|next birthday|(atteint|reached) .*)?( labels)?$|"
+    r"^(eta|edad|idade|leeftijd|alder|altersjahre?|vollendetes alter)$",
+    "year": r"^(time|ref date|jahr|anno|ano|jaar|periodo|perioden)$",
+    "sex": r"^(sexo|sesso|geschlecht|geslacht|kon|kjonn)$",
+}
+# A header with these words is about a measure, and is not the measure.
+_ABOUT_A_MEASURE = re.compile(r"\b(error|margin|confidence|ci|lower|upper|variance|se|sd)\b")
 
 
 def _main_words(text: str) -> frozenset[str]:
-    """What ``DT_NAISS`` and ``Date de naissance de l'assuré`` have in common."""
+    """The words that matter, so that ``DT_NAISS`` matches ``Date de naissance de l'assuré``."""
     return frozenset(_ABBREVIATIONS.get(word, word) for word in plain(text).split()) - _SMALL_WORDS
 
 
-ROLES = tuple(_SYNONYMS)
-KEY_ROLES = ("age", "year", "cohort", "sex")
+ROLES = (*_SYNONYMS, OTHER_FUNCTION)
 _ROLE_BY_SPELLING = {
     spelling(name): role
     for role, names in _SYNONYMS.items()
@@ -111,7 +149,8 @@ def unit_in(text: str) -> int | None:
 @lru_cache(maxsize=4096)
 def usual_role(header: str) -> str | None:
     """The meaning of a usual header, apart from any unit or remark in brackets."""
-    if header == "Lx" or len(header) > 100:
+    # Capitals tell the years lived, L(x), from the survivors, l(x).
+    if re.fullmatch(r"n?L(x|\(x.*\))", header) or len(header) > 100:
         return None
     if role := _ROLE_BY_SPELLING.get(key(header)):
         return role
@@ -123,40 +162,35 @@ def usual_role(header: str) -> str | None:
     return "initial_exposure" if role == "exposure" and "initial" in plain(header) else role
 
 
+@lru_cache(maxsize=4096)
+def described_role(header: str) -> str | None:
+    """The meaning of a header that is not a usual one, by a symbol or a phrase in it.
+
+    >>> [described_role(each) for each in ("Überlebende [l(x)]", "Five-Year Age Groups", "Lx")]
+    ['lx', 'age', 'other_function']
+    """
+    if len(header) > 200 or _ABOUT_A_MEASURE.search(plain(header)):
+        return None
+    # The symbol opens or closes the header. Elsewhere it may be part of a formula.
+    parts = header.split() or [""]
+    for part in (parts[0], parts[-1], parts[-1][1:-1] if parts[-1][:1] in "([" else ""):
+        if symbol := _SYMBOL.fullmatch(part):
+            return _ROLE_OF_SYMBOL.get(symbol[1], OTHER_FUNCTION)
+    words = plain(re.sub(r"(?<=\w) [a-c]$", "", without_footnote(header)))
+    starts = {r: found.start() for r, p in _PHRASES.items() if (found := re.search(p, words))}
+    return min(starts, key=starts.__getitem__, default=None)
+
+
+def any_role(header: str) -> str | None:
+    """The usual meaning of a header, or else the one that it describes."""
+    return usual_role(header) or described_role(header)
+
+
 def short_role(header: str) -> str | None:
     """The meaning of a one-letter header, which counts only where no other column has it."""
     return _SHORT.get(key(header))
 
 
-def axis_of(header: Sequence[str]) -> str | None:
-    """``"year"`` or ``"age"`` if these are the headers of a matrix with that across the top."""
-    if any(YEAR_LABEL.fullmatch(cell) for cell in header):
-        return "year"
-    ages = [int(found[1]) for cell in header if (found := _AGE_LABEL.fullmatch(cell))]
-    return "age" if len(ages) > 1 and all(a < b for a, b in pairwise(ages)) else None
-
-
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a date."""
     return bool(re.fullmatch(r"[-+−(]?[.,]?\d[\d\s.,'’/:+\-eETZ]*[%‰)]?", cell))
-
-
-def header_score(row: Sequence[str], options: ReadOptions) -> int:
-    """How much a row looks like a header: its known names, and 1 for a run of years or ages."""
-    cells = [cell.strip() for cell in row[:400]]
-    given = {key(name) for pair in options.columns.items() for name in pair}
-    words = [cell for cell in cells if cell and not is_value(cell)]
-    known = sum(bool(usual_role(cell)) or (bool(given) and key(cell) in given) for cell in words)
-    numbers = [cell for cell in cells if is_value(cell)]
-    if not numbers:
-        return known
-    if not all(re.fullmatch(r"[0-9]{1,4}(\.0|\+|-[0-9]{1,3})?", cell) for cell in numbers):
-        return 0
-    years = [int(cell[:4]) for cell in numbers if YEAR_LABEL.fullmatch(cell)]
-    is_run = len(years) == len(numbers) > 1 and len(set(map(int.__sub__, years, years[1:]))) == 1
-    if is_value(cells[0]) and not (is_run and len(years) > 2):
-        return 0
-    corner = any(re.search(r"\bages?\b", plain(cell)) for cell in words)
-    if is_run or ((known or corner) and axis_of(numbers)):
-        return max(known, corner) + 1
-    return known if known > 1 else 0

@@ -28,18 +28,16 @@ def _pattern(decimal: str) -> str:
     return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
 
 
-def read_numbers(sheet: Sheet, column: TextColumn) -> Floats:
+def read_numbers(sheet: Sheet, column: TextColumn, *, dashes_are_missing: bool = False) -> Floats:
     """The column as numbers, NaN where missing. Anything else is an error."""
     values, unread = try_numbers(sheet, column)
+    if unread.any() and dashes_are_missing:
+        unread &= ~matches(column.text, "[-–—]")
     if unread.any():
-        cell = column.text[int(np.argmax(unread))].as_py()[:60]
         mark = f" with {option('decimal', sheet.options.decimal)}" if sheet.options.decimal else ""
-        raise sheet.fault(
-            column,
-            unread,
-            f"is not a number{mark}. Correct it or, if it marks a missing value, "
-            f"pass {option('missing', cell)}.",
-        )
+        advice = "Correct it or, if it marks a missing value, pass {}."
+        answer = sheet.marking_missing(column, unread)
+        raise sheet.fault(column, unread, f"is not a number{mark}.", advice, answer)
     return values
 
 
@@ -115,6 +113,8 @@ def _decimal_mark(sheet: Sheet, column: TextColumn, text: pa.Array, presumed: st
     raise sheet.fault(
         column,
         doubtful,
-        "may have a decimal mark or a thousands separator, and nothing in the file says which. "
-        f"Pass {option('decimal', '.')} or {option('decimal', ',')}.",
+        "may have a decimal mark or a thousands separator, and nothing in the file says which.",
+        "Pass {}.",
+        {"decimal": "."},
+        {"decimal": ","},
     )

@@ -175,3 +175,22 @@ def test_real_records_need_no_option(external, name):
     expected = pd.read_csv(path).set_axis(FRAME.columns, axis=1)
     expected["died"] = expected["died"].isin([1, "deceased"])
     assert_clean(gm.read_records(path), expected)
+
+
+@pytest.mark.parametrize(
+    ("header", "age", "exact"), [("age", 60, 60.5), ("Age at entry", 60.25, 60.25)]
+)
+def test_an_age_at_entry_stands_for_the_date_of_birth(write, header, age, exact):
+    records = gm.read_records(
+        write(f"{header},issue_date,term_date,status\n{age},2015-01-01,2017-01-01,Death\n")
+    )
+    summary = records.summary().iloc[0]
+    assert summary[["mean_age_at_entry", "exposure"]].tolist() == pytest.approx(
+        [exact, 2], abs=0.005
+    )
+    assert "no date of birth" in records.notes[0]
+
+
+def test_ages_without_any_date_are_refused(write):
+    with pytest.raises(gm.DataError, match="needs dates"):
+        gm.read_records(write("EntryAge,ExitAge,IsDead\n60.5,65.5,0\n"))

@@ -50,6 +50,11 @@ def test_rates_on_an_unnamed_scale_are_never_taken_for_probabilities(write, valu
     assert_allclose(gm.read_table(path, per=1000).q, values / 1000)
 
 
+def test_survivors_may_start_from_a_small_radix(write):
+    alive = pd.Series([513, 431, 403, 390], range(4))
+    assert gm.read_table(write(column("age;Table 2", alive))) == gm.LifeTable.from_lx(alive)
+
+
 def test_a_rate_may_be_q_or_m(write):
     path = write(column("age;death rate"))
     with pytest.raises(gm.DataError, match="kind="):

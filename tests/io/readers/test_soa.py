@@ -122,3 +122,23 @@ def test_the_real_files_are_read_right(external):
     assert read(2585).q[[0, 120]].tolist() == [0.001605, 1]
     assert read(2583).rates[[0, 105]].tolist() == [0.01, 0]
     assert_allclose(read(1577).q, gm.datasets.table("TGF05").q, atol=1e-14)
+
+
+def test_ultimate_rates_listed_by_age_at_selection_go_to_their_attained_age(write):
+    q = pd.Series(0.0001 * 1.09 ** pd.RangeIndex(100).to_numpy())
+    select = pd.DataFrame({d: q.shift(1 - d)[:80] * (0.4 + 0.04 * d) for d in range(1, 16)})
+    for ultimate in (q, q.shift(-15)[:80]):
+        table = gm.read_table(write(xtbml("Select", MORTALITY, select, ultimate)))
+        assert_allclose(table.selected_at(40).q.loc[55:60], q.loc[55:60])
+
+
+def test_factors_filed_as_mortality_are_refused(write):
+    with pytest.raises(gm.DataError, match="factors or ratios"):
+        gm.read_table(write(xtbml("Factors", MORTALITY, pd.Series(0.78, range(15, 65)))))
+
+
+@pytest.mark.parametrize("number", [950, 2835, 2855, 3139, 3140])
+def test_the_soas_factors_and_remarriages_are_not_life_tables(number):
+    pytest.importorskip("pymort")
+    with pytest.raises(gm.DataError, match="do not behave as mortality"):
+        gm.read_table(number)

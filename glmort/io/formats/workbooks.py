@@ -4,23 +4,21 @@ A small workbook can stand for a huge one, through compression or through one ce
 others, and the library that reads it allocates the whole rectangle. Both are measured first.
 """
 
-import datetime
 import re
 import struct
-import unicodedata
 import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from io import BytesIO
 from typing import IO, Any
 
 import numpy as np
 
 from glmort import limits
-from glmort.errors import DataError, GlmortError, OptionError, name_some
-from glmort.io.tabular.grid import TextGrid, flattened
-from glmort.io.tabular.source import Source, check_expansion, damaged
+from glmort.errors import DataError, OptionError, name_some
+from glmort.io.formats.source import Source, check_expansion, reading
+from glmort.io.tabular.cell_ranges import position_of
+from glmort.io.tabular.grid import TextGrid, grid_of
 from glmort.io.values.headers import KEY_ROLES, usual_role
 
 _XLS_COLUMNS = 256
@@ -33,6 +31,9 @@ _FAR_XLS_CELL = re.compile(
 )
 _CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _SHARED_TEXT = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
+_ODS_TAG = re.compile(rb"<\w+:(?:covered-)?table(|-row|-cell)(?=[\s/>])([^<>]*)>")
+_ODS_REPEATS = re.compile(rb"""-repeated\s*=\s*["']\s*\+?(\d+)""")
+_FROM_1904 = re.compile(rb"""date1904\s*=\s*["'](1|true)|null-date[^<>]*["']1904-01-01""")
 _EMPTY_ELEMENT = re.compile(rb"<(?:c|row) [^<>]*/>")
 
 
@@ -40,17 +41,17 @@ def workbook_grids(source: Source, sheet: str | int | None) -> list[TextGrid]:
     """The sheet that was asked for, by name or position from 0, or else every visible one."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with _reading(source.name):
-        if source.format == "xlsx":
-            _check_archive(source)
-        else:
-            _check_declared_sizes(source)
+    with reading(source.name, "a workbook"):
+        {"xlsx": _check_xlsx, "xls": _check_declared_sizes, "ods": _check_ods}[source.format](
+            source
+        )
+        from_1904 = _counts_from_1904(source)
         book = CalamineWorkbook.from_filelike(BytesIO(source.content))
         tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
         if sheet is None:
             names = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
         else:
-            names = [_named(source.name, [tab.name for tab in tabs], sheet)]
+            names = [named_sheet(source.name, [tab.name for tab in tabs], sheet)]
         grids = []
         for name in names:
             tab = book.get_sheet_by_name(name)
@@ -61,28 +62,14 @@ def workbook_grids(source: Source, sheet: str | int | None) -> list[TextGrid]:
             rows = tab.to_python(skip_empty_area=False)
             _repeat_merged_keys(rows, tab.merged_cell_ranges or [])
             place = f"{source.name}, sheet {name!r}" if len(tabs) > 1 else source.name
-            grids.append(_grid(place, name, rows))
-        return grids
+            grids.append(replace(grid_of(place, name, rows), counts_from_1904=from_1904))
+    if not grids:
+        raise DataError(f"{source.name} has no visible sheet.")
+    return grids
 
 
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    from python_calamine import CalamineError
-
-    expected = (CalamineError, zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError)
-    try:
-        yield
-    except GlmortError:
-        raise
-    except BaseException as error:
-        # A panic in the compiled reader arrives as a BaseException that cannot be imported.
-        is_panic = type(error).__name__ == "PanicException"
-        if is_panic or isinstance(error, (*expected, RuntimeError, ValueError, OverflowError)):
-            raise damaged(name, "a workbook", error) from None
-        raise
-
-
-def _named(file: str, names: list[str], sheet: str | int) -> str:
+def named_sheet(file: str, names: list[str], sheet: str | int) -> str:
+    """The sheet with this name, or else at this position from 0."""
     for name in names:
         if name.strip().casefold() == str(sheet).strip().casefold():
             return name
@@ -107,30 +94,9 @@ def _repeat_merged_keys(rows: list[list[Any]], merged: Sequence[Any]) -> None:
                 row[left] = rows[top][left]
 
 
-def _grid(place: str, tab: str, rows: list[list[Any]]) -> TextGrid:
-    lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
-    rows = [rows[line - 1] for line in lines]
-    cells, lengths = flattened([_written(value) for value in row] for row in rows)
-    typed = np.array([not isinstance(value, str) for row in rows for value in row], bool)
-    return TextGrid(place, cells, lengths, np.array(lines, int), None, typed, tab)
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    return unicodedata.normalize("NFC", str(value))
-
-
-def _check_archive(source: Source) -> None:
+def _check_xlsx(source: Source) -> None:
     with zipfile.ZipFile(BytesIO(source.content)) as archive:
         members = archive.infolist()
-        if "xl/workbook.xml" not in archive.namelist():
-            raise DataError(
-                f"{source.name} is an archive but not an xlsx workbook. "
-                "Unzip it, or save it as xlsx or CSV."
-            )
         check_expansion(sum(member.file_size for member in members), source.name)
         cells = 0
         for member in members:
@@ -169,12 +135,45 @@ def _rectangle(part: IO[bytes]) -> int:
         if found := _CELL_ADDRESS.findall(_EMPTY_ELEMENT.sub(b"", text)):
             letters, rows = zip(*found, strict=True)
             height = max(height, *(int(row[:12]) for row in set(rows)))
-            width = max(width, *map(_column_number, set(letters)))
+            width = max(width, *(position_of(each[:8].decode()) + 1 for each in set(letters)))
     return height * width
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**i for i, letter in enumerate(letters[:8].upper()[::-1]))
+def _check_ods(source: Source) -> None:
+    """A row or a cell of an ods file can say that it is repeated any number of times."""
+    with zipfile.ZipFile(BytesIO(source.content)) as archive:
+        check_expansion(sum(member.file_size for member in archive.infolist()), source.name)
+        content = archive.read("content.xml")
+    cells = copied = row = column = height = width = row_repeats = 0
+    for tag in _ODS_TAG.finditer(content):
+        kind, attributes = tag.groups()
+        repeats = int(found[1]) if (found := _ODS_REPEATS.search(attributes)) else 1
+        if not kind:
+            cells, row, height, width = cells + height * width, 0, 0, 0
+        elif kind == b"-row":
+            row, column, row_repeats = row + repeats, 0, repeats
+        else:
+            column += repeats
+            is_closed = attributes.endswith(b"/")
+            if b"value" in attributes or not is_closed:
+                height, width = row, max(width, column)
+            if (copies := repeats * row_repeats - 1) and (b"value" in attributes or not is_closed):
+                end = tag.end() if is_closed else content.index(b"table-cell>", tag.end())
+                copied += copies * (end - tag.start())
+    _check_cells(cells + height * width, source.name)
+    check_expansion(copied, source.name)
+
+
+def _counts_from_1904(source: Source) -> bool:
+    """Whether day 0 is 1 January 1904, as in workbooks from older Macs."""
+    if source.format == "xls":
+        # The record that says so has the type 0x22, and another record of two bytes follows it.
+        return bool(
+            re.search(rb"\x22\x00\x02\x00\x01\x00..\x02\x00", source.content[:20_000], re.DOTALL)
+        )
+    settings = "content.xml" if source.format == "ods" else "xl/workbook.xml"
+    with zipfile.ZipFile(BytesIO(source.content)) as archive, archive.open(settings) as part:
+        return bool(_FROM_1904.search(part.read(1 << 22)))
 
 
 def _check_declared_sizes(source: Source) -> None:

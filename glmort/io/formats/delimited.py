@@ -17,10 +17,9 @@ import pyarrow.compute as pc
 from glmort.arrays import Ints
 from glmort.errors import DataError
 from glmort.io.options import ReadOptions
-from glmort.io.tabular.grid import TEXT, TextGrid, flattened, matches
-from glmort.io.values.headers import header_score
+from glmort.io.tabular.grid import SPACES, TEXT, TextGrid, flattened, matches
+from glmort.io.tabular.header import header_score
 
-SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_LINES = 200
 _WIDE_GAP = r"[ \t]{2,}|\t"
@@ -72,6 +71,10 @@ def _find_separator(text: str, options: ReadOptions) -> str:
         usual = Counter(map(len, rows)).most_common(1)[0][0]
         fitting = [row for row in rows[:60] if len(row) == usual or separator != SPACES]
         # A sentence split at its spaces can pass for a header, but not above rows of one word.
+        # Nor can a row that is already split by another separator.
+        fitting = [
+            r for r in fitting if separator != SPACES or len(re.findall("[,;|]", "".join(r))) < 2
+        ]
         score = max((header_score(row, options) for row in fitting), default=0)
         return (score if len(rows) > 1 or most == 1 else 0), len(rows) >= 0.6 * most
 

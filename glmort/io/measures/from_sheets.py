@@ -1,0 +1,309 @@
+"""Reading the counts or rates of one sheet, or of several, into `Cells`."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from glmort.data.spelling import is_total, key, plain
+from glmort.errors import DataError, counted, name_some
+from glmort.io.formats.loading import several_sheets
+from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
+from glmort.io.measures.distinct import with_open_class_placed
+from glmort.io.questions import question
+from glmort.io.tabular.grid import flags, matches
+from glmort.io.tabular.reshaping import long_sheet, split_by_measure, unnamed_values
+from glmort.io.tabular.roles import is_numeric, lacking
+from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn, labels_column
+from glmort.io.values import labels
+from glmort.io.values.axes import (
+    OPEN_CLASS,
+    Period,
+    is_summary,
+    is_unknown,
+    keys_in,
+    period_in,
+    split_label,
+)
+from glmort.io.values.covariates import read_covariates
+from glmort.io.values.headers import COUNTS, MEASURES, RATES, TWIN, VALUE, unit_in
+from glmort.io.values.numbers import has_unit_signs, read_numbers, try_numbers
+from glmort.notes import Note
+
+_COUNT_UNITS = {
+    "thousands?|milliers?|1?000s?": 1e3,
+    "millions?": 1e6,
+    "months|mois": 1 / 12,
+    "days|jours": 1 / 365.25,
+}
+# What statistical databases add to each row of a download, by `key` of the header.
+_UNIT_COLUMNS = re.compile(r"unit|unitofmeasure|unitmult|uom|scalarfactor")
+_BOOKKEEPING = re.compile(
+    rf"{_UNIT_COLUMNS.pattern}|(time)?freq(uency)?|dataflow|structure(id|name)?|lastupdate|"
+    r"(uom|scalar)id|decimals|indicde"
+)
+_FLAGS = re.compile(
+    r"(obs|observation|conf\w*?)(flag|status)\w*|status|symbol|terminated|vector|coordinate"
+)
+_DERIVED = re.compile(r"^% of total|^(crude|age adjusted) rate\b", re.IGNORECASE)
+_OTHER_AGE = re.compile(
+    r"ages? (atteints?|reached) (dans|au cours|during|in|by the end)|difference de millesimes?|"
+    r"(nearest|next) birthday"
+)
+
+
+def read_cells(
+    sheets: Sequence[Sheet], wanted: Sequence[str], *, one: bool = False, sex: str | None = None
+) -> Cells:
+    """The `wanted` measures, or with `one` the first that there is, or else unnamed values.
+
+    Several sheets are read together if their names give each its own period or sex. Otherwise
+    one must be chosen, and the error offers those that may be for this `sex`.
+    """
+    if len(sheets) == 1:
+        return _sheet_cells(sheets[0], wanted, one)
+    for kinds in (("year", "sex"), ("year",), ("sex",)):
+        named = [s for s in sheets if all(getattr(split_label(s.tab), kind) for kind in kinds)]
+        keys = {k: v for k, v in keys_in([sheet.tab for sheet in named]).items() if k in kinds}
+        if not len(set(zip(*keys.values(), strict=True))) == len(named) > 1:
+            continue
+        parts = [
+            _sheet_cells(sheet, wanted, one, {kind: values[i] for kind, values in keys.items()})
+            for i, sheet in enumerate(named)
+        ]
+        frame = pd.concat([part.frame for part in parts], ignore_index=True)
+        needed = {"year", "sex", *parts[0].measures} if _is_table(wanted) else set(frame.columns)
+        is_alike = all(needed & set(frame.columns) <= set(part.frame.columns) for part in parts)
+        if is_alike and not _overlap(parts):
+            notes = dict.fromkeys(note for part in parts for note in part.notes)
+            if others := [
+                repr(sheet.tab) for sheet in sheets if all(sheet is not s for s in named)
+            ]:
+                notes[Note("left_out", f"Left out the sheets {name_some(others)}.")] = None
+            name = parts[0].name.rpartition(", sheet ")[0]
+            spans = {year: span for part in parts for year, span in part.spans.items()}
+            return replace(parts[0], name=name, frame=frame, notes=tuple(notes), spans=spans)
+    suited = [
+        sheet for sheet in sheets if split_label(sheet.tab).sex in ("", split_label(sex or "").sex)
+    ]
+    raise several_sheets(suited if sex and suited else sheets)
+
+
+def _is_table(wanted: Sequence[str]) -> bool:
+    """A table has no covariates: its other columns can only tell one table from another."""
+    return not set(wanted) & set(COUNTS)
+
+
+def _overlap(parts: Sequence[Cells]) -> bool:
+    """Whether sheets that have years or sexes of their own have any in common."""
+    axes = [name for name in ("year", "sex") if name in parts[0].frame]
+    return bool(
+        pd.concat([part.frame[axes].drop_duplicates() for part in parts]).duplicated().any()
+    )
+
+
+def _sheet_cells(
+    sheet: Sheet, wanted: Sequence[str], one: bool, keys: dict[str, str] | None = None
+) -> Cells:
+    sheet = _with_keys_of_tab(long_sheet(sheet), keys or {})
+    if one:
+        sheet = _rows_of_measure(sheet, wanted)
+    if sheet.find("age") is None:
+        raise lacking(sheet, "age")
+    sheet, notes = _without_summaries(sheet)
+    age, year, sex = (sheet.find(role) for role in ("age", "year", "sex"))
+    cohort = None if year else sheet.find("cohort")
+    measured = _measured_columns(sheet, wanted, one)
+    rest = sheet.without([age, year, sex, cohort, *measured.values()])
+    sheet, covariates, on_covariates = _covariates(sheet, rest, measured, wanted, one)
+    ages = labels.read_age_groups(sheet, age)  # type: ignore[arg-type]
+    frame = pd.DataFrame({"age": ages[:, 0].astype(int), WIDTH: ages[:, 1], LINE: sheet.lines})
+    spans = {}
+    if dated := year or cohort:
+        years, lengths, sides = labels.read_years(sheet, dated).T
+        frame["year"] = years + (frame["age"] if cohort else 0)
+        if sides.any():
+            frame[SIDE] = sides
+        spans = dict(zip(years.tolist(), lengths.tolist(), strict=True))
+        notes += _on_years(dated, max(spans.values()), is_cohort=bool(cohort))
+    if sex:
+        frame["sex"] = labels.read_sex(sheet, sex)
+    for measure, column in measured.items():
+        is_count = (wanted[0] if measure == VALUE else measure) in COUNTS
+        # A dash is a missing rate. In a count it may equally mean none, so it is not guessed.
+        frame[measure] = read_numbers(sheet, column, dashes_are_missing=not is_count)
+        if is_count and (factor := _count_factor(sheet, column, rest if one else ())) != 1:
+            frame[measure] *= factor
+            fact = f"The values of {column.name!r} are multiplied by {factor:,.6g}."
+            notes.append(Note("unit", fact))
+        if is_count and (withheld := int(matches(column.text, "(?i)suppressed").sum())):
+            fact = (
+                f"The source withholds {measure} in {counted(withheld, 'cell')}. Fits leave those"
+            )
+            notes.append(
+                Note("withheld", f"{fact} out, which overstates mortality if they are small.")
+            )
+    frame = frame.assign(**covariates)
+    if (frame["age"] == OPEN_CLASS).any():
+        frame, on_open_class = with_open_class_placed(frame, next(iter(measured)))
+        notes += on_open_class
+    notes += _on_ages(sheet)
+    return Cells(sheet.name, frame, sheet, measured, (*sheet.notes, *on_covariates, *notes), spans)
+
+
+def _with_keys_of_tab(sheet: Sheet, keys: dict[str, str]) -> Sheet:
+    """A sheet called 2010 whose title says 2008-2010 is for the three years."""
+    named = period_in(keys.get("year", ""))
+    for period in (split_label(title).year for title in sheet.titles if named):
+        first, last, _ = period_in(period) or (0, 0, 0)
+        if 0 < last - first < 10 and named in (Period(first, first), Period(last, last)):
+            keys = keys | {"year": period}
+    same = np.zeros(len(sheet), int)
+    added = [
+        labels_column(role, [label], same)
+        for role, label in keys.items()
+        if role not in sheet.roles
+    ]
+    return replace(sheet, columns=(*sheet.columns, *added))
+
+
+def _rows_of_measure(sheet: Sheet, wanted: Sequence[str]) -> Sheet:
+    """Where each row names its measure, the rows of the first that is wanted."""
+    parts = split_by_measure(sheet)
+    return next((part for role in wanted for part in parts if role in part.roles), parts[0])
+
+
+def _without_summaries(sheet: Sheet) -> tuple[Sheet, list[Note]]:
+    """Drop rows of totals, of means and of unknown age.
+
+    Their key says so, or is empty beside another cell that says Total.
+    """
+    is_summed, is_keyless = np.zeros((2, len(sheet)), bool)
+    for column in filter(None, map(sheet.find, ("age", "year", "sex"))):
+        cells, codes = column.distinct()
+        is_keyless |= np.array([not cell for cell in cells])[codes]
+        if column.role != "sex":
+            is_summed |= np.array([is_summary(cell) for cell in cells])[codes]
+    for column in sheet.columns if is_keyless.any() else ():
+        if not column.role:
+            cells, codes = column.distinct()
+            is_summed |= is_keyless & np.array([len(c) > 3 and is_total(c) for c in cells])[codes]
+    if is_summed.all():
+        raise DataError(f"{sheet.name} has totals only, and no values by age.")
+    if not is_summed.any():
+        return sheet, []
+    fact = f"Left out {counted(int(is_summed.sum()), 'row')} of totals or of unknown age."
+    if (age := sheet.find("age")) and (
+        deaths := next((c for c in sheet.columns if c.role == "deaths"), None)
+    ):
+        cells, codes = age.distinct()
+        rows = np.flatnonzero(np.array([is_unknown(cell) for cell in cells])[codes])
+        if len(rows) and (lost := np.nansum(try_numbers(sheet, deaths.take(rows))[0])):
+            fact += f" Those of unknown age hold {counted(round(lost), 'death')}."
+    return sheet.take(np.flatnonzero(~is_summed)), [Note("left_out", fact)]
+
+
+def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[str, TextColumn]:
+    found: dict[str, TextColumn] = {}
+    for role in wanted:
+        if not (one and found) and (column := sheet.find(role)):
+            found[role] = column
+    unnamed = unnamed_values(sheet) if one else []
+    if found:
+        first = next(iter(found.values()))
+        # Values headed only by a sex may be another table of the same kind.
+        if one and first.keys and first.evidence != Evidence.GIVEN and VALUE in sheet.roles:
+            raise sheet.several([first, *unnamed])
+        return found
+    if one and VALUE in sheet.roles and (column := sheet.find(VALUE)):
+        return {VALUE: column}
+    # The French write Lx for survivors, which their values must then show.
+    unnamed = unnamed or [c for c in sheet.columns if one and c.name == "Lx" and "lx" in wanted]
+    if len(unnamed) != 1:
+        raise lacking(sheet, *[role for role in dict.fromkeys(wanted) if role != "rate"][:3])
+    return {VALUE: unnamed[0]}
+
+
+def _covariates(
+    sheet: Sheet,
+    rest: Sequence[TextColumn],
+    measured: dict[str, TextColumn],
+    wanted: Sequence[str],
+    one: bool,
+) -> tuple[Sheet, dict[str, pd.Series], list[Note]]:
+    """The columns that describe the cells. In a source of one measure, the others become titles."""
+    rest = [
+        c for c in rest if c.role not in (TWIN, VALUE) and not flags(pc.equal(c.text, "")).all()
+    ]
+    notes = []
+    if one:
+        is_fixed = [len(column.text.unique()) == 1 for column in rest]
+        books = [
+            c
+            for c, fixed in zip(rest, is_fixed, strict=True)
+            if fixed and _BOOKKEEPING.fullmatch(key(c.name))
+        ]
+        sheet = replace(sheet, titles=(*sheet.titles, *(c.text[0].as_py() for c in books)))
+        flagged = [c for c in rest if c.role in MEASURES or _FLAGS.fullmatch(key(c.name))]
+        rest = [c for c in rest if not any(c is other for other in (*books, *flagged))]
+    elif derived := [column for column in rest if _is_derived(column)]:
+        names = name_some(repr(column.name) for column in derived)
+        notes.append(
+            Note("unused_columns", f"Left out {names}: rates follow from deaths and exposure.")
+        )
+        rest = [column for column in rest if not _is_derived(column)]
+    taken = (*measured, "age", "year", "sex", "deaths", "exposure", WIDTH, LINE, SIDE)
+    rest = [replace(c, name=f"{c.name}_in_file") if c.name in taken else c for c in rest]
+    if is_table := _is_table(wanted):
+        rest = [c for c in rest if not (is_numeric(c) and matches(c.text, r".*\d[.,]\d.*").any())]
+    covariates, on_names = read_covariates(sheet, rest, as_text=is_table)
+    return sheet, covariates, [*on_names, *notes]
+
+
+def _is_derived(column: TextColumn) -> bool:
+    if _DERIVED.search(column.name):
+        return True
+    return column.role in RATES and bool(matches(column.text, r"\d*[.,]\d.*").any())
+
+
+def _count_factor(sheet: Sheet, column: TextColumn, others: Sequence[TextColumn]) -> float:
+    """What turns a column in thousands, or in months, into lives and years."""
+    if column.role == VALUE and column.keys:
+        words = ""
+    elif unit_in(column.label) or has_unit_signs(column):
+        fact = f"{sheet.name}: {column.label!r} is a rate or a share, and a count is needed."
+        raise question(fact, "If it is the death rate, pass {}.", sheet.naming(column, "m"))
+    else:
+        words = column.label
+    units = [c.sample() for c in others if _UNIT_COLUMNS.fullmatch(key(c.name))]
+    words = plain(" ".join([words, *(cells[0] for cells in units if len(cells) == 1)]))
+    return math.prod(f for unit, f in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words))
+
+
+def _on_years(column: TextColumn, span: int, *, is_cohort: bool) -> list[Note]:
+    notes = []
+    if span > 1:
+        notes.append(Note("periods", "A period of several years goes under its middle year."))
+    if is_cohort:
+        notes.append(Note("by_cohort", f"The year is {column.name!r} plus the age."))
+    for label in column.distinct()[0]:
+        if re.search(r"partial|partiel|incomplete|to date", label, re.IGNORECASE):
+            fact = f"The year {label!r} is incomplete, so its rates are too low."
+            notes.append(Note("partial_year", fact, "Leave it out before fitting."))
+    return notes
+
+
+def _on_ages(sheet: Sheet) -> list[Note]:
+    """A note if the source says that its ages are not age last birthday."""
+    if found := _OTHER_AGE.search(plain(" ".join([*sheet.titles, *sheet.headers]))):
+        kind = f"at the {found[0]}" if found[3] else "reached in the calendar year"
+        fact = (
+            f"The ages of {sheet.name} are those {kind}, not age last birthday. "
+            "They are kept as written."
+        )
+        return [Note("age_definition", fact)]
+    return []

@@ -1,0 +1,194 @@
+"""Whether values behave as human mortality of their kind does.
+
+Every reader ends here, whatever the format. The bounds are wide: they are meant to catch another
+quantity or another unit, and to let any real population through.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from glmort.data.spelling import key
+from glmort.errors import DataError
+from glmort.io.measures.cells import WIDTH, Cells
+from glmort.io.questions import question
+from glmort.io.tabular.sheet import Evidence, Sheet
+from glmort.io.values.headers import EXPOSURES, OTHER_FUNCTION, VALUE
+from glmort.notes import Note
+
+# In percent, rates stay under 1 until about age 60, so only their level gives them away.
+# Each entry has a range of ages, the fewest of them that tell, and a bound on their median.
+_HIGHEST_USUAL_RATES = ((5, 55, 5, 0.025), (56, 79, 1, 0.25))
+_HIGHEST_USUAL_IMPROVEMENT = 0.2
+_HIGHEST_RATE_BEFORE_55 = 0.3
+_LOWEST_RATE_PAST_80 = 0.01
+_RADIX = 100_000
+
+
+def too_high(frame: pd.DataFrame, measure: str) -> pd.Series:
+    """The cells that show q, m or improvements to be in another unit than plain fractions."""
+    age, rate = frame["age"], frame[measure]
+    if measure == "improvement":
+        return (rate.abs() > 1) | (rate.abs().median() > _HIGHEST_USUAL_IMPROVEMENT)
+    if measure == "q" and (rate > 1).any():
+        return rate > 1
+    # A central rate can pass 1 at the oldest ages or in a thin cell, but not as a rule.
+    for among, bound in (((age > 0) & (age < 80), 1.0), (age >= 80, 4.0)):
+        if (rate[among] > bound).mean() > 0.1 and rate[among].median() > 0.1:
+            return among & (rate > bound)
+    if age[rate.notna()].max() < 80 and not (rate == 1).any():
+        for first, last, fewest, bound in _HIGHEST_USUAL_RATES:
+            among = age.between(first, last) & rate.notna()
+            if age[among].nunique() >= fewest and rate[among].median() > bound:
+                return among & (rate > bound)
+    return pd.Series(False, frame.index)
+
+
+def unlike_mortality(frame: pd.DataFrame, measure: str, *, is_named: bool) -> str:
+    """Why these are no rates of mortality in any unit, or nothing if they may be.
+
+    Values that their source calls rates are doubted only if they clearly fall with age. Unnamed
+    ones must clearly rise.
+    """
+    values = frame[measure]
+    if not is_named and (values < 0).any():
+        return "some are negative"
+    by_age = values.groupby(frame["age"]).mean().dropna()
+    adult = by_age.loc[40:95]
+    span = adult.index[-1] - adult.index[0] if len(adult) > 2 else 0
+    if span < (15 if is_named else 2):
+        return ""
+    third = len(adult) // 3
+    young, old = adult.iloc[:third].mean(), adult.iloc[-third:].mean()
+    if old < 0.7 * young:
+        return f"they fall with age, from {young:.3g} to {old:.3g}"
+    if not is_named and old <= young * 1.02 ** (span - third):
+        return "they hardly rise with age"
+    if not is_named and by_age.loc[80:95].mean() < _LOWEST_RATE_PAST_80:
+        return f"they are only {by_age.loc[80:95].mean():.2g} past age 80"
+    return ""
+
+
+def too_high_for_the_young(frame: pd.DataFrame, measure: str) -> str:
+    """Why these fractions are too high for any table, or nothing if they are not."""
+    young = frame[frame["age"].between(15, 55) & (frame[WIDTH] == 1)].dropna(subset=[measure])
+    if young["age"].nunique() >= 5 and (usual := young[measure].median()) > _HIGHEST_RATE_BEFORE_55:
+        return f"they are about {usual:.2g} before age 55, as factors or ratios would be"
+    return ""
+
+
+def are_survivors(frame: pd.DataFrame, measure: str) -> bool:
+    """Survivors fall from a radix and never rise. A life expectancy falls too, from under 100."""
+    frame = frame.dropna(subset=[measure]).sort_values("age")
+    groups = [frame[name] for name in ("year", "sex") if name in frame] or [frame["age"] * 0]
+    steps = frame[measure].groupby(groups).diff().dropna()
+    is_falling = len(steps) and (steps > 0).mean() < 0.02 and (steps < 0).mean() > 0.5
+    first = frame[measure].max()
+    return bool(is_falling and (first > 150 or first in (1, 100)))
+
+
+def is_life_table(sheet: Sheet) -> bool:
+    """Whether a sheet's deaths and ``ex`` are those of a life table, and were never observed."""
+    counts = [column for column in sheet.columns if column.role in ("deaths", *EXPOSURES)]
+    if any(column.evidence == Evidence.GIVEN for column in counts):
+        return False
+    worded = {c.role for c in counts if c.evidence < Evidence.DESCRIBED and len(key(c.label)) > 3}
+    if "deaths" in worded and worded & set(EXPOSURES):
+        return False
+    if "lx" in sheet.roles:
+        return bool(sheet.roles & {"q", "m", "p", "deaths"})
+    return {"q", OTHER_FUNCTION} <= sheet.roles and "deaths" not in worded
+
+
+def check_deaths_are_observed(cells: Cells) -> None:
+    """Refuse a life table's dx, which add up to its radix."""
+    column, frame = cells.columns.get("deaths"), cells.frame
+    if column is None or column.evidence == Evidence.GIVEN or frame["age"].max() < 80:
+        return
+    if column.role == VALUE or re.search(r"d\(?x", column.label):
+        others = [name for name in cells.keys if name != "age"]
+        sums = frame.groupby(others, dropna=False, observed=True)["deaths"].sum()
+        if (abs(sums - _RADIX) < 15).all():
+            raise DataError(
+                f"{cells.name}: the deaths of each year add up to {_RADIX:,}, so they are those of "
+                "a life table and were never observed. Give observed deaths, or the table's rates."
+            )
+
+
+def check_population_is_exposure(cells: Cells) -> None:
+    """Refuse a population that is not the time lived in its cell."""
+    frame, column = cells.frame, cells.columns["population"]
+    cohort = cells.sheet.find("cohort")
+    has_triangles = any(re.search("triangle|lexis", name, re.IGNORECASE) for name in cells.keys)
+    if cohort and cohort.name in frame and pd.api.types.is_numeric_dtype(frame[cohort.name]):
+        has_triangles |= set(frame["year"] - frame["age"] - frame[cohort.name]) == {0, 1}
+    if has_triangles:
+        fact = "its rows are Lexis triangles, each of which has about half a year of exposure"
+    elif (span := max(cells.spans.values(), default=1)) > 1 and not _rate(
+        frame, "population"
+    ) < 0.3:
+        fact = (
+            f"its deaths are for periods of {span} years, and a population is one year's exposure"
+        )
+    else:
+        return
+    raise question(
+        f"{cells.name}: {column.name!r} cannot be taken for the exposure, as {fact}.",
+        "If it does hold the years lived in each row, pass {}. If not, work them out in a frame.",
+        cells.sheet.naming(column, "exposure"),
+    )
+
+
+def check_belong_together(cells: Cells, *, titled: bool) -> None:
+    """Refuse deaths and exposures from two sources that cannot be for one population."""
+    frame = cells.frame
+    if _has_excess_of_deaths(frame, 100):
+        raise DataError(
+            f"{cells.name} give more deaths than years of exposure. "
+            "The files may be swapped, or the exposure may be in thousands."
+        )
+    rate = _rate(frame, "exposure")
+    if not titled and frame["age"].min() == 0 and (rate <= 0.06 or rate >= 0.7):
+        raise DataError(
+            f"{cells.name} give a death rate of {rate:.2g} at ages 85 to 94, where 0.1 to "
+            "0.4 is usual. They seem to be for different countries: check the two files."
+        )
+
+
+def doubts_on_counts(cells: Cells) -> list[Note]:
+    """Notes on deaths and exposures that a source names as such, and that look wrong."""
+    frame = cells.frame
+    if _has_excess_of_deaths(frame, 90):
+        fact = (
+            "There are more deaths than years of exposure. The exposure may be in thousands, or be "
+            "another quantity, such as a life expectancy headed ex."
+        )
+    elif (rate := _rate(frame, "exposure")) < _LOWEST_RATE_PAST_80 or rate > 0.7:
+        fact = (
+            f"The death rate at ages 85 to 94 is {rate:.2g}, where 0.1 to 0.4 is usual. The deaths "
+            "and the exposure may be in different units, or for different periods."
+        )
+    else:
+        known = frame.dropna(subset=["deaths", "exposure"])
+        sums = known.groupby("age", as_index=False)[["deaths", "exposure"]].sum()
+        sums = sums[sums["deaths"] >= 20].assign(m=sums["deaths"] / sums["exposure"])
+        if not (reason := unlike_mortality(sums, "m", is_named=True)):
+            return []
+        fact = f"The death rates are unlike human mortality: {reason}. Check what the columns hold."
+    return [Note("implausible", fact)]
+
+
+def _has_excess_of_deaths(frame: pd.DataFrame, below: int) -> bool:
+    adults = frame[frame["age"] < below].dropna(subset=["deaths", "exposure"])
+    return bool(adults["deaths"].sum() > adults["exposure"].sum())
+
+
+def _rate(frame: pd.DataFrame, exposure: str) -> float:
+    """The death rate at ages 85 to 94, or NaN if too few deaths show it."""
+    if "deaths" not in frame:
+        return np.nan
+    old = frame[frame["age"].between(85, 94)].dropna(subset=["deaths", exposure])
+    return (
+        old["deaths"].sum() / max(old[exposure].sum(), 1) if old["deaths"].sum() > 1000 else np.nan
+    )

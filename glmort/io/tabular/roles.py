@@ -1,0 +1,268 @@
+"""What each column is, by its header and the labels above it.
+
+A header may give a role, and also a sex, a year or an age that holds for all its cells: ``qx_male``
+is q for men, and ``2019`` under ``Deaths`` is deaths in 2019. `reshaping` then stacks the columns.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from glmort.data.sex import sex_named
+from glmort.data.spelling import key, plain
+from glmort.errors import DataError, name_some
+from glmort.io.questions import question
+from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn
+from glmort.io.values.axes import age_in, axis_of, heads_years, is_summary, period_in, split_label
+from glmort.io.values.dates import looks_like_dates
+from glmort.io.values.headers import (
+    KEY_ROLES,
+    MEASURES,
+    OTHER_FUNCTION,
+    RECORD_DATES,
+    TWIN,
+    VALUE,
+    any_role,
+    described_role,
+    is_value,
+    short_role,
+    usual_role,
+)
+
+_LABEL_READERS: dict[str, Callable[[str], object]] = {
+    "age": age_in,
+    "year": period_in,
+    "cohort": period_in,
+    "sex": sex_named,
+}
+# What a key's header is followed by in the header of its code or label.
+_TWIN_SUFFIX = r"(code|id|label|labels|name|start|span|num|class|text)"
+
+
+def holds_records(sheet: Sheet) -> bool:
+    """Whether a sheet has the headers of individual records."""
+    return len({*RECORD_DATES, "entry_age", "exit_age"} & sheet.roles) > 1
+
+
+def with_roles(sheet: Sheet) -> Sheet:
+    """Give a meaning to each column that ``columns=`` left without one."""
+    given = {column.role for column in sheet.columns}
+    columns = [_with_usual_role(column, given) for column in sheet.columns]
+    for i, column in enumerate(columns):
+        role = short_role(column.name) if _is_open(column) else None
+        if role and all(other.role != role for other in columns):
+            columns[i] = replace(column, role=role)
+    if holds_records(replace(sheet, columns=tuple(columns))):
+        return replace(sheet, columns=tuple(columns))
+    keyed = {column.role for column in columns if column.sample()}
+    columns = [_with_described_role(column, keyed) for column in columns]
+    columns = _with_twins_marked(_without_commutation(columns))
+    columns = _with_keys(columns)
+    return _with_row_labels(replace(sheet, columns=tuple(columns)))
+
+
+def lacking(sheet: Sheet, *roles: str) -> DataError:
+    """The error for columns that are needed and were not found. It offers one that could do."""
+    names = name_some((repr(name) for name in sheet.headers if name), most=12) or "no headers"
+    fact = f"{sheet.name}: found no column for {' or '.join(roles)} among {names}."
+    free = [column for column in sheet.columns if not column.role and column.sample()]
+    if roles[0] in _LABEL_READERS:
+        suited = [column for column in free if _holds(column, roles[0])]
+    elif roles[0] in RECORD_DATES:
+        suited = [column for column in free if looks_like_dates(sheet, column)]
+    elif roles[0] in MEASURES:
+        suited = [column for column in free if column.name and is_numeric(column)]
+    else:
+        suited = [column for column in free if len(column.sample()) < 10]
+    if not suited:
+        return DataError(f"{fact} None of the other columns could be it: check the file.")
+    return question(fact, "Say which it is, as in {}.", sheet.naming(suited[0], roles[0]))
+
+
+def is_numeric(column: TextColumn) -> bool:
+    """Whether most of a column's cells are numbers."""
+    cells = column.sample()
+    return 2 * sum(is_value(cell.lstrip("$€£ ")) for cell in cells) >= len(cells) > 0
+
+
+def _is_open(column: TextColumn) -> bool:
+    return not column.role and column.evidence != Evidence.GIVEN
+
+
+def _holds(column: TextColumn, role: str) -> bool:
+    """Whether a column's cells are ages, years or sexes."""
+    cells = [cell for cell in column.sample() if role == "sex" or not is_summary(cell)]
+    return sum(bool(_LABEL_READERS[role](cell)) for cell in cells) > 0.8 * len(cells)
+
+
+def _with_usual_role(column: TextColumn, given: set[str | None]) -> TextColumn:
+    role = usual_role(column.name) if _is_open(column) else None
+    if role is None or (role in given and role not in MEASURES):
+        return column
+    evidence = Evidence.EXACT if key(column.name) == key(role) else Evidence.USUAL
+    return replace(column, role=role, evidence=evidence)
+
+
+def _with_described_role(column: TextColumn, taken: set[str | None]) -> TextColumn:
+    """A header that is not a usual one counts only if the cells agree with it."""
+    role = described_role(column.name) if _is_open(column) else None
+    if role in KEY_ROLES and role not in taken and _holds(column, role):
+        return replace(column, role=role, evidence=Evidence.DESCRIBED)
+    if role in MEASURES and (is_numeric(column) or not column.sample()):
+        return replace(column, role=role, evidence=Evidence.DESCRIBED)
+    return column
+
+
+def _without_commutation(columns: list[TextColumn]) -> list[TextColumn]:
+    """Where a table has both d(x) and D(x), the capitals are commutation functions."""
+    symbols = {re.sub("[()_]", "", column.name) for column in columns}
+    if not {"dx", "Dx"} <= symbols:
+        return columns
+    return [
+        replace(column, role=OTHER_FUNCTION)
+        if re.fullmatch(r"[DM][(_]?x\)?", column.name) and column.evidence != Evidence.GIVEN
+        else column
+        for column in columns
+    ]
+
+
+def _with_twins_marked(columns: list[TextColumn]) -> list[TextColumn]:
+    """Mark a column that only spells the age, year or sex in another way, such as ``Sex Code``."""
+    keys = sorted((c for c in columns if c.role in KEY_ROLES), key=lambda column: column.evidence)
+    twins: list[TextColumn] = []
+    for main in keys:
+        for other in columns if not _is_among(main, twins) else ():
+            own, its = key(main.name), key(other.name)
+            is_named = re.fullmatch(f"{own}{_TWIN_SUFFIX}", its) or re.fullmatch(
+                f"{its}{_TWIN_SUFFIX}", own
+            )
+            is_like = other.role == main.role or (own and its and not other.role and is_named)
+            if other is not main and is_like and other.evidence != Evidence.GIVEN:
+                twins += [other] if _is_twin(other, main) else []
+    return [replace(c, role=TWIN) if _is_among(c, twins) else c for c in columns]
+
+
+def _is_twin(column: TextColumn, main: TextColumn) -> bool:
+    (labels, codes), (own, others) = column.distinct(), main.distinct()
+    follows = len(set((codes.astype(int) * len(own) + others).tolist())) == len(own)
+    if column.role != main.role:
+        return follows
+    # A table that is folded in two has other ages beside its first ones.
+    read = _LABEL_READERS[main.role or ""]
+    pairs = {(labels[a], own[b]) for a, b in zip(codes[:500], others[:500], strict=True)}
+    return follows and all(read(a) in (None, read(b)) for a, b in pairs)
+
+
+def _with_keys(columns: list[TextColumn]) -> list[TextColumn]:
+    """Find the sex, year and age in each header, unless a column gives them."""
+    taken = {column.role for column in columns}
+    axis = axis_of([column.name for column in columns if _is_open(column)])
+    axis = None if axis in taken else axis
+    names = {key(column.name) for column in columns}
+    headed = [_with_own_keys(column, axis, taken, names) for column in columns]
+    for level in range(max(len(column.above) for column in columns)):
+        headed = _with_keys_above(headed, level, taken)
+    headed = [_with_role_above(column) for column in headed]
+    keyed = [column for column in headed if column.keys]
+    # Beside named values, a column called "male", "total" or "pop2010" is a covariate.
+    has_values = any(c.role in MEASURES and not c.keys for c in headed)
+    are_bare = all(column.role == VALUE for column in keyed)
+    is_alone = len({tuple(column.keys.items()) for column in keyed}) == 1
+    if has_values and not axis and (are_bare or is_alone) and not any(any(c.above) for c in keyed):
+        return [old if new.keys else new for old, new in zip(columns, headed, strict=True)]
+    return headed
+
+
+def _with_own_keys(
+    column: TextColumn, axis: str | None, taken: set[str | None], names: set[str]
+) -> TextColumn:
+    name = column.name
+    if column.role in (*KEY_ROLES, TWIN) or column.evidence == Evidence.GIVEN or not name:
+        return column
+    if not column.role and axis and (heads_years(name) if axis == "year" else age_in(name)):
+        return replace(column, role=VALUE, keys={axis: name})
+    if not column.role and axis and is_summary(name):
+        return replace(column, role=VALUE, keys={"sex": "total"})
+    # M is the central rate, unless it stands beside F or H.
+    is_free = not column.role or (column.role == "m" and names & {"f", "h"})
+    if "sex" not in taken and is_free and (sex := sex_named(name)):
+        return replace(column, role=VALUE, evidence=Evidence.USUAL, keys={"sex": sex})
+    if "sex" not in taken and {"qx", "qy"} <= names and key(name) in ("qx", "qy", "lx", "ly"):
+        # Where a table has both, x is a man's age and y a woman's.
+        return replace(column, keys={"sex": "male" if key(name)[1] == "x" else "female"})
+    sex, year, rest = split_label(name, letters=True)
+    role = usual_role(rest) if rest else VALUE
+    is_whole = column.evidence < Evidence.DESCRIBED and column.role and not (sex and "(" in name)
+    if is_whole or role not in (*MEASURES, VALUE) or not (sex or year):
+        return column
+    keys = {kind: label for kind, label in (("sex", sex), ("year", year)) if label}
+    if "sex" in taken and keys == {"sex": "total"} and role != VALUE:
+        # Beside a column of sexes, "Total deaths" are simply the deaths.
+        return replace(column, role=role, evidence=Evidence.DESCRIBED)
+    if taken & keys.keys():
+        return column
+    return replace(column, role=role, evidence=Evidence.USUAL, keys=keys)
+
+
+def _with_keys_above(
+    columns: list[TextColumn], level: int, taken: set[str | None]
+) -> list[TextColumn]:
+    """A row of labels gives sexes, years or ages if it gives more than one."""
+    labels = [
+        "".join(column.above[level : level + 1]) if column.role not in (*KEY_ROLES, TWIN) else ""
+        for column in columns
+    ]
+    parts = [split_label(label) for label in labels]
+    is_dated = len({key(part.rest) for part in parts if part.year}) == 1
+    found = {
+        "sex": [part.sex for part in parts],
+        "year": [part.year if is_dated else "" for part in parts],
+        "age": [label if age_in(label) else "" for label in labels],
+    }
+    for kind, values in found.items():
+        if kind not in taken and len(set(values) - {""}) > 1:
+            columns = [
+                replace(column, keys={kind: value, **column.keys})
+                if value and (column.name or column.role)
+                else column
+                for column, value in zip(columns, values, strict=True)
+            ]
+    return columns
+
+
+def _with_role_above(column: TextColumn) -> TextColumn:
+    """Values under a sex, a year or an age are what a label above them says."""
+    if column.role != VALUE:
+        return column
+    for label in filter(None, (column.measure_label, *column.above)):
+        if (role := any_role(label) or any_role(split_label(label).rest)) in MEASURES:
+            return replace(column, role=role, measure_label=label)
+    return column
+
+
+def _with_row_labels(sheet: Sheet) -> Sheet:
+    """Find the ages or years down the side, where no header names them."""
+    across = {kind for column in sheet.columns for kind in column.keys}
+    free = [column for column in sheet.columns if _is_open(column) and not column.keys]
+    if "age" in across and not {"year", "cohort"} & sheet.roles:
+        role = "year"
+    elif "age" not in across | sheet.roles:
+        role = "age"
+    else:
+        return sheet
+    suited = [column for column in free if _holds(column, role)]
+    if not across & {"age", "year"}:
+        # Outside a matrix, bare numbers may be anything. Labels such as "5 Jahre" are ages.
+        suited = [c for c in suited if any(re.search(r"[^\d.,\- ]", cell) for cell in c.sample())]
+    named = [column for column in suited if role in plain(column.name)]
+    if not suited:
+        return sheet
+    corner = (named or suited[-1:])[0]
+    # Blocks side by side may each have their own ages.
+    alike = [c for c in suited if c is corner or (c.name == corner.name and across)]
+    columns = [replace(c, role=role) if _is_among(c, alike) else c for c in sheet.columns]
+    return replace(sheet, columns=tuple(columns), titles=(*sheet.titles, corner.name))
+
+
+def _is_among(column: TextColumn, others: Sequence[TextColumn]) -> bool:
+    return any(column is other for other in others)

@@ -1,0 +1,100 @@
+"""Nothing is taken for a measure without evidence. All figures are synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, strategies as st
+from numpy.testing import assert_allclose
+
+import glmort as gm
+
+AGES = pd.Index(range(101), name="age")
+Q = pd.Series(np.minimum(0.0003 + 0.00003 * np.exp(0.097 * AGES), 1), AGES).mask(AGES == 100, 1)
+ALIVE = 1e5 * (1 - Q).cumprod().shift(fill_value=1)
+EXPECTANCY = ALIVE[::-1].cumsum()[::-1] / ALIVE
+IMPROVEMENT = pd.Series(np.interp(AGES, [70, 100], [0.015, 0]), AGES)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [EXPECTANCY, IMPROVEMENT, IMPROVEMENT[60:70], Q - 0.001, 1 - Q, 0 * Q + 0.8, Q / 100],
+    ids=["e", "improvement", "flat", "negative", "p", "factors", "one cause"],
+)
+def test_a_left_over_column_must_behave_as_mortality(values):
+    with pytest.raises(gm.DataError, match="do not behave as mortality"):
+        gm.read_table(values.rename("Z"))
+
+
+def test_a_named_column_that_falls_with_age_is_asked_about():
+    with pytest.raises(gm.DataError, match=r"fall with age.*kind='improvement'"):
+        gm.read_table(IMPROVEMENT.rename("qx"))
+    assert gm.read_table(IMPROVEMENT.rename("qx"), kind="q") == gm.LifeTable.from_q(IMPROVEMENT)
+
+
+def test_a_constant_rate_under_its_own_header_is_read():
+    assert (gm.read_table((0 * Q + 0.02).rename("qx")).q == 0.02).all()
+
+
+@given(
+    at_85=st.floats(0.04, 0.25),
+    slope=st.floats(0.08, 0.12),
+    first=st.integers(0, 80),
+    n=st.integers(3, 50),
+)
+def test_any_gompertz_law_passes_without_a_header(at_85, slope, first, n):
+    ages = AGES[first : first + n]
+    q = pd.Series(1 - np.exp(-at_85 * np.exp(slope * (ages - 85))), ages)
+    assert gm.read_table(q.rename("Z")) == gm.LifeTable.from_q(q)
+
+
+def test_a_left_over_column_is_not_survivors_beside_rates():
+    with pytest.raises(gm.DataError, match="no column for lx"):
+        gm.read_table(pd.DataFrame({"qx": Q, "Z": EXPECTANCY}), kind="lx")
+
+
+def test_only_units_that_fit_are_offered():
+    with pytest.raises(gm.DataError, match=r"base: per=100000\.$"):
+        gm.read_table((Q * 1e5).rename("qx"))
+
+
+def matrix(values):
+    return pd.DataFrame({2019: values, 2020: values})
+
+
+def test_a_life_tables_deaths_are_not_observed():
+    table = pd.DataFrame({"year": 2019, "mx": Q, "qx": Q, "lx": ALIVE, "dx": ALIVE * Q})
+    exposures = matrix(ALIVE * 3)
+    with pytest.raises(gm.DataError, match=r"life table.*rates="):
+        gm.read_data(table, exposures)
+    with pytest.raises(gm.DataError, match="life table"):
+        gm.read_data(table.drop(columns="mx"), exposures)
+    with pytest.raises(gm.DataError, match="add up to 100,000"):
+        gm.read_data(matrix(ALIVE * Q), exposures)
+    assert_allclose(gm.read_hmd(rates=table, exposures=exposures).frame["deaths"], 3 * ALIVE * Q)
+
+
+def test_observed_counts_may_stand_beside_their_life_table():
+    frame = pd.DataFrame({"deaths": 7.0, "exposure": 900.0, "qx": Q, "lx": ALIVE})[60:63]
+    assert gm.read_data(frame, year=2020).frame["deaths"].tolist() == [7] * 3
+
+
+def test_deaths_of_five_years_do_not_meet_one_years_exposure():
+    deaths = pd.DataFrame({"age": 60, "year": ["1990-1994", "1995-1999"], "deaths": 500})
+    exposures = pd.DataFrame({"age": 60, "year": range(1990, 2000), "exposure": 10_000})
+    with pytest.raises(gm.DataError, match=r"5 years.*1 year"):
+        gm.read_data(deaths, exposures)
+    with pytest.raises(gm.DataError, match="periods of 5 years"):
+        gm.read_data(deaths.assign(population=10_000))
+
+
+def test_the_population_of_a_lexis_triangle_is_not_its_exposure():
+    frame = pd.DataFrame({"year": 2000, "age": 80, "cohort": [1920, 1919], "deaths": 25})
+    with pytest.raises(gm.DataError, match="Lexis triangles"):
+        gm.read_data(frame.assign(population=1000))
+    assert gm.read_data(frame.assign(exposure=500)).pool().frame["exposure"].tolist() == [1000]
+
+
+@pytest.mark.parametrize("deaths", [ALIVE * Q / 100, ALIVE * Q[::-1].to_numpy() / 2])
+def test_counts_that_are_unlike_mortality_get_a_note(deaths):
+    data = gm.read_data(pd.DataFrame({"deaths": 100 * deaths, "exposure": 100 * ALIVE}), year=2020)
+    assert [note.code for note in data.notes] == ["implausible"]
