@@ -65,7 +65,7 @@ class Mortality:
     def __init__(self, table: Any, assumption: str, *, has_year: bool) -> None:
         if not isinstance(table, AnyTable):
             raise OptionError(_not_a_table(table))
-        if isinstance(table, ProspectiveTable | TableScenarios) and not has_year:
+        if hasattr(table, "years") and not has_year:
             otherwise = " Or value on one year's rates, with table.period(year)."
             raise OptionError(
                 f"These rates change with the calendar year: give {option('year')}, the year in "
@@ -73,13 +73,9 @@ class Mortality:
             )
         self._table = table
         self._assumption = one_of("assumption", assumption, fractional.ASSUMPTIONS)
-        self._selected: dict[int, LifeTable] = {}
+        self._selected: dict[int, LifeTable | ProspectiveTable] = {}
         self.n_scenarios = len(table) if isinstance(table, TableScenarios) else None
-        if isinstance(table, SelectTable):
-            select = table.select
-            self.last_age = max(table.ultimate.ages[-1], select.index[-1] + select.shape[1] - 1)
-        else:
-            self.last_age = np.asarray(table.ages)[-1]
+        self.last_age = np.asarray(table.ages)[-1]
 
     def survival(
         self, scenarios: slice, age: Floats, year: Floats | None, last_time: float
@@ -105,7 +101,8 @@ class Mortality:
     def _rates(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         table = self._table
         if isinstance(table, SelectTable):
-            return np.array([[self._table_of(row[0]).lookup(row) for row in ages]])
+            lives = zip(ages, years, strict=True)
+            return np.array([[self._table_of(age[0]).lookup(age, year) for age, year in lives]])
         if not isinstance(table, TableScenarios):
             return table.lookup(ages, years)[None]
         covered = np.isin(ages, table.ages) & np.isin(years, table.years)

@@ -207,8 +207,8 @@ class FitState:
     @cached_property
     def warnings(self) -> list[tuple[type[GlmortWarning], Note]]:
         """Any failure to converge, then the estimate's cautions, then those on the formula."""
-        on_formula = [(ModelWarning, note) for note in lacking_margins(self.problem.design)]
-        cautions = [*self.estimate.cautions, *on_formula]
+        cautions = list(self.estimate.cautions)
+        cautions += [(ModelWarning, note) for note in lacking_margins(self.problem.design)]
         if self.converged:
             return cautions
         fact = f"The fit of {self.spec.name} did not converge: {self.estimate.failure}."

@@ -44,8 +44,8 @@ def scaled(rates: Rates, factor: Any, kind: str) -> Rates:
     return Rates.of_q(scaled_q(rates.q.T, factors, kind).T, rates.first_age, rates.open_ended)
 
 
-def shifted(rates: Rates, years: Any) -> Rates:
-    """The rates of ages that many `years` older, up to the first age that takes the last rate."""
+def shifts_by_age(years: Any) -> Floats:
+    """One checked shift for each age from 0, which is NaN before the first that a series lists."""
     ages = np.arange(OLDEST_AGE + 1)
     if isinstance(years, int):
         shifts = np.full(len(ages), float(years))
@@ -55,6 +55,12 @@ def shifted(rates: Rates, years: Any) -> Rates:
         raise OptionError(f"years must be a whole number or a Series by age, not {years!r}.")
     if not (np.isnan(shifts) | (np.isfinite(shifts) & (shifts == np.round(shifts)))).all():
         raise OptionError("Each shift in years must be a whole number. Round them.")
+    return shifts
+
+
+def shifted(rates: Rates, years: Any) -> Rates:
+    """The rates of ages that many `years` older, up to the first age that takes the last rate."""
+    ages, shifts = np.arange(OLDEST_AGE + 1), shifts_by_age(years)
     rows, last = ages + shifts - rates.first_age, len(rates.q) - 1
     inside = np.flatnonzero((rows >= 0) & (rows <= last))
     if not inside.size:

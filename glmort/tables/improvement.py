@@ -116,15 +116,20 @@ class ImprovementScale(Displayed, Exported):
         return Summary(title, facts, {"": shown.iloc[:, -5:]}, max_rows=8)
 
 
-def improved(table: LifeTable, scale: Any, start: int, end: int | None) -> ProspectiveTable:
-    """Project `table`, which describes the year `start`, to the year `end`."""
+def improvement_factors(scale: Any, ages: Ints, years: Ints) -> Floats:
+    """What multiplies the q of the first of these years, by age and year."""
     if not isinstance(scale, ImprovementScale):
         scale = ImprovementScale(pd.Series([scale]) if isinstance(scale, Real) else scale)
+    yearly = 1 - scale._at(ages, years[1:])
+    return np.cumprod(np.column_stack([np.ones(len(yearly)), yearly]), axis=1)
+
+
+def improved(table: LifeTable, scale: Any, start: int, end: int | None) -> ProspectiveTable:
+    """Project `table`, which describes the year `start`, to the year `end`."""
     start = whole_number("start", start)
     end = start + _DEFAULT_YEARS if end is None else whole_number("end", end, minimum=start)
     limits.check("HORIZON", end - start, "Years of improvement", "Give an earlier end.")
-    yearly = 1 - scale._at(table.ages, np.arange(start + 1, end + 1))
-    factors = np.cumprod(np.column_stack([np.ones(len(yearly)), yearly]), axis=1)
+    factors = improvement_factors(scale, table.ages, np.arange(start, end + 1))
     q = scaled_q(table.q.to_numpy()[:, None], factors, "q")
     rates = Rates.of_q(q, table.ages[0], table.open_ended)
     return ProspectiveTable(rates, start, table._renamed("improved"))

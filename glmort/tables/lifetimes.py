@@ -99,7 +99,7 @@ def survival(table: Any, age: Any, t: Any, year: Any, kind: str, assumption: str
         rows = np.arange(len(q))
         return fractional.survival(q, rows, start, times[lives, None], assumption)[:, 0]
 
-    return _labelled(_measured(table, exact, calendar, kind, measure), "survival", arguments)
+    return labelled(_measured(table, exact, calendar, kind, measure), "survival", arguments)
 
 
 def life_expectancy(
@@ -112,7 +112,7 @@ def life_expectancy(
     def measure(q: Floats, start: Floats, lives: slice) -> Floats:
         return fractional.expectancy(q, start=start, curtate=curtate, assumption=assumption)
 
-    return _labelled(_measured(table, exact, calendar, kind, measure), "life_expectancy", arguments)
+    return labelled(_measured(table, exact, calendar, kind, measure), "life_expectancy", arguments)
 
 
 def flattened(arguments: list[Argument]) -> list[Floats]:
@@ -154,7 +154,7 @@ def _measured(
     return values
 
 
-def _labelled(values: Floats, name: str, arguments: list[Argument]) -> Any:
+def labelled(values: Floats, name: str, arguments: list[Argument]) -> Any:
     """A number, a labelled series, or an array of more dimensions."""
     shape = common_shape(arguments)
     if len(shape) == 1:

@@ -10,19 +10,20 @@ import pandas as pd
 from glmort.arrays import Floats
 from glmort.data.sex import standard_sex
 from glmort.errors import DataError, OptionError, name_some
-from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables import LifeTable, ProspectiveTable, SelectTable
 
-Reference: TypeAlias = LifeTable | ProspectiveTable | Mapping[str, LifeTable | ProspectiveTable]
+ReferenceTable: TypeAlias = LifeTable | ProspectiveTable | SelectTable
+Reference: TypeAlias = ReferenceTable | Mapping[str, ReferenceTable]
 REFERENCE_COLUMNS = {"m_ref": "m", "q_ref": "q"}
 
 
 def checked_reference(reference: Any) -> Reference:
     """A table, or a private copy of a mapping from sex to table."""
     tables = list(reference.values()) if isinstance(reference, Mapping) else [reference]
-    if not tables or not all(isinstance(table, LifeTable | ProspectiveTable) for table in tables):
+    if not tables or not all(isinstance(table, ReferenceTable) for table in tables):
         raise OptionError(
-            "reference must be a LifeTable, a ProspectiveTable, or a dict of them by sex, not "
-            f"{type(reference).__name__}. Get one from gm.datasets.table, "
+            "reference must be a LifeTable, a ProspectiveTable, a SelectTable, or a dict of them "
+            f"by sex, not {type(reference).__name__}. Get one from gm.datasets.table, "
             "gm.read_table or data.table()."
         )
     if isinstance(reference, Mapping):
@@ -37,16 +38,27 @@ def read_only(reference: Reference | None) -> Reference | None:
 def reference_needs(reference: Reference) -> tuple[str, ...]:
     """The columns by which the reference is looked up."""
     tables = reference.values() if isinstance(reference, Mapping) else [reference]
-    by_year = any(isinstance(table, ProspectiveTable) for table in tables)
-    return ("age", *["year"] * by_year, *["sex"] * isinstance(reference, Mapping))
+    needs = {
+        "age": True,
+        "year": any(hasattr(table, "years") for table in tables),
+        "duration": any(isinstance(table, SelectTable) for table in tables),
+        "sex": isinstance(reference, Mapping),
+    }
+    return tuple(name for name, is_needed in needs.items() if is_needed)
 
 
 def reference_rates(reference: Reference, column: Callable[[str], Any], kind: str) -> Floats:
     """The reference's "m" or "q" in each row, and NaN where it has none."""
     age = column("age")
     year = column("year") if "year" in reference_needs(reference) else np.zeros(len(age), int)
+
+    def look_up(table: ReferenceTable, rows: Any) -> Floats:
+        if isinstance(table, SelectTable):
+            return table.lookup(age[rows], year[rows], kind, duration=column("duration")[rows])
+        return table.lookup(age[rows], year[rows], kind)
+
     if not isinstance(reference, Mapping):
-        return reference.lookup(age, year, kind)
+        return look_up(reference, slice(None))
     rates = np.empty(len(age))
     codes, sexes = pd.factorize(pd.Series(column("sex"), copy=False))
     for code, sex in enumerate(sexes):
@@ -56,5 +68,5 @@ def reference_rates(reference: Reference, column: Callable[[str], Any], kind: st
                 f"{sex!r}. Add one, or select the other rows."
             )
         rows = codes == code
-        rates[rows] = reference[standard_sex(sex)].lookup(age[rows], year[rows], kind)
+        rates[rows] = look_up(reference[standard_sex(sex)], rows)
     return rates

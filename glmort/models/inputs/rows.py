@@ -78,6 +78,13 @@ class FrameRows:
                 remedy = "It comes from a reference table: give " + worded(
                     python="the model reference=.", command="--reference."
                 )
+            elif name == "duration" and self.reference is not None:
+                remedy = (
+                    "A select table is read by the completed years since entry, from 0. Add that "
+                    "column, keep records apart by it with "
+                    + worded(python='cells(by="duration")', command="--by duration")
+                    + ", or use the ultimate table."
+                )
             raise FormulaError(
                 f"The model needs the column {name!r}, and the data has only "
                 f"{name_some(self.frame.columns, most=20)}. {remedy}"
@@ -98,6 +105,10 @@ class FrameRows:
                 values = reference_rates(self.reference, self.column, REFERENCE_COLUMNS[name])
                 fault = "The reference table has no rate for"
                 remedy = "Select the ages and years that it covers, or close or extend it."
+                if "duration" in reference_needs(self.reference):
+                    remedy += (
+                        " In the select period, age less duration must be an age at selection."
+                    )
             else:
                 values = self.stored(name) if self.sources([name]) == [name] else self._cohort()
                 fault, remedy = f"{name!r} is missing in", "Fill it in, or leave those rows out."

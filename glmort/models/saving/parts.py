@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from glmort.data import MortalityData, cells_of
-from glmort.models.inputs.reference import Reference
+from glmort.models.inputs.reference import Reference, ReferenceTable
 from glmort.models.saving.archive import Reader, Writer, to_json
 from glmort.notes import Note, as_note
-from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables import LifeTable, ProspectiveTable, SelectTable
 from glmort.tables.rates import Rates
 
 
@@ -68,7 +68,14 @@ def read_source(reader: Reader, entry: dict[str, Any]) -> Any:
     )
 
 
-def _write_table(writer: Writer, table: LifeTable | ProspectiveTable) -> dict[str, Any]:
+def _write_table(writer: Writer, table: ReferenceTable) -> dict[str, Any]:
+    if isinstance(table, SelectTable):
+        return {
+            "kind": "select_table",
+            "name": table.name,
+            "select": writer.frame(table.select),
+            "ultimate": _write_table(writer, table.ultimate),
+        }
     is_prospective = isinstance(table, ProspectiveTable)
     return {
         "kind": "prospective_table" if is_prospective else "life_table",
@@ -82,6 +89,9 @@ def _write_table(writer: Writer, table: LifeTable | ProspectiveTable) -> dict[st
 
 
 def _read_table(reader: Reader, entry: dict[str, Any]) -> Any:
+    if entry["kind"] == "select_table":
+        ultimate = _read_table(reader, entry["ultimate"])
+        return SelectTable(reader.frame(entry["select"]), ultimate, name=entry["name"])
     rates = Rates(
         reader.array(entry["q"]), reader.array(entry["m"]), entry["first_age"], entry["open_ended"]
     )
