@@ -60,7 +60,12 @@ from .models import (
     M8 as M8,
     SMR as SMR,
     Brass as Brass,
+    Consensus as Consensus,
+    Ensemble as Ensemble,
+    EnsembleFit as EnsembleFit,
+    EnsembleForecast as EnsembleForecast,
     Fit as Fit,
+    Forecast as Forecast,
     Gompertz as Gompertz,
     LeeCarter as LeeCarter,
     LiLee as LiLee,
@@ -77,7 +82,6 @@ from .models import (
 from .models.results.bootstrap import Bootstrap as Bootstrap
 from .projection import (
     Arima as Arima,
-    Forecast as Forecast,
     IndexModel as IndexModel,
     LifeExpectancyTarget as LifeExpectancyTarget,
     LinearTrend as LinearTrend,
@@ -85,10 +89,6 @@ from .projection import (
     Scenarios as Scenarios,
 )
 from .selection.backtest.backtest import Backtest as Backtest, backtest as backtest
-from .selection.backtest.ensemble import (
-    EnsembleFit as EnsembleFit,
-    EnsembleForecast as EnsembleForecast,
-)
 from .selection.compare.compare import compare as compare
 from .selection.compare.comparison import Comparison as Comparison
 from .selection.stepwise.likelihood_ratio import (

@@ -4,11 +4,14 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 
 _PACKAGE_FOLDER = f"{Path(__file__).parent}{os.sep}"
+_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
 
 class GlmortError(ValueError):
@@ -65,10 +68,24 @@ class TableWarning(GlmortWarning):
 
 def warn(message: str, category: type[GlmortWarning]) -> None:
     """Give a warning that points at the user's own line, however deep it arose."""
+    if (given := _given.get()) is not None:
+        if (key := getattr(message, "code", "") or message) in given:
+            return
+        given.add(key)
     # The outermost call of glmort counts, since others' code (a cached property) may lie between.
     files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
     ours = [depth for depth, file in enumerate(files, start=1) if file.startswith(_PACKAGE_FOLDER)]
     warnings.warn(message, category, stacklevel=max(ours, default=1) + 1)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Give each kind of warning once within, however many members or replicates have it."""
+    token = _given.set(set() if (outer := _given.get()) is None else outer)
+    try:
+        yield
+    finally:
+        _given.reset(token)
 
 
 def name_some(items: Iterable[object], total: int | None = None, most: int = 5) -> str:

@@ -16,12 +16,12 @@ from glmort.arrays import Floats, Ints
 from glmort.data import MortalityData, as_frame, cells_of
 from glmort.data.frames import numbers
 from glmort.errors import DataError, OptionError, counted
-from glmort.models import Logistic, Model, spec_of, state_of
+from glmort.models import Ensemble, Model, spec_of, state_of
+from glmort.models.ensemble.fit import rates_in_any_year
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import cell_sample, scheduled_fraction
 from glmort.models.named.logistic import model_of
-from glmort.models.results.future_rows import linear_predictor
-from glmort.models.results.prediction import KINDS, new_rows
+from glmort.models.results.prediction import KINDS, RowRates, new_rows
 from glmort.solver.families import family_named
 
 __all__ = ["MortalityRegressor", "RollingYearSplit"]
@@ -37,7 +37,7 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    model : Model, or a formula
+    model : Model, Ensemble, or a formula
         A formula is logistic if it starts ``died ~``, and otherwise Poisson.
     clip_cohorts : int
         As for `Model.fit`. It applies to the training rows only.
@@ -64,7 +64,7 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        model: Model | str,
+        model: Model | Ensemble | str,
         *,
         clip_cohorts: int = 0,
         exposure_type: str = "central",
@@ -80,7 +80,7 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model. `sample_weight` multiplies each row's log-likelihood."""
         model = model_of(self.model) if isinstance(self.model, str) else self.model
-        if not isinstance(model, Model):
+        if not isinstance(model, Model | Ensemble):
             raise OptionError(
                 f"model must be a model such as gm.LeeCarter(), or a formula, not {model!r}."
             )
@@ -97,13 +97,14 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         one_of("kind", kind, KINDS)
-        state = state_of(self.fit_)
-        problem = state.problem
-        rows = new_rows(problem, X if isinstance(X, MortalityData) else _frame(X))
-        eta, family = self._eta(rows), state.family
+        new = X if isinstance(X, MortalityData) else _frame(X)
+        sample = state_of(self.fit_).sample
+        rows = new_rows(sample, new)
+        rates = self._rates(rows)
+        family, eta = rates.family, rates.eta
         if kind != "deaths":
             return eta if kind == "link" else getattr(family, kind)(eta)
-        if problem.sample.individual:
+        if sample.individual:
             fraction = scheduled_fraction(rows)
             with np.errstate(divide="ignore"):
                 return family.likelihood(fraction, fraction, fraction).mean(eta)
@@ -119,16 +120,17 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         model, weights = self.fit_.model, _plain(sample_weight)
-        family, data = state_of(self.fit_).family, self._data(model, X, y)
-        if isinstance(model, Logistic):
-            sample = spec_of(model).sample(data, 0, weights)
-            deviance = sample.likelihood(family).evaluate(self._eta(sample.rows)).deviance
+        spec, data = spec_of(model), self._data(model, X, y)
+        if spec.individual:
+            sample = spec.sample(data, 0, weights)
+            rates = self._rates(sample.rows)
+            deviance = sample.likelihood(rates.family).evaluate(rates.eta).deviance
         else:
-            sample = cell_sample(
-                data, spec_of(model).parsed, _POISSON, spec_of(model).reference, 0, weights
+            sample = cell_sample(data, spec.parsed, _POISSON, spec.reference, 0, weights)
+            rates = self._rates(sample.rows)
+            deviance = (
+                sample.likelihood(_POISSON).evaluate(np.log(rates.family.m(rates.eta))).deviance
             )
-            log_m = np.log(family.m(self._eta(sample.rows)))
-            deviance = sample.likelihood(_POISSON).evaluate(log_m).deviance
         return -deviance / float(
             len(sample.rows) if sample.weights is None else sample.weights.sum()
         )
@@ -139,14 +141,12 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         tags.input_tags.categorical = tags.input_tags.string = True
         return tags
 
-    def _eta(self, rows: FrameRows) -> Floats:
-        return linear_predictor(
-            state_of(self.fit_), rows, {"period": self.period, "cohort": self.cohort}
-        )
+    def _rates(self, rows: FrameRows) -> RowRates:
+        return rates_in_any_year(self.fit_, rows, {"period": self.period, "cohort": self.cohort})
 
-    def _data(self, model: Model, X: Any, y: Any) -> Any:
+    def _data(self, model: Model | Ensemble, X: Any, y: Any) -> Any:
         """What the model is fitted to: the rows of `X`, with `y` as their deaths."""
-        frame, is_individual = _frame(X), isinstance(model, Logistic)
+        frame, is_individual = _frame(X), spec_of(model).individual
         if y is not None:
             deaths = np.asarray(y)
             if deaths.shape not in ((len(frame),), (len(frame), 1)):

@@ -1,5 +1,9 @@
 """Models, their fits, and the named models."""
 
+from glmort.models.ensemble.consensus import Consensus
+from glmort.models.ensemble.fit import EnsembleFit, forecast_to
+from glmort.models.ensemble.forecast import EnsembleForecast
+from glmort.models.ensemble.model import Ensemble
 from glmort.models.fit import Fit, state_of
 from glmort.models.loading import load
 from glmort.models.model import Model, renamed, spec_of
@@ -18,6 +22,7 @@ from glmort.models.named.stochastic import (
     Plat,
     RenshawHaberman,
 )
+from glmort.models.results.forecast import Forecast
 
 __all__ = [
     "APC",
@@ -27,7 +32,12 @@ __all__ = [
     "M8",
     "SMR",
     "Brass",
+    "Consensus",
+    "Ensemble",
+    "EnsembleFit",
+    "EnsembleForecast",
     "Fit",
+    "Forecast",
     "Gompertz",
     "LeeCarter",
     "LiLee",
@@ -39,6 +49,7 @@ __all__ = [
     "PoissonPositioning",
     "RenshawHaberman",
     "Weibull",
+    "forecast_to",
     "load",
     "model_from",
     "renamed",

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from glmort import diagnostics, plots, projection
-from glmort.arguments import passes_options_to
+from glmort.arguments import one_of, passes_options_to
 from glmort.display import Displayed, Summary
 from glmort.files import PathLike
 from glmort.models.estimation import components
 from glmort.models.results import inference
-from glmort.models.results.bootstrap import Bootstrap
+from glmort.models.results.bootstrap import Bootstrap, OneFit
 from glmort.models.results.diagnose import diagnose, observations
+from glmort.models.results.forecast import Forecast
 from glmort.models.results.plot import panels
-from glmort.models.results.prediction import Prediction
+from glmort.models.results.prediction import Prediction, fitted_rates
+from glmort.models.results.replicate_scenarios import simulation_options
 from glmort.models.results.summary import brief, details, summary
-from glmort.models.results.table import table, to_project
+from glmort.models.results.table import table
 from glmort.models.results.to_statsmodels import to_statsmodels
 from glmort.models.saving.manifest import save
 from glmort.models.state import FitState
@@ -184,13 +187,13 @@ class Fit(Displayed):
         kind : {"q", "m", "deaths", "link"}
             A yearly rate, the deaths expected for the row's exposure, or the linear predictor.
         """
-        return Prediction(self._state, new).series(kind)
+        return self._prediction(new).series(kind)
 
     def predict_interval(
         self, new: Any = None, kind: str = "q", level: float = 0.95
     ) -> pd.DataFrame:
         """`predict`, with its standard error and a confidence interval built on the link scale."""
-        return Prediction(self._state, new).interval(kind, level, inference.root(self._state))
+        return self._prediction(new).interval(kind, level)
 
     def delta(
         self, function: Callable[[Fit], Any], level: float = 0.95
@@ -218,7 +221,7 @@ class Fit(Displayed):
         The options are `simulations`, `seed`, `level` and `progress`; for individual rows, also
         `threshold` and `risk_groups`.
         """
-        return diagnose(self._state, new, options)
+        return diagnose(observations(self._state, new), self._state.sample.individual, options)
 
     def table(self, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
         """The fitted rates of one population, as a table. Clipped cohorts are missing cells.
@@ -236,17 +239,20 @@ class Fit(Displayed):
         """
         return table(self._state, age, year, covariates)
 
-    @passes_options_to(projection.Forecast)
-    def forecast(self, horizon: int, **options: Any) -> projection.Forecast:
+    @passes_options_to(Forecast)
+    def forecast(self, horizon: int, **options: Any) -> Forecast:
         """Project `horizon` years ahead. The options are those of `glmort.Forecast`."""
-        return projection.Forecast(to_project(self._state), horizon, **options)
+        return Forecast(self._state, horizon, **options)
 
-    @passes_options_to(projection.Forecast, projection.simulate)
+    @passes_options_to(Forecast, simulation_options)
     def simulate(
         self, n: int, horizon: int, *, seed: int | None = None, **options: Any
     ) -> projection.Scenarios:
         """Draw `n` futures, with the options of `forecast` and `bias_correction`."""
-        return projection.simulate([to_project(self._state)], n, horizon, seed=seed, **options)
+        bias_correction = options.pop("bias_correction", False)
+        one_of("progress", options.pop("progress", None), (None, True, False))
+        forecast = self.forecast(horizon, **options)
+        return forecast.simulate(n, seed=seed, bias_correction=bias_correction)
 
     def bootstrap(
         self,
@@ -268,7 +274,12 @@ class Fit(Displayed):
             joblib's number of workers. The result depends on the seed alone.
         """
         return Bootstrap(
-            self._state, self._with, n, seed=seed, method=method, n_jobs=n_jobs, progress=progress
+            OneFit(self._state, self._with),
+            n,
+            seed=seed,
+            method=method,
+            n_jobs=n_jobs,
+            progress=progress,
         )
 
     def summary(self) -> Summary:
@@ -287,6 +298,9 @@ class Fit(Displayed):
         """Write the fit, with its data, to one file for `glmort.load`. No pickle is used."""
         save(self._state, path)
 
+    def _prediction(self, new: Any) -> Prediction:
+        return Prediction(self._state.sample, partial(fitted_rates, self._state), new)
+
     def _with(self, state: FitState) -> Fit:
         return Fit(self._model, state)
 
@@ -294,6 +308,6 @@ class Fit(Displayed):
         return brief(self._state)
 
 
-def state_of(fit: Fit) -> FitState:
+def state_of(fit: Any) -> FitState:
     """The inside of a fit, for the rest of the package."""
     return fit._state

@@ -27,6 +27,11 @@ from glmort.errors import (
     name_some,
 )
 from glmort.files import PathLike
+from glmort.models.ensemble.consensus import Consensus
+from glmort.models.ensemble.fit import EnsembleFit
+from glmort.models.ensemble.members import EnsembleState, Member
+from glmort.models.ensemble.model import Ensemble, rows_of
+from glmort.models.ensemble.saving import read_option
 from glmort.models.fit import Fit
 from glmort.models.model import Model, checked_functions, spec_of
 from glmort.models.named import PRESETS, model_from
@@ -40,8 +45,8 @@ from glmort.models.state import FitState
 _WARNINGS = {each.__name__: each for each in errors.GlmortWarning.__subclasses__()}
 
 
-def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> Fit:
-    """Read a fit that `Fit.save` wrote, with this or any earlier release. No code in it is run.
+def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = None) -> Any:
+    """Read a fit that `save` wrote, with this or any earlier release. No code in it is run.
 
     Parameters
     ----------
@@ -87,7 +92,7 @@ class _Loader:
     ) -> None:
         self.reader, self.path, self.functions = reader, path, functions
 
-    def whole(self) -> Fit:
+    def whole(self) -> Fit | EnsembleFit:
         manifest = self.reader.manifest
         if manifest["format"] != FORMAT:
             raise ValueError("it holds another format")
@@ -96,6 +101,8 @@ class _Loader:
                 f"{self.path} has format version {manifest['version']}, which needs a later "
                 "glmort. Upgrade it."
             )
+        if "ensemble" in manifest:
+            return self.ensemble_fit(manifest["ensemble"])
         return self.fit(from_format_1(manifest) if manifest["version"] == 1 else manifest)
 
     def model(self, entry: dict[str, Any]) -> Model:
@@ -139,3 +146,37 @@ class _Loader:
                 f"{again if self.functions else 'Fit again.'}"
             )
         return Fit(model, state)
+
+    def ensemble(self, entry: dict[str, Any]) -> Any:
+        if "models" not in entry:
+            return self.model(entry)
+        settings = read_option(entry["settings"])
+        if entry["class"] == "Consensus":
+            return Consensus(**settings)
+        return Ensemble({name: self.ensemble(each) for name, each in entry["models"]}, **settings)
+
+    def ensemble_fit(self, entry: dict[str, Any]) -> EnsembleFit:
+        reader, model = self.reader, self.ensemble(entry["model"])
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            source = read_source(reader, entry["data"])
+            sample = rows_of(model, source, reader.array(entry["weights"]))
+        members = tuple(
+            Member(
+                each["name"],
+                self.fit(each["fit"]),
+                each["weight"],
+                read_option(each["options"]),
+                each["places"] and reader.array(each["places"]),
+                read_option(each["population"]),
+            )
+            for each in entry["members"]
+        )
+        state = EnsembleState(
+            spec_of(model),
+            replace(sample, left_out={read_note(why): n for why, n in entry["left_out"]}),
+            members,
+            tuple(map(read_note, entry["notes"])),
+            entry["last_year"],
+            entry["shocks_left_out"],
+        )
+        return EnsembleFit(model, state)

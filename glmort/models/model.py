@@ -183,14 +183,14 @@ class _Overridden(Estimator):
         return self.model._spec.estimator.details(state)
 
 
-def spec_of(model: Model) -> Spec:
-    """The inside of a model, for the rest of the package."""
-    if type(model)._estimate is Model._estimate:
+def spec_of(model: Any) -> Spec:
+    """The inside of a model or of an ensemble, for the rest of the package."""
+    if not isinstance(model, Model) or type(model)._estimate is Model._estimate:
         return model._spec
     return replace(model._spec, estimator=_Overridden(model))
 
 
-def renamed(model: Model, name: str) -> Model:
+def renamed(model: Any, name: str) -> Any:
     """The same model under another name."""
     model = copy.copy(model)
     model._spec = replace(model._spec, given_name=name)

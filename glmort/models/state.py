@@ -126,8 +126,14 @@ class Spec:
 
     def fit(self, problem: Problem, like: Estimate | None = None) -> FitState:
         """Estimate, perhaps starting from `like`, without a warning."""
-        with threads_for(problem.design.size):
-            return FitState(self, problem, self.estimator.estimate(problem, None, like))
+        try:
+            with threads_for(problem.design.size):
+                return FitState(self, problem, self.estimator.estimate(problem, None, like))
+        except np.linalg.LinAlgError as error:
+            raise ModelError(
+                f"The fit of {self.name} broke down: its rates overflow, or its terms are too "
+                "nearly aliased. Simplify the model, or leave out the ages with the fewest deaths."
+            ) from error
 
     def facts(self) -> dict[str, object]:
         """What a summary says of the model."""

@@ -1,9 +1,10 @@
 """Time-series models of indexes, forecasts and scenarios."""
 
-from glmort.projection.forecast import Forecast
+from glmort.projection.assumptions import Assumptions, read_assumptions
 from glmort.projection.grid import fitted_table
 from glmort.projection.intervals import assumptions_of, interval_of, life_expectancies, table_of
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget
+from glmort.projection.projection import Projection
 from glmort.projection.scenarios import Scenarios, mix
 from glmort.projection.simulation import simulate
 from glmort.projection.structure import Structure, Surface
@@ -13,10 +14,11 @@ from glmort.projection.timeseries.trends import LinearTrend, RandomWalk
 
 __all__ = [
     "Arima",
-    "Forecast",
+    "Assumptions",
     "IndexModel",
     "LifeExpectancyTarget",
     "LinearTrend",
+    "Projection",
     "RandomWalk",
     "Scenarios",
     "Structure",
@@ -26,6 +28,7 @@ __all__ = [
     "interval_of",
     "life_expectancies",
     "mix",
+    "read_assumptions",
     "simulate",
     "table_of",
     "with_options",

@@ -1,6 +1,9 @@
 """The assumptions of a projection."""
 
-from dataclasses import dataclass, fields
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from glmort import limits
@@ -8,13 +11,17 @@ from glmort.arguments import one_of, whole_number
 from glmort.errors import OptionError
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget
 from glmort.projection.timeseries.arima import Arima
-from glmort.projection.timeseries.base import IndexModel
+from glmort.projection.timeseries.base import IndexModel, with_options
 from glmort.projection.timeseries.trends import RandomWalk
+
+INDEX_OPTIONS = ("period", "cohort", "reverting")
+OPTIONS = (*INDEX_OPTIONS, "jump_off", "target")
+JUMP_OFFS = ("fitted", "observed", "smoothed")
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The checked arguments that forecasts and simulations share; see `Forecast`."""
+    """The checked arguments that forecasts and simulations share; see `glmort.Forecast`."""
 
     horizon: int
     period: IndexModel
@@ -22,20 +29,36 @@ class Assumptions:
     reverting: IndexModel
     jump_off: str
     target: LifeExpectancyTarget | None
+    # The options that were given, and are no defaults.
+    given: frozenset[str] = frozenset()
+    # The year from which the horizon counts, where the data goes on after the last fitted year.
+    origin: int | None = None
+    # Whether years that were left out on purpose get interpolated rates.
+    fills_gaps: bool = False
+
+    def with_drift_uncertainty(self) -> Assumptions:
+        models: dict[str, Any] = {
+            name: with_options(getattr(self, name), drift_uncertainty=True)
+            for name in INDEX_OPTIONS
+        }
+        return replace(self, **models)
 
 
-def read_assumptions(horizon: Any, given: dict[str, Any]) -> Assumptions:
+def read_assumptions(horizon: Any, given: Mapping[str, Any]) -> Assumptions:
     """Check the arguments, and put defaults in place of those that are absent or None."""
     horizon = whole_number("horizon", horizon, 1)
     limits.check("HORIZON", horizon, "Years to project", "horizon counts years; it is not a date.")
-    known = [option.name for option in fields(Assumptions)][1:]
     for name in given:
-        if name not in known:
+        if name not in OPTIONS:
             raise OptionError(
-                f"{name}= is not an option of a projection, which takes {', '.join(known)}. "
+                f"{name}= is not an option of a projection, which takes {', '.join(OPTIONS)}. "
                 "Covariates are fixed afterwards, as in .table(sex='female')."
             )
-    models = {"period": RandomWalk(), "cohort": Arima(1, 1, 0), "reverting": Arima(1, 0, 0)}
+    models: dict[str, Any] = {
+        "period": RandomWalk(),
+        "cohort": Arima(1, 1, 0),
+        "reverting": Arima(1, 0, 0),
+    }
     for name in models:
         if (model := given.get(name)) is None:
             continue
@@ -50,5 +73,11 @@ def read_assumptions(horizon: Any, given: dict[str, Any]) -> Assumptions:
         raise OptionError(
             f"target must be like gm.LifeExpectancyTarget(24, age=65, year=2050), not {target!r}."
         )
-    jump_off = one_of("jump_off", given.get("jump_off", "fitted"), ("fitted", "observed"))
-    return Assumptions(horizon, **models, jump_off=jump_off, target=target)
+    jump_off = "fitted" if given.get("jump_off") is None else given["jump_off"]
+    return Assumptions(
+        horizon,
+        **models,
+        jump_off=one_of("jump_off", jump_off, JUMP_OFFS),
+        target=target,
+        given=frozenset(name for name, value in given.items() if value is not None),
+    )

@@ -38,10 +38,13 @@ def bias_shift(scale: Family, eta: Floats, variance: Floats) -> Floats:
     return shift
 
 
-def rate_deviation(rates: Callable[[Floats], Floats], eta: Floats, deviation: Floats) -> Floats:
-    """The standard deviation of ``rates(eta + deviation * Z)`` for a standard normal Z."""
+def rate_moments(
+    rates: Callable[[Floats], Floats], eta: Floats, deviation: Floats
+) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of ``rates(eta + deviation * Z)`` for a standard normal Z."""
     values = np.array([rates(eta + deviation * node) for node in _NODES]) - rates(eta)
     with np.errstate(over="ignore", invalid="ignore"):
-        centred = values - np.tensordot(_WEIGHTS, values, axes=1)
+        shift = np.tensordot(_WEIGHTS, values, axes=1)
+        centred = values - shift
         spread = np.sqrt(np.tensordot(_WEIGHTS, centred**2, axes=1))
-    return np.where(np.isinf(values).any(axis=0), np.inf, spread)
+    return rates(eta) + shift, np.where(np.isinf(values).any(axis=0), np.inf, spread)

@@ -1,21 +1,25 @@
-"""One population's rates on fitted and projected years, as a function of its indexes."""
+"""One population's rates on fitted and projected years, as a function of its shocks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from glmort.arrays import Floats, Ints
 from glmort.display import span
-from glmort.errors import TableWarning, warn
+from glmort.errors import GlmortWarning, ModelWarning, TableWarning, warn
 from glmort.notes import Note
+from glmort.projection.indexes import Indexes, history_of, without_gaps
 from glmort.projection.structure import Structure, Surface
+from glmort.solver.families import Family
 from glmort.tables import ProspectiveTable
 from glmort.tables.rates import Rates, m_from_q, q_from_m
+
+# The rate, "m" or "q", and what multiplies it in each cell.
+Scaling = tuple[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,9 @@ class RateGrid:
     years: Ints
     eta: Floats  # (A, T)
     surface: Surface
-    first_projected_cohort: int = 0
-    jump_off: Floats | None = None  # (A,): multiplies the natural rate in projected years
+    indexes: tuple[Indexes, ...] = ()  # the period ones and the cohort ones, if it is projected
+    scalings: tuple[Scaling, ...] = ()  # each (A, T), such as the jump-off
+    errors: Floats | None = None  # (shocks, A, T): the effect of the coefficients' error
 
     def cells(self) -> tuple[Ints, Ints]:
         return np.arange(len(self.eta))[:, None], np.arange(len(self.years))[None, :]
@@ -44,29 +49,27 @@ class RateGrid:
             np.array(years - self.years[0], ndmin=dimensions),
         )
 
-    def period_steps(self, columns: Ints) -> Ints:
-        """How many years past the last fitted one each column is; 0 for a fitted year."""
-        return np.maximum(self.years[columns] - self.structure.years[-1], 0)
-
-    def cohort_steps(self, rows: Ints, columns: Ints) -> Ints:
-        cohorts = self.years[columns] - self.ages[rows]
-        return np.maximum(cohorts - self.first_projected_cohort + 1, 0)
-
-    def response(self, rows: Ints, columns: Ints) -> Callable[[Floats, Floats], Floats]:
-        """The linear predictor at these cells, as a function of some scenarios' indexes.
+    def response(self, rows: Ints, columns: Ints) -> Callable[[Floats, Floats, Floats], Floats]:
+        """The linear predictor at these cells, as a function of some scenarios' shocks.
 
         Its arguments are departures from the central period and cohort indexes, with shape
-        (indexes, scenarios, steps), which are zero at step 0.
+        (indexes, scenarios, steps), which are zero at step 0; and the standard errors by which
+        the coefficients depart, with shape (scenarios, shocks).
         """
         central = self.eta[rows, columns]
+        errors = None if self.errors is None else self.errors[:, rows, columns]
         terms = [
-            (np.broadcast_to(loading, self.eta.shape)[rows, columns], steps)
-            for loadings, steps in self._loadings_and_steps(rows, columns)
+            (np.broadcast_to(loading, self.eta.shape)[rows, columns], indexes.steps(times))
+            for loadings, times, indexes in _sides(
+                self.surface, self.indexes, self.ages[rows], self.years[columns]
+            )
             for loading in loadings
         ]
 
-        def shaken(period: Floats, cohort: Floats) -> Floats:
+        def shaken(period: Floats, cohort: Floats, coefficients: Floats) -> Floats:
             eta = np.broadcast_to(central, (period.shape[1], *central.shape))
+            if errors is not None:
+                eta = eta + np.tensordot(coefficients, errors, axes=1)
             for (loading, steps), departures in zip(terms, [*period, *cohort], strict=True):
                 moved = loading * departures.take(steps, axis=1)
                 eta = np.add(moved, eta, out=moved)
@@ -74,35 +77,20 @@ class RateGrid:
 
         return shaken
 
-    def _loadings_and_steps(self, rows: Ints, columns: Ints) -> list[tuple[Floats, Ints]]:
-        return [
-            (self.surface.period_loadings, self.period_steps(columns)),
-            (self.surface.cohort_loadings, self.cohort_steps(rows, columns)),
-        ]
-
-    def variance(self, period: Floats, cohort: Floats) -> Floats:
-        """The variance of the linear predictor, from the indexes' covariances at steps 1, 2, ..."""
-        total = np.zeros(self.eta.shape)
-        pairs = zip(self._loadings_and_steps(*self.cells()), (period, cohort), strict=True)
-        for (loadings, steps), covariances in pairs:
-            from_step_zero = np.pad(covariances, ((1, 0), (0, 0), (0, 0)))
-            for one, other in np.ndindex(len(loadings), len(loadings)):
-                total += loadings[one] * loadings[other] * from_step_zero[steps, one, other]
-        return np.maximum(total, 0)
+    def variance(self) -> Floats:
+        """The variance of the linear predictor in every cell."""
+        total = index_variance(self.surface, self.indexes, self.ages[:, None], self.years[None, :])
+        return total if self.errors is None else total + np.square(self.errors).sum(axis=0)
 
     def rates(self, eta: Floats, kind: str, rows: Ints, columns: Ints) -> Floats:
         """The rates, "q" or "m", for a linear predictor at these cells."""
-        scale = self.structure.scale
-        if self.jump_off is None:
-            return scale.m(eta) if kind == "m" else scale.q(eta)
-        factor = np.where(self.period_steps(columns) > 0, self.jump_off[rows], 1.0)
-        rates = scale.rate(eta) * factor
-        if scale.natural == "m":
-            return rates if kind == "m" else q_from_m(rates)
-        rates = np.minimum(rates, 1)
-        return rates if kind == "q" else m_from_q(rates)
+        scalings = [(scaled, factors[rows, columns]) for scaled, factors in self.scalings]
+        return scaled_rates(self.structure.scale, eta, kind, scalings)
 
-    def warn_of_empty_years(self) -> None:
+    def doubts(self) -> list[tuple[Note, type[GlmortWarning]]]:
+        """What to warn of, when these rates are used."""
+        doubts: list[tuple[Note, type[GlmortWarning]]]
+        doubts = [(note, ModelWarning) for note in self.surface.doubts]
         empty = np.isnan(self.eta).all(axis=0) & (self.years > self.structure.years[-1])
         if empty.any():
             fact = (
@@ -110,7 +98,8 @@ class RateGrid:
                 "table does not cover."
             )
             advice = "Shorten the horizon, or use a reference that runs further."
-            warn(Note("no_projected_rates", fact, advice), TableWarning)
+            doubts.append((Note("no_projected_rates", fact, advice), TableWarning))
+        return doubts
 
     def table(self, name: str, columns: slice = slice(None)) -> ProspectiveTable:
         rows, every_column = self.cells()
@@ -133,12 +122,14 @@ class RateGrid:
             self,
             ages=ages,
             eta=np.where(in_group[:, None], self.eta[rows], np.nan),
-            surface=Surface(
-                surface.base[rows],
-                surface.period_loadings[:, rows],
-                surface.cohort_loadings[:, rows],
+            surface=replace(
+                surface,
+                base=surface.base[rows],
+                period_loadings=surface.period_loadings[:, rows],
+                cohort_loadings=surface.cohort_loadings[:, rows],
             ),
-            jump_off=None if self.jump_off is None else self.jump_off[rows],
+            scalings=tuple((kind, factors[rows]) for kind, factors in self.scalings),
+            errors=None if self.errors is None else self.errors[:, rows],
         )
 
 
@@ -153,19 +144,32 @@ def is_open_ended(structure: Structure) -> bool:
     return bool(np.isinf(structure.age_widths.loc[structure.ages[-1]]))
 
 
+def is_yearly(years: Ints) -> bool:
+    """Whether data comes every year, so that a year it lacks is a hole and not the usual step."""
+    return len(years) < 2 or bool(np.median(np.diff(years)) == 1)
+
+
+def scaled_rates(scale: Family, eta: Floats, kind: str, scalings: Sequence[Scaling]) -> Floats:
+    """The rates, "q" or "m", of a linear predictor, after each scaling in turn."""
+    held = scalings[0][0] if scalings else kind
+    rates = scale.m(eta) if held == "m" else scale.q(eta)
+    for wanted, factors in (*scalings, (kind, None)):
+        if wanted != held:
+            rates, held = q_from_m(rates) if wanted == "q" else m_from_q(rates), wanted
+        if factors is not None:
+            rates = rates * factors if held == "m" else np.minimum(rates * factors, 1)
+    return rates
+
+
 def linear_predictor(
-    ages: Ints,
-    years: Ints,
-    surface: Surface,
-    period: tuple[Ints, Floats],
-    cohort: tuple[Ints, Floats],
+    surface: Surface, indexes: Sequence[tuple[Ints, Floats]], ages: Ints, years: Ints
 ) -> Floats:
-    """Add indexes, given as (times, values), to the base. A year or cohort they lack is missing."""
+    """Add the period and cohort indexes, each as (times, values), to the base.
+
+    `ages` and `years` broadcast to its shape. A year or cohort that an index lacks is missing.
+    """
     eta = np.array(surface.base, dtype=float)
-    for loadings, (times, values), wanted in (
-        (surface.period_loadings, period, years[None, :]),
-        (surface.cohort_loadings, cohort, years[None, :] - ages[:, None]),
-    ):
+    for loadings, wanted, (times, values) in _sides(surface, indexes, ages, years):
         if not len(loadings):
             continue
         positions = np.searchsorted(times, wanted).clip(max=len(times) - 1)
@@ -176,19 +180,46 @@ def linear_predictor(
     return eta
 
 
-def as_arrays(indexes: pd.DataFrame) -> tuple[Ints, Floats]:
-    return indexes.index.to_numpy(dtype=int), indexes.to_numpy(dtype=float)
+def index_variance(surface: Surface, indexes: Sequence[Indexes], ages: Ints, years: Ints) -> Floats:
+    """The variance that the future of the indexes gives the linear predictor."""
+    total = np.zeros(surface.base.shape)
+    for loadings, times, own in _sides(surface, indexes, ages, years):
+        steps, from_step_zero = own.steps(times), np.pad(own.covariances, ((1, 0), (0, 0), (0, 0)))
+        used = np.flatnonzero([np.any(loading) for loading in loadings])
+        for one in used:
+            for other in used:
+                total += loadings[one] * loadings[other] * from_step_zero[steps, one, other]
+    return np.maximum(total, 0)
+
+
+def _sides(surface: Surface, indexes: Sequence[Any], ages: Ints, years: Ints) -> list[Any]:
+    period, cohort = indexes
+    return [
+        (surface.period_loadings, years, period),
+        (surface.cohort_loadings, years - ages, cohort),
+    ]
 
 
 def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> ProspectiveTable:
-    """One population's fitted rates. Clipped cohorts and years that were not fitted are missing."""
+    """One population's fitted rates. Clipped cohorts and holes in yearly data are missing."""
     years = np.arange(structure.years[0], structure.years[-1] + 1)
     surface = structure.surface(years, covariates)
-    period, cohort = as_arrays(structure.period_indexes), as_arrays(structure.cohort_indexes)
-    eta = linear_predictor(structure.ages, years, surface, period, cohort)
-    eta[:, ~np.isin(years, structure.years)] = np.nan
+    period = history_of(structure.period_indexes, "year")
+    cohort = history_of(structure.cohort_indexes, "cohort")
+    known = [(period.times, period.values), (cohort.times, cohort.values)]
+    if not is_yearly(period.times):
+        known = [without_gaps(*each) for each in known]
+    eta = linear_predictor(surface, known, structure.ages[:, None], years[None, :])
+    if is_yearly(structure.years):
+        eta[:, ~np.isin(years, structure.years)] = np.nan
     grid = RateGrid(structure, structure.ages, years, eta, surface).at_single_ages()
+    warn_of(grid.doubts())
     return grid.table(population_name(structure.name, covariates))
+
+
+def warn_of(doubts: Sequence[tuple[Note, type[GlmortWarning]]]) -> None:
+    for note, category in doubts:
+        warn(note, category)
 
 
 def population_name(name: str, covariates: Mapping[str, Any]) -> str:

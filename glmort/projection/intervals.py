@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from glmort.arguments import fraction, one_of
 from glmort.arrays import Ints
 from glmort.errors import OptionError, name_some
 from glmort.projection.grid import single_ages
-from glmort.projection.projected import Indexes, Projected
+from glmort.projection.indexes import Indexes
+from glmort.projection.projected import Projected
 from glmort.projection.quantiles import FAN_LEVELS, Quantiles, read_levels
 from glmort.ranges import read_ranges
 from glmort.tables import Kannisto, ProspectiveTable
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _INDEX_KINDS = ("period", "cohort")
-_KINDS = (*_INDEX_KINDS, "q", "m", "life_expectancy")
+KINDS = (*_INDEX_KINDS, "q", "m", "life_expectancy")
+_LIFE_EXPECTANCY_SCENARIOS = 4_000
 _RATE_LABELS = {"q": "probability of death q", "m": "death rate m"}
 
 
@@ -42,7 +45,11 @@ class IntervalsMixin:
     def _life_quantiles(
         self, ages: Ints, closure: Any, levels: Any, covariates: Mapping[str, Any]
     ) -> Quantiles:
-        raise NotImplementedError
+        """From scenarios with a fixed seed, around the central life expectancy."""
+        scenarios = self.simulate(_LIFE_EXPECTANCY_SCENARIOS, seed=0)  # type: ignore[attr-defined]
+        found = scenarios._life_quantiles(ages, closure, levels, covariates)
+        closed = closed_by(self._central_table(covariates), closure)
+        return replace(found, estimate=life_expectancies(closed, ages, found.times).to_numpy().T)
 
     def _central_table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
         raise NotImplementedError
@@ -116,6 +123,9 @@ class IntervalsMixin:
     def _title(self, covariates: Mapping[str, Any]) -> str:
         raise NotImplementedError
 
+    def _index_interval(self, kind: str, level: float) -> pd.DataFrame:
+        return self._index_quantiles(kind, level).interval()
+
     def _ages_offered(self) -> tuple[Ints, Ints]:
         """The ages shown by default, and all that can be asked for."""
         return self._projected.structure.ages, single_ages(self._projected.structure)
@@ -129,7 +139,7 @@ class IntervalsMixin:
     def _kinds_to_draw(self, kind: str | None, by_age: bool) -> list[str]:
         if kind is None:
             return ([] if by_age else self._index_kinds()) or ["q"]
-        if one_of("kind", kind, _KINDS) in _INDEX_KINDS and not self._indexes(kind).names:
+        if one_of("kind", kind, KINDS) in _INDEX_KINDS and not self._indexes(kind).names:
             raise OptionError(f"This model has no {kind} index to draw. Try kind='q'.")
         return [kind]
 
@@ -182,9 +192,9 @@ def interval_of(
 ) -> pd.DataFrame:
     """`IntervalsMixin.interval`, for covariates of any name."""
     level = fraction("level", level)
-    if one_of("kind", kind, _KINDS) in _INDEX_KINDS:
+    if one_of("kind", kind, KINDS) in _INDEX_KINDS:
         _refuse_unused(age, closure, covariates)
-        return projection._index_quantiles(kind, level).interval()
+        return projection._index_interval(kind, level)
     return projection._quantiles(kind, age, closure, level, covariates).interval()
 
 

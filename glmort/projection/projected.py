@@ -7,77 +7,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from glmort import limits
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import span
-from glmort.errors import GlmortError, ModelError, OptionError, counted, name_some
-from glmort.notes import option
+from glmort.errors import GlmortError, ModelError, OptionError
+from glmort.notes import Note
 from glmort.projection.assumptions import Assumptions
 from glmort.projection.bias_correction import bias_shift
 from glmort.projection.grid import (
     RateGrid,
-    as_arrays,
+    Scaling,
     is_open_ended,
+    is_yearly,
     linear_predictor,
     single_ages,
 )
+from glmort.projection.indexes import Indexes, IndexGroup, continued, history_of
+from glmort.projection.jump_off import SMOOTHED_YEARS, JumpOff, observed_ratios, smoothed
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget, solve_tilt
-from glmort.projection.structure import Structure, Surface
-from glmort.projection.timeseries.base import History, IndexModel, distribution_of
-from glmort.projection.timeseries.distribution import IndexDistribution
-from glmort.solver.threads import threads_for
-
-
-@dataclass(frozen=True, eq=False)
-class Indexes:
-    """The period indexes, or the cohort indexes: their past, and the moments of their future."""
-
-    names: tuple[str, ...]
-    history: History
-    future: Ints  # (H,)
-    mean: Floats  # (H, K)
-    covariances: Floats  # (H, K, K)
-    drift: Floats  # (K,)
-
-    def central(self) -> tuple[Ints, Floats]:
-        return np.r_[self.history.times, self.future], np.vstack([self.history.values, self.mean])
-
-    def labels(self) -> tuple[pd.Index, pd.Index]:
-        return pd.Index(self.names, name="index"), pd.Index(self.future, name=self.history.unit)
-
-    def past(self) -> pd.DataFrame:
-        return self._frame(self.history.times, self.history.values)
-
-    def labelled(self, values: Floats) -> pd.DataFrame:
-        return self._frame(self.future, values)
-
-    def _frame(self, times: Ints, values: Floats) -> pd.DataFrame:
-        index = pd.Index(times, name=self.history.unit)
-        return pd.DataFrame(values, index=index, columns=list(self.names), copy=True)
-
-
-@dataclass(frozen=True, eq=False)
-class IndexGroup:
-    """Indexes that are modelled together, and independently of the other groups."""
-
-    option: str  # "period", "reverting" or "cohort"
-    model: IndexModel
-    positions: Ints  # among the period indexes, or among the cohort indexes
-    distribution: IndexDistribution
-
-    @property
-    def kind(self) -> str:
-        return "cohort" if self.option == "cohort" else "period"
-
-    @property
-    def label(self) -> str:
-        return f"{self.option}={self.model!r}"
-
-    @property
-    def shock_covariance(self) -> Floats:
-        return self.distribution.shock_covariance * self.model.volatility**2
+from glmort.projection.structure import Observed, Structure, Surface
+from glmort.projection.timeseries.base import IndexModel, is_excluded
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +38,13 @@ class Projected:
     options: Assumptions
     period: Indexes
     cohort: Indexes
+    first_year: int
     tilt: float = 1.0
 
     @property
     def years(self) -> Ints:
         """Fitted and projected years."""
-        return np.arange(self.structure.years[0], self.period.future[-1] + 1)
+        return np.arange(self.first_year, self.period.future[-1] + 1)
 
     @property
     def jump_off(self) -> str:
@@ -109,17 +60,45 @@ class Projected:
         }
         return {name: getattr(self.options, name) for name in used if used[name]}
 
+    @property
+    def is_scaled(self) -> bool:
+        """Whether the rates have any `scalings`."""
+        return self.jump_off != "fitted"
+
+    @property
+    def start_year(self) -> int:
+        """The last year that sets the level of the projection."""
+        years = self.structure.years
+        return int(years[~self._is_excluded(years)].max(initial=years[0]))
+
+    def remarks(self) -> list[Note]:
+        """What a reader must know of where the uncertainty comes from."""
+        structure, remarks = self.structure, []
+        if not self.period.names:
+            which = "period index" if self.cohort.names else "index"
+            fact = f"The model has no {which}: its formula is evaluated at each future year."
+            if structure.errors is not None:
+                fact += " Intervals and scenarios carry the error of its coefficients."
+            remarks.append(Note("no_period_index", fact))
+        if structure.follows_reference:
+            fact = "The reference's own rates and trend are taken as certain."
+            remarks.append(Note("certain_reference", fact))
+        return remarks
+
     def facts(self, *, assumptions: bool = True) -> dict[str, object]:
         """What to say of the projection and its assumptions."""
-        structure, options = self.structure, self.options
+        structure = self.structure
         facts: dict[str, object] = {
             "ages": span(single_ages(structure)) + "+" * is_open_ended(structure),
             "fitted years": span(structure.years),
-            "projected years": span(self.period.future),
+            "projected years": span(self.period.projected_times),
         }
-        if not assumptions:
-            return facts
-        facts["jump-off"] = options.jump_off
+        return facts | self.settings() if assumptions else facts
+
+    def settings(self) -> dict[str, object]:
+        """The assumptions that are in use."""
+        options = self.options
+        facts: dict[str, object] = {"jump-off": options.jump_off}
         facts |= {name: repr(model) for name, model in self.index_models.items()}
         if (target := options.target) is not None:
             facts["target"] = (
@@ -130,62 +109,99 @@ class Projected:
 
     def check_jump_off(self) -> None:
         """Fail now rather than at the first table, where there is only one population."""
-        if self.options.jump_off == "observed":
+        if self.jump_off == "observed":
             try:
-                surface = self.structure.surface(self.years, {})
+                self.structure.surface(self.years, {})
             except GlmortError:
                 return
-            self._jump_off(self._grid(surface), {})
+            self.jump_off_of({})
 
-    def grid(self, covariates: Mapping[str, Any], *, bias_correction: bool = False) -> RateGrid:
+    def grid(
+        self,
+        covariates: Mapping[str, Any],
+        *,
+        uncertain: bool = False,
+        bias_correction: bool = False,
+        on: Structure | None = None,
+    ) -> RateGrid:
+        """One population's rates, perhaps `on` the same fit at other ages.
+
+        Only an `uncertain` grid knows the error of the coefficients, which takes time.
+        """
         if times := [name for name in ("age", "year") if name in covariates]:
             raise OptionError(
                 f"{times[0]}= does not pick a population. Leave it out, and take the {times[0]}s "
                 "that you want from the result."
             )
-        grid = self._grid(self.structure.surface(self.years, covariates))
-        grid = replace(grid, jump_off=self._jump_off(grid, covariates)).at_single_ages()
-        if not bias_correction:
-            return grid
-        shift = bias_shift(self.structure.scale, grid.eta, self.variance(grid))
-        return replace(grid, eta=grid.eta + shift)
+        grid = (self if on is None else self._on(on))._plain_grid(covariates)
+        scalings = self.scalings(covariates, grid.ages[:, None], grid.years[None, :])
+        errors = self.structure.errors if uncertain else None
+        grid = replace(
+            grid,
+            scalings=scalings,
+            errors=None if errors is None else errors.on(grid.years, covariates),
+        ).at_single_ages()
+        if bias_correction:
+            shift = bias_shift(self.structure.scale, grid.eta, grid.variance())
+            grid = replace(grid, eta=grid.eta + shift)
+        return grid
 
-    def variance(self, grid: RateGrid) -> Floats:
-        return grid.variance(self.period.covariances, self.cohort.covariances)
+    def eta(self, surface: Surface, ages: Ints, years: Ints) -> Floats:
+        """The central linear predictor of a surface on any cells."""
+        return linear_predictor(surface, (self.period.central, self.cohort.central), ages, years)
 
-    def _grid(self, surface: Surface) -> RateGrid:
-        structure, years = self.structure, self.years
-        cohort = _without_gaps(*self.cohort.central())
-        eta = linear_predictor(structure.ages, years, surface, self.period.central(), cohort)
-        eta[:, np.setdiff1d(years[years <= structure.years[-1]], structure.years) - years[0]] = (
-            np.nan
-        )
-        first_projected_cohort = int(self.cohort.future[0]) if self.cohort.names else 0
-        return RateGrid(structure, structure.ages, years, eta, surface, first_projected_cohort)
+    def scalings(
+        self, covariates: Mapping[str, Any], ages: Ints, years: Ints
+    ) -> tuple[Scaling, ...]:
+        """What multiplies one population's rates in these cells."""
+        jump_off = self.jump_off_of(covariates)
+        return () if jump_off is None else ((jump_off.kind, jump_off.at(ages, years)),)
 
-    def _jump_off(self, grid: RateGrid, covariates: Mapping[str, Any]) -> Floats | None:
-        if self.options.jump_off == "fitted":
+    def jump_off_of(self, covariates: Mapping[str, Any]) -> JumpOff | None:
+        if self.jump_off == "fitted":
             return None
-        structure, year = self.structure, int(self.structure.years[-1])
-        observed = np.asarray(structure.observed(year, covariates), dtype=float)
-        fitted = structure.scale.rate(grid.eta[:, year - grid.years[0]])
-        for faulty, fault in (
-            (observed == 0, "observed rate is zero"),
-            (~np.isfinite(observed), "observed rate is unknown"),
-            (~(fitted > 0), "model has no fitted rate"),
-        ):
-            if faulty.any():
-                raise ModelError(
-                    f"{option('jump_off', 'observed')} scales by observed over fitted rates in "
-                    f"{year}, but the {fault} at {counted(int(faulty.sum()), 'age')}: "
-                    f"{name_some(structure.ages[faulty], most=12)}. "
-                    f"Use {option('jump_off', 'fitted')}, or leave those ages out of the fit."
-                )
-        return observed / fitted
+        structure, scale, ages = self.structure, self.structure.scale, self.structure.ages
+        observed = structure.observed(covariates)
+        kept = np.flatnonzero(~self._is_excluded(observed.years))[-SMOOTHED_YEARS:]
+        if not len(kept):
+            raise ModelError(
+                f"The {self.jump_off} jump-off compares observed with fitted deaths, and no fitted "
+                "row has these covariates. Give values that the data has, or use the fitted one."
+            )
+        recent = Observed(*(each[..., kept] for each in observed))
+        eta = self._plain_grid(covariates).eta[:, recent.years - self.first_year]
+        last_year = int(observed.years[-1])
+        if self.jump_off == "smoothed":
+            widths = structure.age_widths.loc[ages].to_numpy()
+            return smoothed(ages, widths, recent, scale.m(eta), last_year)
+        crude, fitted = recent.crude[:, -1], scale.rate(eta[:, -1])
+        ratios = observed_ratios(ages, int(recent.years[-1]), crude, fitted)
+        return JumpOff(scale.natural, last_year, ages, ratios)
+
+    def _is_excluded(self, years: Ints) -> Bools:
+        if "period" not in self.index_models:
+            return np.zeros(len(years), dtype=bool)
+        return is_excluded(self.options.period, years)
+
+    def _plain_grid(self, covariates: Mapping[str, Any]) -> RateGrid:
+        structure, years = self.structure, self.years
+        surface = structure.surface(years, covariates)
+        eta = self.eta(surface, structure.ages[:, None], years[None, :])
+        if is_yearly(structure.years) and not self.options.fills_gaps:
+            eta[:, (years < structure.years[-1]) & ~np.isin(years, structure.years)] = np.nan
+        indexes = (self.period, self.cohort)
+        return RateGrid(structure, structure.ages, years, eta, surface, indexes)
+
+    def _on(self, structure: Structure) -> Projected:
+        """At younger ages, later cohorts are alive by the last year."""
+        cohort = self.cohort
+        if structure.ages[0] < self.structure.ages[0]:
+            cohort, _ = _cohorts(structure, self.options, int(self.period.future[-1]))
+        return replace(self, structure=structure, cohort=cohort)
 
     def _tilted(self, tilt: float, trending: Bools) -> Projected:
         change = (tilt - 1) * self.period.drift * trending
-        ahead = self.period.future - self.structure.years[-1]
+        ahead = np.maximum(self.period.future - self.structure.years[-1], 0)
         period = replace(
             self.period,
             mean=self.period.mean + np.outer(ahead, change),
@@ -195,7 +211,7 @@ class Projected:
 
     def reaching(self, target: LifeExpectancyTarget, trending: Bools) -> Projected:
         """This projection, with the drift of the `trending` indexes tilted to meet the target."""
-        future = self.period.future
+        future = self.period.projected_times
         if target.year not in future:
             raise OptionError(
                 f"The target year, {target.year}, is not among the projected years, "
@@ -206,13 +222,10 @@ class Projected:
                 "A life expectancy target tilts the drift of the period indexes, and this "
                 "projection has none. Fit a model with C(year), and project it with a drift."
             )
-        start = self._grid(self.structure.surface(self.years, target.covariates))
-        jump_off = self._jump_off(start, target.covariates)
-        column = target.year - start.years[0]
+        column = target.year - self.first_year
 
         def life_expectancy(tilt: float) -> float:
-            grid = self._tilted(tilt, trending)._grid(start.surface)
-            grid = replace(grid, jump_off=jump_off).at_single_ages()
+            grid = self._tilted(tilt, trending).grid(target.covariates)
             closed = grid.table("", slice(column, column + 1)).period(target.year)
             return float(closed.close(target.closure).life_expectancy(target.age))
 
@@ -221,57 +234,29 @@ class Projected:
 
 def project(structure: Structure, options: Assumptions) -> tuple[Projected, list[IndexGroup]]:
     """Estimate the time-series models. The groups are large, and needed only to draw paths."""
-    last_year = int(structure.years[-1]) + options.horizon
-    cells = len(structure.ages) * (last_year - int(structure.years[0]) + 1)
+    first_year = int(structure.years[0])
+    origin = int(structure.years[-1]) if options.origin is None else options.origin
+    last_year = origin + options.horizon
+    cells = len(structure.ages) * (last_year - first_year + 1)
     limits.check("TABLE_CELLS", cells, "Cells to project", "Choose a shorter horizon.")
-    trending = np.array(
-        [name not in structure.reverting for name in structure.period_indexes], bool
-    )
-    period, period_groups = _continued(
-        structure.period_indexes,
-        "year",
-        np.arange(structure.years[-1] + 1, last_year + 1),
-        options,
-        {"period": trending, "reverting": ~trending},
-    )
-    cohorts = structure.cohort_indexes
-    unborn = np.arange(0)
-    if cohorts.shape[1]:
-        unborn = np.arange(int(cohorts.index[-1]) + 1, last_year - structure.ages[0] + 1)
-    cohort, cohort_groups = _continued(
-        cohorts, "cohort", unborn, options, {"cohort": np.ones(cohorts.shape[1], bool)}
-    )
-    projected = Projected(structure, options, period, cohort)
+    history = history_of(structure.period_indexes, "year")
+    trending = np.array([name not in structure.reverting for name in history.names], bool)
+    members = {"period": trending, "reverting": ~trending}
+    period, period_groups = continued(history, origin, last_year, options, members)
+    cohort, cohort_groups = _cohorts(structure, options, last_year)
+    projected = Projected(structure, options, period, cohort, first_year)
     if options.target is not None:
         projected = projected.reaching(options.target, trending)
     return projected, period_groups + cohort_groups
 
 
-def _continued(
-    indexes: pd.DataFrame, unit: str, future: Ints, options: Assumptions, members: dict[str, Bools]
+def _cohorts(
+    structure: Structure, options: Assumptions, last_year: int
 ) -> tuple[Indexes, list[IndexGroup]]:
-    times, values = as_arrays(indexes)
-    count = values.shape[1]
-    mean, drift = np.empty((len(future), count)), np.empty(count)
-    covariances = np.zeros((len(future), count, count))
-    groups = []
-    for name, chosen in members.items():
-        if not chosen.any():
-            continue
-        model, positions = getattr(options, name), np.flatnonzero(chosen)
-        with threads_for(len(times) + len(future)):
-            own = History(unit, times, values[:, positions], tuple(indexes.columns[positions]))
-            distribution = distribution_of(model, own, future)
-        mean[:, positions], drift[positions] = distribution.mean, distribution.drift
-        covariances[:, positions[:, None], positions] = distribution.covariances()
-        groups.append(IndexGroup(name, model, positions, distribution))
-    history = History(unit, times, values, tuple(indexes.columns))
-    return Indexes(tuple(indexes.columns), history, future, mean, covariances, drift), groups
-
-
-def _without_gaps(cohorts: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """Interpolate cohorts that were given no weight, whose members may live into the forecast."""
-    if not values.size or cohorts[-1] - cohorts[0] == len(cohorts) - 1:
-        return cohorts, values
-    every = np.arange(cohorts[0], cohorts[-1] + 1)
-    return every, np.column_stack([np.interp(every, cohorts, index) for index in values.T])
+    history = history_of(structure.cohort_indexes, "cohort")
+    if not history.names:
+        return continued(history, 0, 0, options, {})
+    youngest = int(history.times[-1])
+    unborn = max(last_year - int(structure.ages[0]), youngest + 1)
+    members = {"cohort": np.ones(len(history.names), bool)}
+    return continued(history, youngest, unborn, options, members)

@@ -51,13 +51,14 @@ class Scenarios(IntervalsMixin, TableScenarios):
         seed: int | None = None,
         covariates: Mapping[str, Any] | None = None,
         adjustments: Sequence[Any] = (),
+        name: str | None = None,
     ) -> None:
         self._blocks = tuple(blocks)
-        self._seed = seed
+        self._seed, self._name = seed, name
         self._covariates = dict(covariates or {})
-        self._projected = self._blocks[0].projected
         self._adjustments = tuple(adjustments)
         self._simulated = SimulatedRates(self._blocks, self._covariates)
+        self._projected = self._simulated.blocks[0].projected
         self._view: TableScenarios = _applied(self._adjustments, self._simulated)
 
     @property
@@ -136,7 +137,7 @@ class Scenarios(IntervalsMixin, TableScenarios):
         """
         one_of("kind", kind, ("q", "m"))
         ages = chosen("age", age, self.ages, self.ages)
-        years = chosen("year", year, self.years, self._projected.period.future)
+        years = chosen("year", year, self.years, self._projected.period.projected_times)
         self._check_memory(len(ages) * len(years))
         rates = self._rates(kind, slice(None), ages[:, None], years[None, :])
         columns = pd.MultiIndex.from_product([ages, years], names=["age", "year"])
@@ -156,6 +157,7 @@ class Scenarios(IntervalsMixin, TableScenarios):
             seed=self._seed,
             covariates={**self._covariates, **covariates},
             adjustments=self._adjustments,
+            name=self._name,
         )
         picked._simulated.grid(0)  # an unknown covariate or level is reported here
         return picked
@@ -180,13 +182,15 @@ class Scenarios(IntervalsMixin, TableScenarios):
         return self._by_scenario(paths, pd.MultiIndex.from_product([names, times]))
 
     def _index_paths(self, kind: str, position: int) -> Floats:
-        return np.vstack([block.paths(kind, position) for block in self._blocks])
+        return np.vstack([block.paths(kind, position) for block in self._simulated.blocks])
 
     def _shared_labels(self, kind: str) -> tuple[pd.Index, pd.Index]:
         first = self._indexes(kind)
-        for block in self._blocks:
+        for block in self._simulated.blocks:
             own = getattr(block.projected, kind)
-            if own.names != first.names or not np.array_equal(own.future, first.future):
+            if own.names != first.names or not np.array_equal(
+                own.projected_times, first.projected_times
+            ):
                 raise ModelError(
                     f"These scenarios mix models that have different {kind} indexes. "
                     "Ask for rates (kind='q') or life expectancy instead."
@@ -194,16 +198,21 @@ class Scenarios(IntervalsMixin, TableScenarios):
         return first.labels()
 
     def _model_names(self) -> list[str]:
-        return list(dict.fromkeys(block.projected.structure.name for block in self._blocks))
+        return list(
+            dict.fromkeys(block.projected.structure.name for block in self._simulated.blocks)
+        )
 
     def _index_kinds(self) -> list[str]:
         return super()._index_kinds() if len(self._model_names()) == 1 else []
 
     def _title(self, covariates: Mapping[str, Any]) -> str:
-        return population_name(name_some(self._model_names()), {**self._covariates, **covariates})
+        return population_name(
+            self._name or name_some(self._model_names()), {**self._covariates, **covariates}
+        )
 
     def _central_table(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
-        table = self._projected.grid({**self._covariates, **covariates}).table("")
+        block, every = self._simulated.blocks[0], {**self._covariates, **covariates}
+        table = block.central(every) if block.central else block.projected.grid(every).table("")
         return _applied(self._adjustments, table)
 
     def _index_quantiles(self, kind: str, levels: Any) -> Quantiles:
@@ -231,14 +240,15 @@ class Scenarios(IntervalsMixin, TableScenarios):
 
     def _display(self) -> Summary:
         facts: dict[str, object] = {"scenarios": len(self)}
-        if len(self._blocks) > 1:
-            facts["fits"] = len(self._blocks)
+        if len(self._simulated.blocks) > 1:
+            facts["fits"] = len(self._simulated.blocks)
         facts |= self._projected.facts(assumptions=len(self._model_names()) == 1)
         facts["ages"] = span(self.ages) + "+" * self.open_ended + ", closed" * self.closed
-        facts["bias correction"] = all(block.bias_correction for block in self._blocks)
+        facts["bias correction"] = all(block.bias_correction for block in self._simulated.blocks)
         if self._seed is not None:
             facts["seed"] = str(self._seed)
-        return Summary(f"Scenarios of {self._title({})}", facts)
+        remarks = (note for each in self._simulated.blocks for note in each.projected.remarks())
+        return Summary(f"Scenarios of {self._title({})}", facts, notes=list(dict.fromkeys(remarks)))
 
 
 def _applied(adjustments: Sequence[Any], rates: Any) -> Any:
@@ -271,7 +281,3 @@ def mix(parts: Sequence[Scenarios]) -> Scenarios:
             )
     blocks = [block for part in parts for block in part._blocks]
     return Scenarios(blocks, covariates=first._covariates)
-
-
-def with_seed(scenarios: Scenarios, seed: int) -> Scenarios:
-    return Scenarios(scenarios._blocks, seed=seed, covariates=scenarios._covariates)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.errors import ConvergenceWarning, ModelError, warn
 from glmort.progress import progress_bar
-from glmort.projection.assumptions import read_assumptions
+from glmort.projection.assumptions import Assumptions
+from glmort.projection.indexes import IndexGroup
 from glmort.projection.paths import Paths
-from glmort.projection.projected import IndexGroup, Projected, project
+from glmort.projection.projected import Projected, project
 from glmort.projection.scenarios import Scenarios
 from glmort.projection.structure import Structure
 
@@ -23,25 +24,22 @@ from glmort.projection.structure import Structure
 def simulate(
     structures: Sequence[Structure],
     n: int,
-    horizon: int,
+    assumptions: Assumptions,
     *,
     seed: int | None = None,
     bias_correction: bool = False,
     progress: bool | None = None,
-    **options: Any,
+    is_sound: Callable[[int, Projected], bool] = lambda position, projected: True,
 ) -> Scenarios:
     """Deal `n` scenarios evenly among the structures, each with its own time-series estimates.
 
-    The options are those of `Forecast`. An ARIMA order left to AIC is chosen on the first
-    structure, and kept for the others.
+    An ARIMA order left to AIC is chosen on the first structure, and kept for the others. A
+    projection that is not sound leaves its share to a neighbour.
     """
     used = min(len(structures), whole_number("n", n, 1))
-    if not used:
-        raise ModelError("There is no fit to simulate from: every bootstrap refit failed.")
-    assumptions = read_assumptions(horizon, options)
 
     def projections() -> Iterator[tuple[Projected, list[IndexGroup]]]:
-        settled, unconverged = assumptions, []
+        settled, unconverged, latest, owed = assumptions, [], None, 0
         for position in progress_bar(range(used), "Simulating", progress if used > 1 else False):
             projected, groups = project(structures[position], settled)
             if position == 0:
@@ -50,11 +48,26 @@ def simulate(
                     g.option: g.model._settled(g.distribution) for g in groups
                 }
                 settled = replace(settled, **models)
-            unconverged += [group.label for group in groups if not group.distribution.converged]
-            yield projected, groups
+            owed += 1
+            if is_sound(position, projected):
+                unconverged += [g.label for g in groups if not g.distribution.converged]
+                latest = projected, groups
+                yield from [latest] * owed
+                owed = 0
+        if latest is None:
+            raise ModelError(
+                "The forecast of every bootstrap replicate explodes. Use a simpler model, or more "
+                "years of data."
+            )
+        yield from [latest] * owed
         warn_unconverged(unconverged, used)
 
     return draw_scenarios(projections(), used, n, seed, bias_correction)
+
+
+def read_seed(seed: int | None) -> int:
+    """The seed given, or else one drawn at random."""
+    return whole_number("seed", np.random.default_rng().integers(2**32) if seed is None else seed)
 
 
 def draw_scenarios(
@@ -67,12 +80,11 @@ def draw_scenarios(
     """Share `n` scenarios among `count` projections."""
     n = whole_number("n", n, 1)
     one_of("bias_correction", bias_correction, (False, True))
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**32))
-    generator = np.random.default_rng(seed := whole_number("seed", seed))
+    generator = np.random.default_rng(seed := read_seed(seed))
     blocks = []
     for position, (projected, groups) in enumerate(projections):
-        values = n * max(1, projected.period.mean.size + projected.cohort.mean.size)
+        errors = len(projected.structure.errors or ())
+        values = n * max(1, projected.period.mean.size + projected.cohort.mean.size + errors)
         limits.check(
             "VALUES_IN_MEMORY",
             values,
@@ -87,7 +99,10 @@ def draw_scenarios(
         for group in groups:
             for part, drawn in group.distribution.draws(generator, size):
                 departures[group.kind][group.positions, part, 1:] = drawn
-        blocks.append(Paths(projected, departures["period"], departures["cohort"], bias_correction))
+        moved = generator.standard_normal((size, errors))
+        blocks.append(
+            Paths(projected, departures["period"], departures["cohort"], moved, bias_correction)
+        )
     return Scenarios(blocks, seed=seed)
 
 

@@ -8,28 +8,51 @@ Whatever its formula, the linear predictor of one population is
 Only the indexes are time series. All the rest can be evaluated at any year.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
+from glmort.notes import Note
 from glmort.solver.families import Family
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """One population's linear predictor on A ages by T years, short of its indexes."""
+    """The linear predictor short of its indexes: on A ages by T years, or on any N rows."""
 
     base: Floats  # (A, T); NaN where a reference table has no value
     period_loadings: Floats  # (K, A, T), or (K, A, 1) when constant over years
     cohort_loadings: Floats  # (J, A, T) or (J, A, 1)
+    doubts: tuple[Note, ...] = ()
+
+
+class Observed(NamedTuple):
+    """One population's data, by fitted age and by the years in which it was fitted."""
+
+    years: Ints  # (Y,)
+    deaths: Floats  # (A, Y); NaN where unknown
+    exposure: Floats  # central
+    crude: Floats  # the family's natural rate
+
+
+class CoefficientErrors(Protocol):
+    """The sampling error of a fit, as independent standard normal shocks."""
+
+    def __len__(self) -> int:
+        """The number of shocks."""
+
+    def on(self, years: Ints, covariates: Mapping[str, Any]) -> Floats:
+        """The effect of each shock on the linear predictor, with shape (shocks, A, T)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """A fit's indexes, and the way from them to rates."""
+    """A fit's indexes, and the way from them to rates. An index is NaN where it is unknown."""
 
     name: str
     ages: Ints  # first ages of the fitted groups
@@ -40,4 +63,7 @@ class Structure:
     cohort_indexes: pd.DataFrame  # by fitted cohort, so without clipped ones, with J >= 0 columns
     reverting: tuple[str, ...]  # period indexes that are deviations from a common trend
     surface: Callable[[Ints, Mapping[str, Any]], Surface]  # of years and covariates
-    observed: Callable[[int, Mapping[str, Any]], Floats]  # crude rates by age, NaN where unknown
+    observed: Callable[[Mapping[str, Any]], Observed]  # of covariates
+    # Without a period index, these are what makes the future uncertain.
+    errors: CoefficientErrors | None = None
+    follows_reference: bool = False

@@ -80,7 +80,9 @@ def minimise(
     while iteration < max_iterations:
         iteration += 1
         # While the rates hardly move, neither does the information, and its factor serves again.
-        moved, decrement = search.step(point, previous if moved_by < _SAME_WEIGHTS else None)
+        moved, decrement = None, np.inf
+        if np.isfinite(point.value):  # A start whose rates overflow has no direction to go in.
+            moved, decrement = search.step(point, previous if moved_by < _SAME_WEIGHTS else None)
         if moved is None:
             stop = Stop.STALLED
             break

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from glmort.projection import Structure, Surface
+from glmort.projection.structure import Observed
 from glmort.solver.families import family_named
 
 AGES, YEARS = np.arange(60, 90), np.arange(1980, 2020)
@@ -33,7 +34,9 @@ def _structure(ages, base, loadings, period, cohort=None, *, link="log", **more)
         "cohort_indexes": cohorts,
         "reverting": (),
         "surface": surface,
-        "observed": lambda year, covariates: observed,
+        "observed": lambda covariates: Observed(
+            period.index[-1:].to_numpy(), *[observed[:, None]] * 3
+        ),
     }
     return Structure(**fields | more)
 

@@ -5,15 +5,9 @@ import pandas as pd
 import pytest
 
 from glmort.errors import LimitError, ModelError, OptionError, TableWarning
-from glmort.projection import (
-    Forecast,
-    LifeExpectancyTarget,
-    RandomWalk,
-    Surface,
-    fitted_table,
-    simulate,
-)
+from glmort.projection import LifeExpectancyTarget, RandomWalk, Surface, fitted_table
 from glmort.tables import Kannisto
+from tests.projection.structures import Forecast, simulate
 
 
 def test_a_forecast_projects_the_youngest_clipped_cohorts_and_leaves_the_oldest_missing(synthetic):
@@ -28,11 +22,18 @@ def test_a_forecast_projects_the_youngest_clipped_cohorts_and_leaves_the_oldest_
     assert np.log(table.loc[60, 2029]) == pytest.approx(expected)
 
 
-def test_years_that_were_not_fitted_are_missing(synthetic):
-    fit = synthetic(cohort=False, years=np.arange(1984, 2020, 5))
+def test_years_that_yearly_data_lacks_are_missing(synthetic):
+    fit = synthetic(cohort=False, years=np.delete(np.arange(1980, 2020), [5, 6]))
     assert fitted_table(fit, {}).q.dropna(axis=1).columns.tolist() == list(fit.years)
     known = Forecast(fit, 2).table().q.dropna(axis=1).columns
     assert known.tolist() == [*fit.years, 2020, 2021]
+
+
+def test_the_years_between_five_yearly_data_are_interpolated(synthetic):
+    fit = synthetic(cohort=False, years=np.arange(1984, 2020, 5))
+    for table in (fitted_table(fit, {}), Forecast(fit, 2).table()):
+        m = table.m
+        np.testing.assert_allclose(m[1986], m[1984] ** 0.6 * m[1989] ** 0.4)
 
 
 def test_a_cohort_left_out_of_the_fit_is_interpolated_in_the_forecast(synthetic):

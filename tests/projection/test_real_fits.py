@@ -26,6 +26,7 @@ def test_danish_forecasts_match_stmomo(denmark, model, expected, tolerance):
     assert fit.forecast(20).table().m.loc[65, 2032] == pytest.approx(expected, rel=tolerance)
 
 
+@pytest.mark.filterwarnings("ignore:The forecast starts from a shock")
 @pytest.mark.parametrize("sex", ["female", "male"])
 def test_leaving_out_the_pandemic_restores_the_volatility_of_the_years_before(external, sex):
     deaths, exposures = (next(external.glob(f"hmd/GBR.{name}*")) for name in ("Deaths", "Expos"))

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import glmort as gm
-from glmort.projection import Arima, Forecast, fitted_table
+from glmort.projection import Arima, fitted_table
+from tests.projection.structures import Forecast
 
 CASES = [("denmark_male", n) for n in range(9)] + [("england_wales_male", n) for n in range(10)]
 

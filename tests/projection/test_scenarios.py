@@ -6,9 +6,10 @@ import pytest
 
 from glmort import limits
 from glmort.errors import LimitError, ModelError
-from glmort.projection import Arima, Forecast, LinearTrend, RandomWalk, mix, simulate
+from glmort.projection import Arima, LinearTrend, RandomWalk, mix
 from glmort.solver.families import family_named
 from glmort.tables import Kannisto
+from tests.projection.structures import Forecast, simulate
 
 UNSURE = {"drift_uncertainty": True}
 

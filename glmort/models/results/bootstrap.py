@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,22 +12,87 @@ import pandas as pd
 from glmort import limits, projection
 from glmort.arguments import fraction, one_of, passes_options_to, whole_number
 from glmort.arrays import Floats
-from glmort.diagnostics import residuals
+from glmort.diagnostics import Observations, residuals
 from glmort.display import Displayed, Summary
 from glmort.errors import ConvergenceWarning, ModelError, OptionError, warn
-from glmort.models.inputs.sample import needs_deaths
+from glmort.models.inputs.sample import Sample, needs_deaths
 from glmort.models.problem import Estimate
 from glmort.models.results import inference
 from glmort.models.results.diagnose import observations
 from glmort.models.results.draws import deaths_with_residuals, draw_deaths
-from glmort.models.results.rate_grid import structure
+from glmort.models.results.forecast import Forecast
 from glmort.models.results.refitting import Refitter
+from glmort.models.results.replicate_scenarios import replicate_scenarios, simulation_options
 from glmort.models.state import FitState
 from glmort.progress import progress_bar
+from glmort.projection.simulation import read_seed
 from glmort.solver.memory import keep_freed_memory
 from glmort.solver.threads import threads_for
 
 _BATCH = 50
+
+# A refit of each part of a subject.
+Replicate = tuple[FitState, ...]
+
+
+class Subject(Protocol):
+    """What is bootstrapped: one fit, or the members of an ensemble on the same resampled deaths."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def sample(self) -> Sample:
+        """The rows whose deaths are resampled."""
+
+    @property
+    def parts(self) -> Sequence[tuple[FitState, Any]]:
+        """Each fit, with the positions of its rows in the `sample`."""
+
+    def observations(self) -> Observations: ...
+
+    def dispersion(self) -> float:
+        """What the variance of the draws is multiplied by."""
+
+    def as_fit(self, replicate: Replicate) -> Any: ...
+
+    def simulate(
+        self, replicates: Sequence[Replicate], n: int, horizon: int, options: Any, **drawing: Any
+    ) -> projection.Scenarios: ...
+
+
+@dataclass(frozen=True, eq=False)
+class OneFit:
+    state: FitState
+    face: Callable[[FitState], Any]
+
+    @property
+    def name(self) -> str:
+        return self.state.spec.name
+
+    @property
+    def sample(self) -> Sample:
+        return self.state.sample
+
+    @property
+    def parts(self) -> Sequence[tuple[FitState, Any]]:
+        return [(self.state, slice(None))]
+
+    def observations(self) -> Observations:
+        return observations(self.state)
+
+    def dispersion(self) -> float:
+        return inference.scale(self.state)
+
+    def as_fit(self, replicate: Replicate) -> Any:
+        return self.face(*replicate)
+
+    def simulate(
+        self, replicates: Sequence[Replicate], n: int, horizon: int, options: Any, **drawing: Any
+    ) -> projection.Scenarios:
+        central = projection.assumptions_of(Forecast(self.state, horizon, **options))
+        numbered = {number: state for number, (state,) in enumerate(replicates)}
+        return replicate_scenarios(self.state, central, numbered, n, **drawing)
 
 
 class Bootstrap(Displayed):
@@ -46,8 +111,7 @@ class Bootstrap(Displayed):
 
     def __init__(
         self,
-        state: FitState,
-        as_fit: Callable[[FitState], Any],
+        subject: Subject,
         n: int,
         *,
         seed: int | None,
@@ -57,33 +121,28 @@ class Bootstrap(Displayed):
     ) -> None:
         from joblib import Parallel, delayed
 
-        self._state, self._as_fit = state, as_fit
+        self._subject, self._original = subject, tuple(state for state, _ in subject.parts)
         self._method = one_of("method", method, ("semiparametric", "residual"))
-        self._seed = (
-            int(np.random.default_rng().integers(2**32))
-            if seed is None
-            else whole_number("seed", seed)
-        )
+        self._seed = read_seed(seed)
         n = whole_number("n", n, 2)
         if n_jobs is not None and whole_number("n_jobs", n_jobs, None) == 0:
             raise OptionError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
         limits.check(
             "VALUES_IN_MEMORY",
-            n * (state.problem.design.size + 100),
+            n * sum(state.problem.design.size + 100 for state in self._original),
             "Bootstrap values",
             "Lower n.",
         )
         with threads_for(0):
-            task = _Task(state, method, self._seed)
+            task = _Task(subject, method, self._seed)
         batches = [range(start, min(start + _BATCH, n)) for start in range(0, n, _BATCH)]
         results = Parallel(n_jobs=n_jobs, return_as="generator")(
             delayed(task)(batch) for batch in batches
         )
-        self._replicates: list[FitState] = []
+        self._replicates: list[Replicate] = []
         with progress_bar(None, "Bootstrap", progress, total=n) as bar:
             for batch in results:
-                settled = (each for each in batch if each and each.failure is None)
-                self._replicates += [replace(state, estimate=each) for each in settled]
+                self._replicates += [self._refitted(each) for each in batch if each]
                 bar.update(len(batch))
         self._n_failed = n - len(self._replicates)
         if self._n_failed:
@@ -111,17 +170,20 @@ class Bootstrap(Displayed):
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients, with a row for each replicate."""
-        values = [inference.parameters(replicate) for replicate in self._replicates]
-        return pd.DataFrame(np.array(values), columns=inference.labels(self._state)).rename_axis(
-            "replicate"
-        )
+        values = [
+            np.concatenate(list(map(inference.parameters, each))) for each in self._replicates
+        ]
+        labels = self._subject.as_fit(self._original).params.index
+        return pd.DataFrame(np.array(values), columns=labels).rename_axis("replicate")
 
     def __len__(self) -> int:
         return len(self._replicates)
 
     def __getitem__(self, replicate: int) -> Any:
         """One replicate's coefficients, as a fit on the original data."""
-        return self._as_fit(replace(self._replicates[whole_number("replicate", replicate, None)]))
+        states = self._replicates[whole_number("replicate", replicate, None)]
+        # Copies, so that what a user asks of each does not stay in memory.
+        return self._subject.as_fit(tuple(replace(state) for state in states))
 
     def interval(
         self, level: float = 0.95, *, of: Callable[[Any], Any] | None = None
@@ -132,7 +194,9 @@ class Bootstrap(Displayed):
         """
         tail = (1 - fraction("level", level)) / 2
         function = inference.checked_function((lambda fit: fit.params) if of is None else of)
-        centre, is_single = inference.labelled_values(function(self._as_fit(self._state)))
+        centre, is_single = inference.labelled_values(
+            function(self._subject.as_fit(self._original))
+        )
         if of is None:
             draws = self.params.to_numpy()
         else:
@@ -145,13 +209,25 @@ class Bootstrap(Displayed):
         )
         return result.iloc[0].rename(None) if is_single else result
 
-    @passes_options_to(projection.Forecast, projection.simulate)
+    @passes_options_to(Forecast, simulation_options)
     def simulate(
         self, n: int, horizon: int, *, seed: int | None = None, **options: Any
     ) -> projection.Scenarios:
-        """As `Fit.simulate`, with the scenarios dealt evenly among the replicates."""
-        structures = [structure(each) for each in self._replicates[: whole_number("n", n, 1)]]
-        return projection.simulate(structures, n, horizon, seed=seed, **options)
+        """As `Fit.simulate`, with the scenarios dealt evenly among the replicates.
+
+        Replicates whose own forecast explodes are counted, named and left out.
+        """
+        drawing = {
+            "seed": seed,
+            "bias_correction": options.pop("bias_correction", False),
+            "progress": options.pop("progress", None),
+        }
+        n = whole_number("n", n, 1)
+        return self._subject.simulate(self._replicates, n, horizon, options, **drawing)
+
+    def _refitted(self, estimates: Sequence[Estimate]) -> Replicate:
+        pairs = zip(self._original, estimates, strict=True)
+        return tuple(replace(state, estimate=estimate) for state, estimate in pairs)
 
     def _display(self) -> Summary:
         facts = {
@@ -161,40 +237,49 @@ class Bootstrap(Displayed):
             "seed": str(self._seed),
         }
         tables = {"Coefficients, with 95% intervals": self.interval()}
-        return Summary(f"Bootstrap of {self._state.spec.name}", facts, tables, max_rows=8)
+        return Summary(f"Bootstrap of {self._subject.name}", facts, tables, max_rows=8)
 
 
 class _Task:
     """Runs some replicates. Each has its own random stream, so it is the same on any worker."""
 
-    def __init__(self, state: FitState, method: str, seed: int) -> None:
-        sample = state.sample
-        if sample.rates_only:
+    def __init__(self, subject: Subject, method: str, seed: int) -> None:
+        self.sample, self.seed = subject.sample, seed
+        if self.sample.rates_only:
             raise needs_deaths("A bootstrap")
-        if not state.converged:
-            raise ModelError(f"A bootstrap needs a converged fit. {state.notes[0]}")
-        if sample.individual and method == "residual":
+        for state, _ in subject.parts:
+            if not state.converged:
+                raise ModelError(f"A bootstrap needs a converged fit. {state.notes[0]}")
+        if self.sample.individual and method == "residual":
             raise ModelError(
                 'Residuals of outcomes of 0 or 1 cannot be resampled. Use method="semiparametric".'
             )
-        self.seed = seed
         # One life's observed outcome has no variance, so individual rows are drawn around the fit.
-        around_fit = method == "residual" or sample.individual
-        self.refit = Refitter(state, around_fit)
-        self.mean = state.expected if around_fit else sample.deaths
-        self.dispersion = inference.scale(state)
-        self.residuals = residuals(observations(state)).to_numpy() if method == "residual" else None
+        around_fit, observed = (
+            method == "residual" or self.sample.individual,
+            subject.observations(),
+        )
+        self.refits = [(Refitter(state, around_fit), rows) for state, rows in subject.parts]
+        self.family, self.dispersion = observed.family, subject.dispersion()
+        self.mean = observed.expected if around_fit else observed.deaths
+        self.residuals = residuals(observed).to_numpy() if method == "residual" else None
 
-    def __call__(self, replicates: Sequence[int]) -> list[Estimate | None]:
+    def __call__(self, replicates: Sequence[int]) -> list[list[Estimate] | None]:
         keep_freed_memory()
         with threads_for(0):
-            return [self.refit(self.deaths(replicate)) for replicate in replicates]
+            return [self.estimates(self.deaths(replicate)) for replicate in replicates]
+
+    def estimates(self, deaths: Floats) -> list[Estimate] | None:
+        """None unless every part converges."""
+        found = [refit(deaths[rows]) for refit, rows in self.refits]
+        settled = [each for each in found if each is not None and each.failure is None]
+        return settled if len(settled) == len(found) else None
 
     def deaths(self, replicate: int) -> Floats:
-        generator, state = np.random.default_rng([self.seed, replicate]), self.refit.state
+        generator, sample = np.random.default_rng([self.seed, replicate]), self.sample
         if self.residuals is None:
-            return draw_deaths(state, self.mean, generator, self.dispersion)
+            return draw_deaths(sample, self.family, self.mean, generator, self.dispersion)
         drawn = generator.choice(self.residuals, len(self.residuals))
-        if state.sample.weights is not None:
-            drawn = drawn / np.sqrt(state.sample.weights)
-        return deaths_with_residuals(state.family, self.mean, drawn, state.sample.exposure)
+        if sample.weights is not None:
+            drawn = drawn / np.sqrt(sample.weights)
+        return deaths_with_residuals(self.family, self.mean, drawn, sample.exposure)

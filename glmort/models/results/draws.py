@@ -3,17 +3,20 @@
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.models.state import FitState
+from glmort.models.inputs.sample import Sample
 from glmort.solver.families import Family
 
 _MAX_STEPS = 50
 
 
 def draw_deaths(
-    state: FitState, mean: Floats, generator: np.random.Generator, dispersion: float = 1.0
+    sample: Sample,
+    family: Family,
+    mean: Floats,
+    generator: np.random.Generator,
+    dispersion: float = 1.0,
 ) -> Floats:
     """Deaths with this mean, and the family's variance times `dispersion` over the prior weight."""
-    sample, family = state.sample, state.family
     weights = (1.0 if sample.weights is None else sample.weights) / dispersion
     if not family.bounded:
         return family.counts(generator, mean * weights, None, weights) / weights

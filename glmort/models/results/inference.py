@@ -69,7 +69,10 @@ def _simulated_root(state: FitState) -> Floats:
     """The information matrix does not describe other estimators, so their spread is simulated."""
     refit, mean = Refitter(state, around_fit=True), state.expected
     generator = np.random.default_rng(0)
-    estimates = (refit(draw_deaths(state, mean, generator)) for _ in range(_SIMULATED_REFITS))
+    estimates = (
+        refit(draw_deaths(state.sample, state.family, mean, generator))
+        for _ in range(_SIMULATED_REFITS)
+    )
     settled = (each for each in estimates if each and each.failure is None)
     draws = np.array([parameters(replace(state, estimate=each)) for each in settled])
     if len(draws) < _SIMULATED_REFITS / 2:

@@ -7,10 +7,17 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
-from glmort.arrays import Ints
+from glmort.arrays import Bools, Floats, Ints
+from glmort.data.frames import numbers
 from glmort.data.sex import standard_sex
 from glmort.errors import ModelError, OptionError, name_some
 from glmort.models.problem import Problem
+from glmort.projection.structure import Observed
+from glmort.solver.families import family_named
+from glmort.tables.rates import m_from_q
+
+# A table of rates has no exposure, and is taken to be as precise as a large country.
+_NOMINAL_EXPOSURE = 1e5
 
 
 def covariate_names(problem: Problem) -> list[str]:
@@ -47,7 +54,7 @@ def grid_frame(
         )
     fixed = {name: values[0] for name, values in found.items()}
     given = {
-        name: _spread(name, _spelt(problem, name, covariates[name]), frame)
+        name: _spread(name, spelt(problem, name, covariates[name]), frame)
         for name in needed
         if name in covariates
     }
@@ -56,9 +63,40 @@ def grid_frame(
     return frame
 
 
-def matching_rows(problem: Problem, covariates: Mapping[str, Any]) -> pd.DataFrame:
-    """All the given rows that have these values. Only single values pick rows."""
+def observed_cells(problem: Problem, ages: Ints, covariates: Mapping[str, Any]) -> Observed:
+    """One population's data in the years that were fitted for it, clipped cohorts included."""
+    sample, frame = problem.sample, problem.sample.rows.frame
+    own, used = matching_rows(problem, covariates), sample.all_weights() > 0
+    age, year = (np.floor(numbers(frame[name])) for name in ("age", "year"))
+    years = np.unique(year[own & used]).astype(int)
+    response = (problem.design.formula.response or "died") if sample.individual else "deaths"
+    deaths = numbers(frame[response])
+    exposure = numbers(frame["exposure" if "exposure" in frame else "scheduled_exposure"])
+    own &= np.isin(age, ages) & np.isin(year, years) & np.isfinite(deaths + exposure)
+    cohort, cell = (
+        year - age,
+        np.searchsorted(ages, age) * len(years) + np.searchsorted(years, year),
+    )
+    # A row that was given no weight says nothing of the level, unless it was merely clipped.
+    trusted = own & (used | (cohort < cohort[used].min()) | (cohort > cohort[used].max()))
+
+    def totals(values: Floats, rows: Bools) -> Floats:
+        sums = np.bincount(cell[rows], values[rows], len(ages) * len(years))
+        return sums.reshape(len(ages), len(years))
+
+    natural = totals(sample.natural_exposure(deaths, exposure, problem.family), own)
+    crude = totals(deaths, own) / np.where(natural > 0, natural, np.nan)
+    if sample.rates_only:
+        m = crude if problem.family.natural == "m" else m_from_q(crude)
+        return Observed(years, _NOMINAL_EXPOSURE * m, np.full(m.shape, _NOMINAL_EXPOSURE), crude)
+    central = sample.natural_exposure(deaths, exposure, family_named("poisson"))
+    return Observed(years, totals(deaths, trusted), totals(central, trusted), crude)
+
+
+def matching_rows(problem: Problem, covariates: Mapping[str, Any]) -> Bools:
+    """Which of all the given rows have these values. Only single values pick rows."""
     frame = problem.sample.rows.frame
+    matching = np.ones(len(frame), dtype=bool)
     for name, value in covariates.items():
         if name not in frame.columns or name in ("age", "year"):
             raise OptionError(
@@ -66,18 +104,19 @@ def matching_rows(problem: Problem, covariates: Mapping[str, Any]) -> pd.DataFra
                 f"{name_some(['age', 'year', *covariate_names(problem)], most=20)}. Leave it out."
             )
         if np.isscalar(value):
-            chosen = frame[name] == _spelt(problem, name, value)
+            chosen = (frame[name] == spelt(problem, name, value)).to_numpy(bool, na_value=False)
+            chosen = matching & chosen
             if not chosen.any() and name not in covariate_names(problem):
                 raise OptionError(
                     f"The fitted data has no {name} {value!r}, "
-                    f"only {name_some(frame[name].unique())}. "
+                    f"only {name_some(frame[name][matching].unique())}. "
                     "Fit the model to that population."
                 )
-            frame = frame[chosen]
-    return frame
+            matching = chosen
+    return matching
 
 
-def _spelt(problem: Problem, name: str, value: Any) -> Any:
+def spelt(problem: Problem, name: str, value: Any) -> Any:
     """A sex as the fitted data spells it."""
     if name != "sex" or not isinstance(value, str):
         return value

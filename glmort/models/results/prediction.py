@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glmort.arguments import normal_quantile, one_of
+from glmort.arguments import fraction, normal_quantile, one_of
 from glmort.arrays import Bools, Floats
 from glmort.data import MortalityData, cells_of
 from glmort.data.frames import numbers
 from glmort.data.sex import standardise_sex
 from glmort.errors import DataError, OptionError, counted
 from glmort.models.inputs.rows import FrameRows, with_index_as_columns
-from glmort.models.inputs.sample import family_exposure, needs_deaths, scheduled_fraction
+from glmort.models.inputs.sample import Sample, family_exposure, needs_deaths, scheduled_fraction
 from glmort.models.problem import Problem
+from glmort.models.results import inference
 from glmort.models.state import FitState
 from glmort.solver.blocks import Block, Matrix
 from glmort.solver.families import Family
@@ -26,56 +26,86 @@ from glmort.solver.predictor import Predictor
 KINDS = ("q", "m", "deaths", "link")
 
 
-class Prediction:
-    """An estimate applied to some rows: a frame or `MortalityData`, or None for the fitted ones."""
+class Band(NamedTuple):
+    """An interval around the linear predictor `centre` of some `family`."""
 
-    def __init__(self, state: FitState, new: Any = None) -> None:
-        problem, estimate = state.problem, state.estimate
-        self._problem, self._family = problem, state.family
-        sample = problem.sample
-        self._is_new = new is not None
+    family: Family
+    centre: Floats
+    error: Floats
+    lower: Floats
+    upper: Floats
+
+
+class RowRates(NamedTuple):
+    """The linear predictor of some rows, from a fit, a forecast or an ensemble.
+
+    `band` takes a level, and whether the interval is of the linear predictor itself.
+    """
+
+    family: Family
+    eta: Floats
+    band: Callable[[float, bool], Band]
+
+
+# Gives the rates of some rows or, for None, of the fitted ones.
+RateSource = Callable[[FrameRows | None], RowRates]
+
+
+def normal_band(family: Family, eta: Floats, error: Floats, level: float) -> Band:
+    reach = normal_quantile(level) * error
+    return Band(family, eta, error, eta - reach, eta + reach)
+
+
+def fitted_rates(state: FitState, rows: FrameRows | None) -> RowRates:
+    """With the confidence interval that follows from the error of the coefficients."""
+    problem, family, coefficients = state.problem, state.family, state.estimate.coefficients
+    if rows is None:
+        predictor, eta = problem.predictor, state.eta
+        coefficients = problem.conditioning.working(coefficients)
+    else:
+        predictor = problem.design.predictor(problem.design.encoder.on(rows))
+        _refuse_unfitted_combinations(problem, predictor, rows)
+        eta = predictor.at(coefficients)
+
+    def band(level: float, of_link: bool) -> Band:
+        root, jacobian = inference.root(state), predictor.jacobian(coefficients)
+        root = problem.conditioning.working(root) if rows is None else root
+        if of_link or not family.rate_extras:
+            return normal_band(family, eta, jacobian.row_norms(root[: jacobian.size]), level)
+        # The extras' error belongs in the interval, so it is built on log m.
+        blocks = [*jacobian.blocks, Block(None, 1, family.extra_columns(eta))]
+        slopes = Matrix([block.scaled(family.log_rate_slope(eta)) for block in blocks], len(eta))
+        return normal_band(family.on_log_m(), np.log(family.m(eta)), slopes.row_norms(root), level)
+
+    return RowRates(family, eta, band)
+
+
+class Prediction:
+    """Rates on a frame or `MortalityData`, or for None on the rows of the fitted `sample`."""
+
+    def __init__(self, sample: Sample, source: RateSource, new: Any = None) -> None:
+        self._sample, self._is_new = sample, new is not None
         self._exposure_type = getattr(new, "exposure_type", None) or getattr(
             sample.source, "exposure_type", "central"
         )
-        if new is None:
-            self.rows = sample.rows
-            self._predictor = problem.predictor
-            self._coefficients = problem.conditioning.working(estimate.coefficients)
-        else:
-            self.rows = new if isinstance(new, FrameRows) else new_rows(problem, new)
-            self._predictor = problem.design.predictor(problem.design.encoder.on(self.rows))
-            self._coefficients = estimate.coefficients
-            _refuse_unfitted_combinations(problem, self._predictor, self.rows)
-
-    @cached_property
-    def eta(self) -> Floats:
-        return self._predictor.at(self._coefficients)
+        self.rows = sample.rows if new is None else new_rows(sample, new)
+        self.rates = source(self.rows if self._is_new else None)
 
     def values(self, kind: str) -> Floats:
-        return self._on_scale(kind, self.eta, self._family)
+        return self._on_scale(kind, self.rates.eta, self.rates.family)
 
     def series(self, kind: str) -> pd.Series:
         return pd.Series(self.values(kind), self.rows.index, name=kind, copy=True)
 
-    def interval(self, kind: str, level: float, root: Floats) -> pd.DataFrame:
-        """A normal interval on the link scale, carried to the scale asked for."""
-        reach, eta, family = normal_quantile(level), self.eta, self._family
-        jacobian = self._predictor.jacobian(self._coefficients)
-        root = root if self._is_new else self._problem.conditioning.working(root)
-        if family.rate_extras and kind != "link":
-            # The extras' error belongs in the interval, so it is built on log m.
-            slope = family.log_rate_slope(eta)
-            blocks = [*jacobian.blocks, Block(None, 1, family.extra_columns(eta))]
-            jacobian = Matrix([block.scaled(slope) for block in blocks], len(eta))
-            eta, family = np.log(family.m(eta)), family.on_log_m()
-        error = jacobian.row_norms(root[: jacobian.size])
-        step = 1e-5
+    def interval(self, kind: str, level: float) -> pd.DataFrame:
+        """An interval on the link scale, carried to the scale asked for."""
+        band, step = self.rates.band(fraction("level", level), kind == "link"), 1e-5
         above, below, lower, upper = (
-            self._on_scale(kind, eta + shift, family)
-            for shift in (step, -step, -reach * error, reach * error)
+            self._on_scale(kind, eta, band.family)
+            for eta in (band.centre + step, band.centre - step, band.lower, band.upper)
         )
         with np.errstate(invalid="ignore"):  # An infinite rate has no standard error.
-            spread = error if kind == "link" else error * (above - below) / (2 * step)
+            spread = band.error if kind == "link" else band.error * (above - below) / (2 * step)
         columns = {
             "estimate": self.values(kind),
             "std_error": spread,
@@ -87,17 +117,17 @@ class Prediction:
     def _on_scale(self, kind: str, eta: Floats, family: Family) -> Floats:
         if one_of("kind", kind, KINDS) != "deaths":
             return eta if kind == "link" else family.q(eta) if kind == "q" else family.m(eta)
-        sample, rows = self._problem.sample, self.rows
+        sample, rows = self._sample, self.rows
         if not self._is_new:
             if sample.rates_only:
                 raise needs_deaths("Expected deaths")
             with np.errstate(over="ignore"):
-                return replace(self._problem.likelihood, family=family).mean(eta) * sample.exposure
+                return sample.likelihood(family).mean(eta) * sample.exposure
         if sample.individual:
             rows.column("scheduled_exposure" if rows.has("scheduled_exposure") else "exposure")
-            fraction = scheduled_fraction(rows)
+            part = scheduled_fraction(rows)
             with np.errstate(divide="ignore"):
-                return family.likelihood(fraction, fraction, fraction).mean(eta)
+                return family.likelihood(part, part, part).mean(eta)
         rows.column("exposure")
         exposure = numbers(rows.frame["exposure"])
         if (faulty := ~np.isfinite(exposure) | (exposure < 0)).any():
@@ -119,16 +149,18 @@ def touches(matrix: Matrix, columns: Bools) -> Bools:
     return absolute.times(columns.astype(float)) > 0
 
 
-def new_rows(problem: Problem, new: Any) -> FrameRows:
+def new_rows(sample: Sample, new: Any) -> FrameRows:
+    if isinstance(new, FrameRows):
+        return new
     if isinstance(new, str) and new in KINDS:
         raise OptionError(f"The first argument is the new data. Write kind={new!r}.")
     if isinstance(new, MortalityData):
         frame = cells_of(new)
     else:
         frame = with_index_as_columns(new)
-        if not problem.sample.individual:
+        if not sample.individual:
             standardise_sex(frame)
-    return FrameRows(frame, None, problem.sample.rows.reference)
+    return FrameRows(frame, None, sample.rows.reference)
 
 
 def _refuse_unfitted_combinations(problem: Problem, predictor: Predictor, rows: FrameRows) -> None:

@@ -6,47 +6,66 @@ series, and every other term is evaluated at the future year, the reference tabl
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmort import limits
 from glmort.arrays import Floats, Ints
 from glmort.data import MortalityData, age_grid_of
-from glmort.errors import ModelError, ModelWarning, OptionError, name_some, warn
+from glmort.errors import ModelError, OptionError, name_some
 from glmort.models.estimation import components
+from glmort.models.estimation.thin_indexes import undetermined
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
 from glmort.models.inputs.rows import FrameRows
-from glmort.models.problem import Estimate, Problem
-from glmort.models.results.population import grid_frame, matching_rows
-from glmort.models.results.prediction import touches
+from glmort.models.problem import Problem
+from glmort.models.results import inference
+from glmort.models.results.population import grid_frame, observed_cells
+from glmort.models.results.row_design import RowDesign, scale_of
 from glmort.models.state import FitState
+from glmort.notes import Note
 from glmort.projection import Structure, Surface
-from glmort.solver.blocks import Matrix
+from glmort.projection.structure import Observed
 
 
 def structure(state: FitState, ages: Ints | None = None, years: Ints | None = None) -> Structure:
     """The fit's structure, on its own ages and years unless others are given."""
-    problem, estimate = state.problem, state.estimate
+    problem, coefficients = state.problem, state.estimate.coefficients
     widths = fitted_age_widths(problem) if ages is None else _widths_at(problem, ages)
-    years = fitted_years(problem) if years is None else years
-    view = _View(problem, estimate, widths.index.to_numpy())
+    view = _View(state, widths.index.to_numpy())
     terms = components.index_terms(problem, "year")
     return Structure(
         state.spec.name,
         view.ages,
         widths,
-        years,
-        state.family,
-        components.indexes(problem, estimate.coefficients, "year"),
-        components.indexes(problem, estimate.coefficients, "cohort"),
+        fitted_years(problem) if years is None else years,
+        scale_of(state),
+        components.indexes(problem, coefficients, "year"),
+        components.indexes(problem, coefficients, "cohort"),
         tuple(
             name for term in terms if term.product and term.product.deviates for name in term.names
         ),
         view.surface,
         view.observed,
+        None if terms or state.sample.rates_only else view,
+        _uses_reference(problem),
+    )
+
+
+def structure_to_project(state: FitState, ages: Ints | None = None) -> Structure:
+    """The structure, without the values of indexes that the data does not determine."""
+    whole, problem = structure(state, ages), state.problem
+    unknown = undetermined(problem, state.estimate.coefficients) | problem.without_data
+    if not unknown.any():
+        return whole
+    known = np.where(unknown, np.nan, state.estimate.coefficients)
+    return replace(
+        whole,
+        period_indexes=components.indexes(problem, known, "year"),
+        cohort_indexes=components.indexes(problem, known, "cohort").dropna(how="all"),
     )
 
 
@@ -101,123 +120,114 @@ def whole_values(problem: Problem, name: str) -> Ints:
     return np.unique(np.floor(values[~np.isnan(values)])).astype(int)
 
 
+def _uses_reference(problem: Problem) -> bool:
+    variables = problem.design.formula.variables
+    return problem.sample.rows.reference is not None and bool(
+        REFERENCE_COLUMNS.keys() & set(variables)
+    )
+
+
 class _GridDesign:
     """The design on one population's ages by years. Cells that the reference lacks are left out."""
 
     def __init__(
         self, problem: Problem, ages: Ints, years: Ints, covariates: Mapping[str, Any]
     ) -> None:
-        design, reference = problem.design, problem.sample.rows.reference
+        reference = problem.sample.rows.reference
         frame = grid_frame(problem, ages, years, covariates)
         self.shape = (len(ages), len(years))
         self.reference_rates = None
         self.cells = np.arange(len(frame))
-        if reference is not None and REFERENCE_COLUMNS.keys() & set(design.formula.variables):
+        if reference is not None and _uses_reference(problem):
             q = reference_rates(reference, FrameRows(frame).column, "q")
             self.cells = np.flatnonzero((q > 0) & (q < 1))
             self.reference_rates = q.reshape(self.shape)
-        self.encoder = design.encoder.on(FrameRows(frame, self.cells, reference))
-        for piece in [
-            *(term.rest for term in components.index_terms(problem, "year")),
-            *(p.loading for p in design.products),
-        ]:
-            if piece.indexes - {"age"}:
-                raise ModelError(
-                    f"{piece.term} multiplies effects of year and of cohort, so it has no table or "
-                    "forecast. Keep them in separate terms, or use fit.predict()."
-                )
-        fixed = [
-            part
-            for part in zip(design.pieces, design.piece_slices, strict=True)
-            if not part[0].indexes - {"age"}
-        ]
-        self.matrix = Matrix([piece.block(self.encoder) for piece, _ in fixed], len(self.cells))
-        self.columns = np.r_[np.zeros(0, int), *(columns for _, columns in fixed)]
-        offset = design.offset(self.encoder)
-        unknown = touches(self.matrix, problem.without_data[self.columns])
-        self.offset = np.where(unknown, np.nan, 0.0 if offset is None else offset)
+        self.design = RowDesign(problem, FrameRows(frame, self.cells, reference))
 
     def spread(self, values: Floats, fill: float) -> Floats:
         result = np.full((*values.shape[:-1], self.shape[0] * self.shape[1]), fill)
         result[..., self.cells] = values
         return result.reshape(*values.shape[:-1], *self.shape)
 
-
-@dataclass(frozen=True, eq=False)
-class _View:
-    problem: Problem
-    estimate: Estimate
-    ages: Ints
-
-    def surface(self, years: Ints, covariates: Mapping[str, Any]) -> Surface:
-        problem, coefficients = self.problem, self.estimate.coefficients
-        design, grid = problem.design, self._grid(years, covariates)
-        base = grid.offset + grid.matrix.times(coefficients[grid.columns])
-        for product, loading, index in zip(
-            design.products, design.loading_slices, design.index_slices, strict=True
-        ):
-            if not product.index.indexes - {"age"}:
-                left = product.loading.block(grid.encoder).times(coefficients[loading])
-                base += left * product.index.block(grid.encoder).times(coefficients[index])
-        surface = Surface(
-            grid.spread(base, np.nan), self._loadings(grid, "year"), self._loadings(grid, "cohort")
-        )
-        if not surface.period_loadings.size:
-            self._warn_of_reversal(grid, years, surface.base)
-        return surface
-
-    def observed(self, year: int, covariates: Mapping[str, Any]) -> Floats:
-        """Crude rates, also from cells that the fit left out: clipped cohorts have deaths."""
-        sample = self.problem.sample
-        frame = matching_rows(self.problem, covariates)
-        frame = frame[frame["year"] == year]
-        response = (
-            (self.problem.design.formula.response or "died") if sample.individual else "deaths"
-        )
-        deaths = frame[response].to_numpy(float, na_value=np.nan)
-        exposure = frame["exposure" if "exposure" in frame else "scheduled_exposure"].to_numpy(
-            float
-        )
-        exposure = sample.natural_exposure(deaths, exposure, self.problem.family)
-        cells = pd.DataFrame(
-            {"deaths": deaths, "exposure": exposure}, np.floor(frame["age"])
-        ).dropna()
-        totals = cells.groupby(level=0).sum().reindex(self.ages)
-        return (totals["deaths"] / totals["exposure"].where(totals["exposure"] > 0)).to_numpy()
-
-    def _grid(self, years: Ints, covariates: Mapping[str, Any]) -> _GridDesign:
-        """The latest grid is kept, since every bootstrap replicate asks for the same one."""
-        if not all(np.isscalar(value) for value in covariates.values()):
-            return _GridDesign(self.problem, self.ages, years, covariates)
-        key = (self.ages.tolist(), np.asarray(years).tolist(), dict(covariates))
-        latest = self.problem.memo.get("grid")
-        if latest is None or latest[0] != key:
-            latest = self.problem.memo["grid"] = (
-                key,
-                _GridDesign(self.problem, self.ages, years, covariates),
-            )
-        return latest[1]
-
-    def _loadings(self, grid: _GridDesign, index: str) -> Floats:
-        parts = [
-            term.multipliers(grid.encoder, self.estimate.coefficients)
-            for term in components.index_terms(self.problem, index)
-        ]
-        loadings = grid.spread(np.concatenate([np.zeros((0, len(grid.cells))), *parts]), 0.0)
+    def spread_loadings(self, values: Floats) -> Floats:
+        loadings = self.spread(values, 0.0)
         first_year = loadings[..., :1]
         return first_year.copy() if (loadings == first_year).all() else loadings
 
-    def _warn_of_reversal(self, grid: _GridDesign, years: Ints, base: Floats) -> None:
-        if grid.reference_rates is None or "year" not in self.problem.design.formula.variables:
-            return
-        future = years[1:] > fitted_years(self.problem)[-1]
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """A fit at some ages. It is also the `CoefficientErrors` of that structure."""
+
+    state: FitState
+    ages: Ints
+
+    def surface(self, years: Ints, covariates: Mapping[str, Any]) -> Surface:
+        grid = self._grid(years, covariates)
+        by_row = grid.design.surface(self.state)
+        base = grid.spread(by_row.base, np.nan)
+        return Surface(
+            base,
+            grid.spread_loadings(by_row.period_loadings),
+            grid.spread_loadings(by_row.cohort_loadings),
+            () if by_row.period_loadings.size else self._reversal(grid, years, base),
+        )
+
+    def observed(self, covariates: Mapping[str, Any]) -> Observed:
+        return _kept(
+            self.state.problem,
+            "observed",
+            self.ages,
+            covariates,
+            lambda: observed_cells(self.state.problem, self.ages, covariates),
+        )
+
+    def __len__(self) -> int:
+        return inference.root(self.state).shape[1]
+
+    def on(self, years: Ints, covariates: Mapping[str, Any]) -> Floats:
+        grid, remedy = self._grid(years, covariates), "Shorten the horizon, or bootstrap the fit."
+        size = len(self) * len(self.ages) * len(years)
+        limits.check("VALUES_IN_MEMORY", size, "Effects of coefficients on projected cells", remedy)
+        effects = np.reshape(list(grid.design.errors(self.state)), (len(self), len(grid.cells)))
+        return grid.spread(effects, 0.0)
+
+    def _grid(self, years: Ints, covariates: Mapping[str, Any]) -> _GridDesign:
+        problem = self.state.problem
+        return _kept(
+            problem,
+            "grid",
+            np.r_[self.ages, years],
+            covariates,
+            lambda: _GridDesign(problem, self.ages, years, covariates),
+        )
+
+    def _reversal(self, grid: _GridDesign, years: Ints, base: Floats) -> tuple[Note, ...]:
+        problem = self.state.problem
+        if grid.reference_rates is None or "year" not in problem.design.formula.variables:
+            return ()
+        future = years[1:] > fitted_years(problem)[-1]
         reversed_ = (np.diff(base) > 0) & (np.diff(grid.reference_rates) < 0) & future
-        if reversed_.any():
-            warn(
-                "The fitted trend in year reverses the reference's improvement: "
-                "projected mortality "
-                f"rises at ages {name_some(self.ages[reversed_.any(axis=1)])}. A few years of "
-                "experience seldom support a trend of their own: leave year out of the formula, as "
-                "SMR and Brass do.",
-                ModelWarning,
-            )
+        if not reversed_.any():
+            return ()
+        fact = (
+            "The fitted trend in year reverses the reference's improvement: projected mortality "
+            f"rises at ages {name_some(self.ages[reversed_.any(axis=1)])}."
+        )
+        advice = (
+            "A few years of experience seldom support a trend of their own: leave year out of the "
+            "formula, as SMR and Brass do."
+        )
+        return (Note("reversed_trend", fact, advice),)
+
+
+def _kept(
+    problem: Problem, name: str, axes: Ints, covariates: Mapping[str, Any], make: Callable[[], Any]
+) -> Any:
+    """The latest result of each name is kept, since every bootstrap replicate asks for the same."""
+    if not all(np.isscalar(value) for value in covariates.values()):
+        return make()
+    key, latest = (axes.tolist(), dict(covariates)), problem.memo.get(name)
+    if latest is None or latest[0] != key:
+        latest = problem.memo[name] = key, make()
+    return latest[1]

@@ -30,12 +30,16 @@ class Refitter:
         state = self.state
         try:
             return state.spec.estimator.estimate(state.problem, deaths, state.estimate)
-        except GlmortError:
+        except (GlmortError, np.linalg.LinAlgError):
             return None
 
-    def expected_deaths(self, deaths: Floats) -> Floats:
-        """Those of the refitted model. They exist even where a coefficient is infinite."""
+    def settled(self, deaths: Floats) -> FitState | None:
+        """The refit, if its rates have settled. They can, even where a coefficient is infinite."""
         estimate = self(deaths)
         if estimate is None or (estimate.failure is not None and not estimate.rates_settled):
-            return np.full(len(deaths), np.nan)
-        return replace(self.state, estimate=estimate).expected
+            return None
+        return replace(self.state, estimate=estimate)
+
+    def expected_deaths(self, deaths: Floats) -> Floats:
+        refitted = self.settled(deaths)
+        return np.full(len(deaths), np.nan) if refitted is None else refitted.expected

@@ -14,7 +14,7 @@ from glmort.errors import ConvergenceWarning, ModelWarning, warn
 from glmort.models.results.rate_grid import structure, whole_values
 from glmort.models.state import FitState
 from glmort.notes import worded
-from glmort.projection import Structure, fitted_table
+from glmort.projection import fitted_table
 from glmort.ranges import read_range
 from glmort.tables import LifeTable, ProspectiveTable
 
@@ -26,22 +26,16 @@ def table(
 ) -> LifeTable | ProspectiveTable:
     is_timeless = year is None and not state.sample.rows.has("year")
     # Any year will do for a fit that has none.
-    years = np.array([2000]) if is_timeless else _values(state, "year", year)
-    whole = structure(state, _values(state, "age", age), years)
+    years = np.array([2000]) if is_timeless else read_values(state, "year", year)
+    whole = structure(state, read_values(state, "age", age), years)
     result = fitted_table(whole, covariates)
-    _warn_of_use(state, float(np.nanmax(result.q.to_numpy())))
+    warn_of_use(state, float(np.nanmax(result.q.to_numpy())))
     if is_timeless:
         return LifeTable.from_q(result.q.iloc[:, 0].dropna(), name=result.name)
     return result
 
 
-def to_project(state: FitState) -> Structure:
-    highest = float(state.problem.family.q(state.eta).max()) if state.sample.individual else 0.0
-    _warn_of_use(state, highest)
-    return structure(state)
-
-
-def _warn_of_use(state: FitState, highest_q: float) -> None:
+def warn_of_use(state: FitState, highest_q: float) -> None:
     if not state.converged:
         warn(
             f"These rates come from a fit that did not converge: {state.estimate.failure}.",
@@ -62,7 +56,7 @@ def _warn_of_use(state: FitState, highest_q: float) -> None:
         )
 
 
-def _values(state: FitState, name: str, given: Any) -> Ints | None:
+def read_values(state: FitState, name: str, given: Any) -> Ints | None:
     """The ages or years of a range, whose open ends are those of the data."""
     if given is None:
         return None

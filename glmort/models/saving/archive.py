@@ -101,11 +101,11 @@ class Reader:
         return values.astype(dtype.newbyteorder("="))
 
     def frame(self, entry: dict[str, Any]) -> pd.DataFrame:
-        names = [_from_json(name) for name, _ in entry["index"]]
+        names = [from_json(name) for name, _ in entry["index"]]
         levels = [self._column(column) for _, column in entry["index"]]
         index = pd.MultiIndex.from_arrays(levels, names=names)
         frame = pd.DataFrame(
-            {_from_json(name): self._column(each) for name, each in entry["columns"]}
+            {from_json(name): self._column(each) for name, each in entry["columns"]}
         )
         return frame.set_axis(index if len(levels) > 1 else pd.Index(levels[0]).rename(names[0]))
 
@@ -123,7 +123,7 @@ class Reader:
         kind = entry["kind"]
         if kind == "array":
             return pd.Series(self.array(entry["values"]))
-        levels = pd.Index([_from_json(each) for each in entry["levels"]])
+        levels = pd.Index([from_json(each) for each in entry["levels"]])
         column = pd.Series(
             pd.Categorical.from_codes(self.array(entry["codes"]), levels, kind == "ordered")
         )
@@ -155,12 +155,12 @@ def to_json(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _from_json(value: Any) -> Any:
+def from_json(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
     if kind == "interval":
-        return pd.Interval(*map(_from_json, content))
+        return pd.Interval(*map(from_json, content))
     readers: dict[str, Any] = {
         "time": pd.Timestamp,
         "date": datetime.date.fromisoformat,

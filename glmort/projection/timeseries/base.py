@@ -23,7 +23,7 @@ _LONGEST_LISTED = 10_000
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The fitted values of some indexes."""
+    """The fitted values of some indexes. A time-series model is given none that is missing."""
 
     unit: str  # "year" or "cohort"
     times: Ints  # (N,), increasing
@@ -127,12 +127,7 @@ class IndexModel:
 
     def _sample(self, history: History, fewest: int) -> tuple[Ints, Floats]:
         """The times and values on which the model is estimated."""
-        kept = np.isfinite(history.values).all(axis=1)
-        if not kept.any():
-            raise ModelError(
-                f"The fit leaves an index undetermined in every {history.unit}, so it cannot be "
-                "projected. Fit more ages, or drop the term whose coefficients are missing."
-            )
+        kept = np.ones(len(history.times), dtype=bool)
         if self.lookback is not None:
             kept &= history.times > history.times[-1] - self.lookback
         kept &= ~is_excluded(self, history.times)

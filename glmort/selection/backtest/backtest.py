@@ -11,7 +11,8 @@ import pandas as pd
 from glmort.arguments import one_of
 from glmort.display import Displayed, Summary
 from glmort.errors import ModelError, ModelWarning, name_some, warn
-from glmort.selection.backtest.ensemble import EnsembleFit
+from glmort.models import EnsembleFit
+from glmort.models.ensemble.model import ensemble_of_fits
 from glmort.selection.backtest.run import AXES, BacktestRun, run_backtest
 from glmort.selection.common.assumptions import read_basis
 from glmort.selection.common.attempts import by_model
@@ -148,7 +149,7 @@ class Backtest(Displayed):
                 "No model converged at every origin and on all the years, so there is no ensemble. "
                 "The backtest's frame gives the reasons."
             )
-        return EnsembleFit(fits, weights[list(fits)])
+        return ensemble_of_fits(fits, weights[list(fits)], common.study.data, common.study.weights)
 
     def plot(self) -> Figure:
         """Errors by horizon and by age, and the coverage of intervals. Returns the figure."""

@@ -15,12 +15,11 @@ import pandas as pd
 
 from glmort.arguments import normal_quantile, whole_number
 from glmort.arrays import Bools, Floats
-from glmort.data.frames import group_codes
 from glmort.display import span
 from glmort.errors import DataError, ModelError, OptionError, counted
 from glmort.models import Fit
 from glmort.notes import option, option_name, worded
-from glmort.projection import interval_of
+from glmort.projection.assumptions import INDEX_OPTIONS
 from glmort.selection.common.assumptions import ValuationBasis, has_indexes
 from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.common.cells import StudyCells
@@ -29,7 +28,6 @@ from glmort.selection.common.fit_all import fit_together
 
 FEWEST_YEARS = 3
 _NAIVE_DEATHS = 50
-_MOST_PROFILES = 2_000
 
 
 def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
@@ -114,10 +112,10 @@ def _predict(
 ) -> tuple[Floats, Floats, bool]:
     units = future.rows if entry.individual else future.cells
     assert units is not None
-    if has_indexes(fit):
-        band = _projected(fit, units, entry.covariates, basis)
-    else:
-        band = fit.predict_interval(units, kind="m")[["estimate", "lower", "upper"]].to_numpy().T
+    # A model with no index and no jump-off can be read at any year, and needs no ages.
+    is_plain = not has_indexes(fit) and basis.projection.keys() <= set(INDEX_OPTIONS)
+    source = fit if is_plain else basis.forecast(fit, int(future.cells["year"].max()))
+    band = source.predict_interval(units, kind="m")[["estimate", "lower", "upper"]].to_numpy().T
     with np.errstate(divide="ignore", invalid="ignore"):
         m, spread = band[0], np.log(band[2] / band[1]) / (2 * normal_quantile(0.95))
     if entry.individual:
@@ -129,27 +127,6 @@ def _predict(
             f"years {years}). Narrow the data to what it covers."
         )
     return m, np.nan_to_num(spread, nan=np.inf, posinf=np.inf), fit.converged
-
-
-def _projected(
-    fit: Fit, units: pd.DataFrame, covariates: list[str], basis: ValuationBasis
-) -> Floats:
-    """The forecast m of each row with its 95% bounds, one combination of covariates at a time."""
-    places = np.floor(units[["age", "year"]].astype(float)).astype(int)
-    forecast = basis.forecast(fit, int(places["year"].max()))
-    codes, profiles = group_codes(units, covariates)
-    if len(profiles) > _MOST_PROFILES:
-        raise ModelError(
-            f"Its indexes would be projected for {len(profiles):,} combinations of covariates. "
-            "Group the continuous ones, or write the trend as year and not as C(year)."
-        )
-    band = np.empty((3, len(units)))
-    for code in range(codes.max() + 1):
-        values = {name: profiles[name].astype(object).iloc[code] for name in covariates}
-        interval = interval_of(forecast, values, kind="m")[["estimate", "lower", "upper"]]
-        own = codes == code
-        band[:, own] = interval.reindex(pd.MultiIndex.from_frame(places[own])).to_numpy().T
-    return band
 
 
 def _naive(history: pd.DataFrame, cells: pd.DataFrame) -> tuple[Floats, Floats]:

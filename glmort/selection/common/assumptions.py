@@ -11,10 +11,8 @@ import numpy as np
 
 from glmort.arguments import whole_number
 from glmort.errors import OptionError
-from glmort.models import Fit, state_of
-from glmort.models.results.rate_grid import fitted_years
+from glmort.models import EnsembleFit, Fit, Forecast, forecast_to
 from glmort.notes import option, option_name
-from glmort.projection import Forecast, with_options
 from glmort.projection.assumptions import read_assumptions
 from glmort.selection.common.cells import StudyCells
 
@@ -31,13 +29,7 @@ class ValuationBasis:
 
     def forecast(self, fit: Fit, last_year: int) -> Forecast:
         """Project to `last_year`. The intervals always include the error of the drifts."""
-        checked = read_assumptions(1, dict(self.projection))
-        uncertain = {
-            kind: with_options(getattr(checked, kind), drift_uncertainty=True)
-            for kind in ("period", "cohort", "reverting")
-        }
-        horizon = last_year - int(fitted_years(state_of(fit).problem)[-1])
-        return fit.forecast(horizon, **{**self.projection, **uncertain})
+        return forecast_to(fit, last_year, self.projection)
 
 
 def read_basis(study: StudyCells, age: Any, interest: Any, projection: Any) -> ValuationBasis:
@@ -63,6 +55,10 @@ def read_basis(study: StudyCells, age: Any, interest: Any, projection: Any) -> V
     return ValuationBasis(int(age), float(interest), dict(projection or {}))
 
 
-def has_indexes(fit: Fit) -> bool:
-    """Whether some of the fit is projected as a time series."""
-    return fit.period_indexes is not None or fit.cohort_index is not None
+def has_indexes(fit: Fit | EnsembleFit) -> bool:
+    """Whether some of the fit may be projected as a time series."""
+    return (
+        isinstance(fit, EnsembleFit)
+        or fit.period_indexes is not None
+        or fit.cohort_index is not None
+    )

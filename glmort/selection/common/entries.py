@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from glmort.errors import OptionError
-from glmort.models import Fit, Model, renamed, spec_of
+from glmort.models import Ensemble, EnsembleFit, Fit, Model, renamed, spec_of
+from glmort.models.ensemble.model import unused_name
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference, reference_needs
 from glmort.models.named.logistic import model_of
 from glmort.selection.stepwise.result import Stepwise
@@ -19,7 +20,7 @@ from glmort.selection.stepwise.result import Stepwise
 class ModelEntry:
     """A model, and the stepwise result that chose its terms, if one did."""
 
-    model: Model
+    model: Any  # a Model or an Ensemble
     stepwise: Stepwise | None = None
 
     @property
@@ -62,12 +63,6 @@ def named_entries(models: Any, reference: Reference | None = None) -> dict[str, 
     return entries
 
 
-def unused_name(name: str, taken: Mapping[str, object]) -> str:
-    """The name itself, or else the first of "name (2)", "name (3)", ... that is free."""
-    candidates = (name, *(f"{name} ({number})" for number in range(2, len(taken) + 2)))
-    return next(candidate for candidate in candidates if candidate not in taken)
-
-
 def _named(model: Model, name: str) -> Model:
     """A model without a name of its own takes that of its entry."""
     if spec_of(model).given_name is not None or model.name == name:
@@ -78,13 +73,15 @@ def _named(model: Model, name: str) -> Model:
 def _entry(given: Any, reference: Reference | None) -> ModelEntry:
     if isinstance(given, str):
         return ModelEntry(model_of(given, reference))
-    if isinstance(given, Model | Fit):
-        return ModelEntry(given if isinstance(given, Model) else given.model)
+    if isinstance(given, Model | Ensemble):
+        return ModelEntry(given)
+    if isinstance(given, Fit | EnsembleFit):
+        return ModelEntry(given.model)
     if isinstance(given, Stepwise):
         return ModelEntry(given.fit.model, given)
-    if isinstance(given, type) and issubclass(given, Model):
+    if isinstance(given, type) and issubclass(given, Model | Ensemble):
         raise OptionError(f"{given.__name__} needs its brackets: gm.{given.__name__}(...).")
     raise OptionError(
-        "The first argument holds the models: each a Model, a formula, a Fit or the result of "
-        f"gm.stepwise, not {type(given).__name__}. The data comes second."
+        "The first argument holds the models: each a Model, an Ensemble, a formula, a Fit or "
+        f"the result of gm.stepwise, not {type(given).__name__}. The data comes second."
     )

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glmort.arguments import whole_number
 from glmort.arrays import Bools, Floats
 from glmort.errors import DataError
-from glmort.models import Fit, spec_of, state_of
+from glmort.models import EnsembleFit, Fit, spec_of, state_of
+from glmort.models.ensemble.model import least_clip
 from glmort.notes import Note, as_note
 from glmort.progress import progress_bar
 from glmort.selection.common.attempts import NO_REASON, Attempt, attempt
@@ -61,7 +63,9 @@ class CommonFits:
     def m(self, name: str) -> Floats:
         """A model's rate in each cell used; for person-periods, their mean by time lived."""
         fit = self.attempts[name].value
-        m, sample = fit.predict(kind="m").to_numpy(), state_of(fit).problem.sample
+        if isinstance(fit, EnsembleFit) and not spec_of(fit.model).individual:
+            return fit.predict(self.study.cells[self.used], kind="m").to_numpy()
+        m, sample = fit.predict(kind="m").to_numpy(), state_of(fit).sample
         if not sample.individual:
             return m
         return self.study.cell_means(m, sample.all_weights() > 0)[self.used]
@@ -96,7 +100,8 @@ def _common_cells(
     for entry in entries.values():
         if entry.individual:
             continue
-        sample = attempt(spec_of(entry.model).sample, study.data, clip_cohorts, study.weights).value
+        clip = max(whole_number("clip_cohorts", clip_cohorts), least_clip(entry.model))
+        sample = attempt(spec_of(entry.model).sample, study.data, clip, study.weights).value
         if sample is not None and (lost := (weights > 0) & (sample.all_weights() == 0)).any():
             reason = _either([each for each in sample.left_out if each not in widest.left_out])
             left_out[reason] = left_out.get(reason, 0) + int(lost.sum())
@@ -115,7 +120,10 @@ def _fit(
 ) -> Fit:
     given = weights if partial or study.weights is not None else None
     if not entry.individual:
-        return entry.model.fit(study.data, clip_cohorts=clip_cohorts, weights=given)
+        fit = entry.model.fit(study.data, clip_cohorts=clip_cohorts, weights=given)
+        if isinstance(fit, EnsembleFit):
+            fit.predict(study.cells[weights > 0])  # One that lacks some cells fails here.
+        return fit
     if study.rows is None:
         raise DataError(
             "A logistic model needs a row for each life and period, and the data is cells. "

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from glmort.data.frames import numbers
+from glmort.models import Forecast
 from glmort.notes import Note
-from glmort.projection import Forecast
 from glmort.selection.common.cells import Population, StudyCells
 from glmort.selection.common.entries import ModelEntry
 from glmort.tables import LifeTable, ProspectiveTable

@@ -12,9 +12,10 @@ import pandas as pd
 from glmort.contingencies import Annuity
 from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
+from glmort.models import Forecast
 from glmort.models.inputs.reference import Reference
 from glmort.notes import Note
-from glmort.projection import Forecast, assumptions_of, table_of
+from glmort.projection import assumptions_of, table_of
 from glmort.selection.common.assumptions import ValuationBasis, has_indexes
 from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.common.cells import Population

@@ -12,7 +12,7 @@ from scipy.special import xlogy
 
 import glmort as gm
 from glmort.models import state_of
-from glmort.models.results.bootstrap import _Task
+from glmort.models.results.bootstrap import OneFit, _Task
 from glmort.models.results.draws import deaths_with_residuals
 from glmort.solver.families import family_named
 
@@ -34,7 +34,7 @@ def test_fast_replicates_equal_full_refits(both, model, method):
     original = model.fit(data)
     replicates, task = (
         original.bootstrap(3, seed=4, method=method),
-        _Task(state_of(original), method, 4),
+        _Task(OneFit(state_of(original), None), method, 4),
     )
     for number in range(3):
         drawn = gm.MortalityData(
@@ -47,9 +47,9 @@ def test_fast_replicates_equal_full_refits(both, model, method):
 def test_fast_replicates_of_a_positive_makeham_constant_equal_full_refits():
     data = gm.datasets.denmark().select(sex="male", age=(20, 90), year=(2010, 2012))
     original = gm.Makeham().fit(data)
-    task = _Task(state_of(original), "semiparametric", 4)
+    task = _Task(OneFit(state_of(original), None), "semiparametric", 4)
     fast = original._with(
-        replace(state_of(original), estimate=task.refit._shortcut(task.deaths(0)))
+        replace(state_of(original), estimate=task.refits[0][0]._shortcut(task.deaths(0)))
     )
     full = gm.Makeham().fit(data.frame.assign(deaths=task.deaths(0)))
     assert full.params["constant"] > 0

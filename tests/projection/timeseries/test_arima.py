@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from glmort.errors import ConvergenceWarning, OptionError
-from glmort.projection import Arima, Forecast, simulate
+from glmort.projection import Arima
+from tests.projection.structures import Forecast, simulate
 
 
 def synthetic_arma(ar, ma, d, size=120, seed=1):

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 from glmort.errors import ModelError, OptionError
-from glmort.projection import Arima, Forecast, LinearTrend, RandomWalk
+from glmort.projection import Arima, LinearTrend, RandomWalk
+from tests.projection.structures import Forecast
 
 WALK = np.random.default_rng(3).normal(-1, 2, 40).cumsum()
 

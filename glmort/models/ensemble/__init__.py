@@ -1,0 +1,1 @@
+"""Ensembles: several models that are fitted, projected and saved as one."""

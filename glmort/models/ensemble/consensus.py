@@ -1,0 +1,183 @@
+"""Consensus: the ensemble that forecast real populations best, and adapts itself to the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from glmort.data import MortalityData, age_grid_of, cells_of
+from glmort.data.frames import group_codes
+from glmort.data.populations import distinguishing
+from glmort.data.shocks import shock_years
+from glmort.errors import DataError, ModelError, ModelWarning, name_some
+from glmort.models.ensemble.members import Member
+from glmort.models.ensemble.model import Account, Ensemble, Portion
+from glmort.models.model import Model
+from glmort.models.named.stochastic import APC, LeeCarter
+from glmort.notes import Note, worded
+from glmort.projection import Arima, RandomWalk
+from glmort.projection.grid import is_yearly
+
+_RECENT_YEARS, _DRIFT_YEARS, _FEWEST_YEARS = 15, 25, 5
+# A cohort index and its ARIMA need this many years, and as many ages.
+_SPAN_FOR_COHORTS = 10
+# Below this mean number of deaths in a cell, a coefficient for each age or cohort is mostly noise.
+_FEW_DEATHS = 60
+_SHOCK_YEARS = Note("shock_years", "shock years")
+
+
+def _recent(model: Model) -> Ensemble:
+    return Ensemble([model], last_years=_RECENT_YEARS)
+
+
+def _with_cohorts() -> Ensemble:
+    models = {
+        "Lee-Carter": LeeCarter(),
+        "APC": APC(),
+        "Recent APC": _recent(APC()),
+        "APC with age trends": Model("deaths ~ C(age) + C(age):year + C(year) + C(cohort)"),
+    }
+    return Ensemble(models, clip_cohorts=3)
+
+
+def _without_cohorts() -> Ensemble:
+    plain = Model("deaths ~ C(age) + C(year)", name="Age-period")
+    return Ensemble(
+        {"Lee-Carter": LeeCarter(), "Age-period": plain, "Recent age-period": _recent(plain)}
+    )
+
+
+def _for_few_deaths(has_infants: bool) -> Ensemble:
+    curve = "smooth(age)" + " + I(age == 0)" * has_infants
+    trend = Model(f"deaths ~ {curve} + year", name="Smooth trend")
+    models = {
+        "Smooth age-period": Model(f"deaths ~ {curve} + C(year)"),
+        "Smooth trend": Ensemble([trend], last_years=_DRIFT_YEARS),
+    }
+    return Ensemble(models)
+
+
+class Consensus(Ensemble):
+    """The forecast to price with when nothing speaks for another. It needs no option.
+
+    It is the mean, in log m, of Lee-Carter, APC, APC on the last 15 years, and APC with a trend at
+    each age. Each is projected with the drift of the last 25 years and its uncertainty, from the
+    smoothed jump-off. The manual's page on forecast accuracy has the evidence.
+
+    It adapts to the data, and its `notes` say how. Each population, such as each sex, is fitted
+    apart. Shock years are found from the deaths and left out. Age groups, and small populations,
+    get simpler members.
+
+    Parameters
+    ----------
+    name : str
+    period, cohort, reverting, jump_off, target
+        Other options of `Forecast` than its own.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> table = gm.Consensus().fit(men).forecast(70).table().close(gm.Kannisto())
+    >>> round(gm.Annuity().value(table, age=65, year=2013, interest=0.02), 2)
+    16.31
+    """
+
+    def __init__(self, *, name: str = "Consensus", **options: Any) -> None:
+        self._chosen = {key: value for key, value in options.items() if value is not None}
+        own: dict[str, Any] = {
+            "period": RandomWalk(lookback=_DRIFT_YEARS, drift_uncertainty=True),
+            "cohort": Arima(1, 1, 0),
+            "jump_off": "smoothed",
+        }
+        super().__init__(_with_cohorts().models, name=name, **own | self._chosen)
+        # It has a cohort term only where the data allows one.
+        self._spec = Ensemble(["deaths ~ age + year"], name=name)._spec
+
+    @property
+    def _given_options(self) -> Mapping[str, Any]:
+        return self._chosen
+
+    def _settings(self) -> dict[str, Any]:
+        return {"name": self.name, **self._chosen}
+
+    def _members(self, portion: Portion, account: Account) -> list[Member]:
+        if not isinstance(portion.data, MortalityData):
+            raise DataError(f"{self.name} needs cells of deaths and exposure, not individual rows.")
+        account.searched_for_shocks = True
+        frame = portion.frame
+        keys = distinguishing(frame, ["age", "year"], portion.data.covariates)
+        codes, populations = group_codes(frame, keys)
+        members = []
+        for code in range(len(populations) if keys else 1):
+            values = {name: populations[name].tolist()[code] for name in keys}
+            own = replace(portion.only(codes == code), population=values)
+            members += self._of_population(_without_shocks(own, account), account)
+        return [replace(member, options=self._options) for member in members]
+
+    def _of_population(self, portion: Portion, account: Account) -> list[Member]:
+        """The members of the richest recipe that the data supports."""
+        years = np.unique(_usable(portion)["year"])
+        if len(years) < _FEWEST_YEARS:
+            fact = f"{self.name} needs {_FEWEST_YEARS} years of data, and has {len(years)}."
+            advice = "With fewer, position the data on a projected table, as gm.SMR does."
+            raise ModelError(portion.says(Note("too_few_years", fact, advice)))
+        reasons: list[Note] = []
+        for recipe, why in _recipes(portion, years):
+            own = Account()
+            members = recipe._members(portion, own)
+            if members:
+                if why is not None:
+                    names = name_some(member.name for member in members)
+                    note = Note("simpler_members", f"{why}, so the members are {names}.")
+                    account.notes[portion.says(note)] = None
+                account.notes |= own.notes
+                return members
+            reasons += own.notes
+        raise ModelError(f"No member of {self.name} could be used. {reasons[-1]}")
+
+
+def _usable(portion: Portion) -> Any:
+    cells = cells_of(portion.data, central=True)
+    known = (cells["deaths"].notna() & (cells["exposure"] > 0)).to_numpy()
+    return cells[known if portion.weights is None else known & (portion.weights > 0)]
+
+
+def _recipes(portion: Portion, years: np.ndarray) -> list[tuple[Ensemble, str | None]]:
+    """Those to try in turn, each with why it is not the usual one."""
+    cells, grid = _usable(portion), age_grid_of(portion.data)
+    has_infants = len(grid.ages) > 1 and cells["deaths"][cells["age"] == 0].sum() > 0
+    smooth = _for_few_deaths(bool(has_infants))
+    if cells["deaths"].mean() < _FEW_DEATHS:
+        return [(smooth, "Deaths are few"), (_without_cohorts(), "Deaths and ages are few")]
+    fallback = (smooth, "No model with a coefficient for each age could be fitted")
+    if grid.grouped:
+        return [(_without_cohorts(), "An age group mixes several cohorts"), fallback]
+    if not is_yearly(years) or min(len(years), len(grid.ages)) < _SPAN_FOR_COHORTS:
+        return [(_without_cohorts(), "The data follows no cohort for long"), fallback]
+    return [(_with_cohorts(), None), fallback]
+
+
+def _without_shocks(portion: Portion, account: Account) -> Portion:
+    cells = cells_of(portion.data, central=True)
+    years = cells["year"].to_numpy()
+    is_fitted = np.isin(years, _usable(portion)["year"])
+    ages, _ = group_codes(cells, ["age"])
+    exposure = np.where(is_fitted, cells["exposure"], 0.0)
+    if not is_fitted.any() or not (
+        shocks := shock_years(ages, years, cells["deaths"].to_numpy(), exposure)
+    ):
+        return portion.only(is_fitted) if is_fitted.any() else portion
+    kept = is_fitted & ~np.isin(years, shocks)
+    named = name_some(shocks, most=10)
+    fact = f"Mortality in {named} is far above its trend, and is left out as a shock."
+    if shocks[-1] > years[kept].max():
+        fact += f" The forecast runs on from {years[kept].max()}, as if the shock had passed."
+    advice = "To keep every year, use gm.Ensemble with the members of gm.Consensus().models."
+    note = Note("shock_left_out", fact, worded(python=advice, command=""), years=shocks)
+    account.notes[portion.says(note)] = ModelWarning
+    account.left_out.append((_SHOCK_YEARS, portion.places[is_fitted & ~kept]))
+    return portion.only(kept)

@@ -1,0 +1,330 @@
+"""A fitted ensemble."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmort import diagnostics, plots
+from glmort.arguments import passes_options_to
+from glmort.display import Displayed, Summary
+from glmort.errors import DataError, counted, name_some, once_each
+from glmort.files import PathLike
+from glmort.models.ensemble import showing
+from glmort.models.ensemble.forecast import EnsembleForecast, to_older_ages
+from glmort.models.ensemble.members import EnsembleState, mean_rates, within_indexes
+from glmort.models.ensemble.saving import save_ensemble
+from glmort.models.fit import Fit
+from glmort.models.inputs.rows import FrameRows
+from glmort.models.inputs.sample import Sample
+from glmort.models.results import inference
+from glmort.models.results.bootstrap import Bootstrap, Replicate
+from glmort.models.results.diagnose import diagnose, observed_against
+from glmort.models.results.forecast import forecast_under
+from glmort.models.results.prediction import Prediction, RowRates, fitted_rates
+from glmort.models.results.rate_grid import fitted_years, structure
+from glmort.models.results.row_design import whole_years_of
+from glmort.models.results.table import read_values, warn_of_use
+from glmort.models.state import FitState
+from glmort.projection import Scenarios, fitted_table, read_assumptions
+from glmort.projection.grid import population_name
+from glmort.projection.membership import check_population, first_population
+from glmort.projection.mixture import mean_table
+from glmort.tables import ProspectiveTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class EnsembleFit(Displayed):
+    """A fitted ensemble, from `Ensemble.fit` or `Backtest.ensemble`.
+
+    Its log m is the weighted mean of its members'. It is predicted, diagnosed, projected,
+    bootstrapped and saved as a `Fit` is. Its measures of fit are on the Poisson scale.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+    >>> fit.forecast(20).table().q.shape, len(fit.simulate(100, 20, seed=1))
+    ((35, 59), 100)
+    """
+
+    def __init__(self, model: Any, state: EnsembleState) -> None:
+        self._model, self._state = model, state
+
+    @property
+    def model(self) -> Any:
+        """The `Ensemble` that was fitted."""
+        return self._model
+
+    @property
+    def data(self) -> Any:
+        """The data as it was given, with the rows that were left out."""
+        source = self._state.sample.source
+        return source.copy() if isinstance(source, pd.DataFrame) else source
+
+    @property
+    def fits(self) -> Mapping[str, Fit]:
+        """The members' fits, by name and, where those were fitted apart, by population."""
+        return MappingProxyType({member.label: member.fit for member in self._state.members})
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weight of each fit. Those of one population sum to 1."""
+        weights = {member.label: member.weight for member in self._state.members}
+        return pd.Series(weights, name="weight").rename_axis("model")
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of each member."""
+        return pd.concat({name: fit.params for name, fit in self.fits.items()}, names=["model"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether every member converged. One that does not is dropped when it is fitted."""
+        return all(fit.converged for fit in self.fits.values())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The members and years that were left out, and the warnings that the others gave."""
+        return self._state.notes
+
+    @property
+    def left_out(self) -> Mapping[str, int]:
+        """How many rows no member was fitted to, by reason."""
+        return MappingProxyType(self._state.sample.left_out)  # type: ignore[arg-type]
+
+    @property
+    def n_obs(self) -> int:
+        """The number of rows that some member was fitted to."""
+        return len(self._state.sample.rows)
+
+    @property
+    def n_params(self) -> float:
+        """The effective degrees of freedom: the weighted mean of the members'."""
+        return self._state.n_params
+
+    @cached_property
+    def deviance(self) -> float:
+        """The deviance of the mean rates."""
+        state = self._state
+        return state.sample.likelihood(state.spec.family).evaluate(state.fitted.eta).deviance
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the mean rates."""
+        saturated = self._state.sample.likelihood(self._state.spec.family).saturated_loglik()
+        return saturated - self.deviance / 2
+
+    @property
+    def aic(self) -> float:
+        """2 `n_params` - 2 `loglik`."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """log(`n_obs`) `n_params` - 2 `loglik`."""
+        return math.log(self.n_obs) * self.n_params - 2 * self.loglik
+
+    def predict(self, new: Any = None, kind: str = "q") -> pd.Series:
+        """As `Fit.predict`, with log m as the link.
+
+        A year of the data that was left out as a shock takes its projected rates.
+        """
+        return Prediction(self._state.sample, self._rates, new).series(kind)
+
+    def predict_interval(
+        self, new: Any = None, kind: str = "q", level: float = 0.95
+    ) -> pd.DataFrame:
+        """`predict`, with the members' confidence intervals pooled by weight."""
+        return Prediction(self._state.sample, self._rates, new).interval(kind, level)
+
+    def residuals(self, kind: str = "deviance") -> pd.Series:
+        """The "deviance", "pearson" or "response" residual of each fitted row."""
+        return diagnostics.residuals(self._observations(), kind)
+
+    @passes_options_to(diagnostics.Diagnostics, diagnostics.ClassificationDiagnostics)
+    def diagnose(self, new: Any = None, **options: Any) -> diagnostics.Diagnostics:
+        """As `Fit.diagnose`. The simulated tests refit every member."""
+        return diagnose(self._observations(new), self._state.sample.individual, options)
+
+    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> ProspectiveTable:
+        """The mean fitted rates of one population. A cell takes the members that have it.
+
+        `age` and `year` are as for `EnsembleForecast.table`.
+        """
+        state = self._state
+        check_population(state.memberships, covariates)
+        population = first_population(state.memberships, covariates)
+        pairs = zip(state.members, state.memberships, strict=True)
+        chosen = [(member, own.own(covariates)) for member, own in pairs if own.holds(population)]
+
+        def at(ages: Any) -> ProspectiveTable:
+            tables = [_table(member.state, ages, year, own) for member, own in chosen]
+            weights, last = [member.weight for member, _ in chosen], state.last_year or 0
+            return mean_table(tables, weights, population_name(state.spec.name, covariates), last)
+
+        with once_each():
+            return to_older_ages(at, age)
+
+    def forecast(self, horizon: int, **options: Any) -> EnsembleForecast:
+        """Project every member to `horizon` years after the last of the data.
+
+        The options are those of `Fit.forecast`. One that is not given is the ensemble's own.
+        """
+        forecast = EnsembleForecast(self._state, horizon, options)
+        forecast._warn_of_unused({**self._model._given_options, **options})
+        return forecast
+
+    def simulate(
+        self,
+        n: int,
+        horizon: int,
+        *,
+        seed: int | None = None,
+        bias_correction: bool = False,
+        **options: Any,
+    ) -> Scenarios:
+        """Draw `n` futures, each member giving its share of them in turn."""
+        forecast = self.forecast(horizon, **options)
+        return forecast.simulate(n, seed=seed, bias_correction=bias_correction)
+
+    def bootstrap(
+        self,
+        n: int,
+        *,
+        seed: int | None = None,
+        method: str = "semiparametric",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """As `Fit.bootstrap`. In each replicate, every member is refitted to the same deaths."""
+        subject = _AllMembers(self)
+        return Bootstrap(subject, n, seed=seed, method=method, n_jobs=n_jobs, progress=progress)
+
+    def summary(self) -> Summary:
+        """The data, the measures of fit, and each member's formula, weight and options."""
+        return showing.summary(self._state, self._measures(), in_full=True)
+
+    def plot(self) -> Figure:
+        """Observed and fitted mortality by year and by age, with any years that were left out."""
+        return plots.draw(*showing.panels(self._state), columns=2, title=self._state.spec.name)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, with its data and its options, to one file for `glmort.load`."""
+        save_ensemble(self._model, self._state, path)
+
+    def _rates(self, rows: FrameRows | None) -> RowRates:
+        state = self._state
+        if rows is None:
+            return state.fitted
+        shares = state.shares_of(rows)
+        rates = mean_rates(state.spec.family, len(rows), shares)
+        if not (unknown := np.isnan(rates.eta)).any():
+            return rates
+        if state.last_year is not None:
+            within = unknown & (whole_years_of(rows, "year") <= state.last_year)
+            shares += EnsembleForecast(state, 1, {})._shares(rows, within) if within.any() else []
+            rates = mean_rates(state.spec.family, len(rows), shares)
+        if (unknown := np.isnan(rates.eta)).any():
+            raise DataError(
+                f"No member of {state.spec.name} was fitted to the year, cohort or population of "
+                f"{counted(int(unknown.sum()), 'row')}: {rows.describe(unknown)}. For later years, "
+                "use fit.forecast(horizon).predict(new)."
+            )
+        return rates
+
+    def _observations(self, new: Any = None) -> diagnostics.Observations:
+        state = self._state
+        observed = observed_against(state.spec, state.sample, self._rates, new)
+        return observed if new is not None else state.with_refits(observed)
+
+    def _measures(self) -> dict[str, object]:
+        if any(member.places is None for member in self._state.members):
+            return {}
+        return {"parameters": self.n_params, "deviance": self.deviance, "AIC": self.aic}
+
+    def _display(self) -> Summary:
+        return showing.summary(self._state, self._measures(), in_full=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _AllMembers:
+    """An ensemble as the subject of a bootstrap."""
+
+    fit: EnsembleFit
+
+    @property
+    def name(self) -> str:
+        return self.fit._state.spec.name
+
+    @property
+    def sample(self) -> Sample:
+        return self.fit._state.sample
+
+    @property
+    def parts(self) -> Sequence[tuple[FitState, Any]]:
+        return self.fit._state.parts
+
+    def observations(self) -> diagnostics.Observations:
+        return self.fit._observations()
+
+    def dispersion(self) -> float:
+        members = self.fit._state.members
+        scales = [inference.scale(member.state) for member in members]
+        return float(np.average(scales, weights=[member.weight for member in members]))
+
+    def as_fit(self, replicate: Replicate) -> EnsembleFit:
+        return EnsembleFit(self.fit._model, self.fit._state.with_states(replicate))
+
+    def simulate(
+        self, replicates: Sequence[Replicate], n: int, horizon: int, options: Any, **drawing: Any
+    ) -> Scenarios:
+        return self.fit.forecast(horizon, **options)._replicate_scenarios(replicates, n, **drawing)
+
+
+def forecast_to(fit: Fit | EnsembleFit, last_year: int, options: Mapping[str, Any]) -> Any:
+    """The forecast of a fit among others that share `options`, for a backtest or a valuation.
+
+    It includes the error of the drifts, and has rates in any years that were left out.
+    """
+    state = fit._state
+    if isinstance(state, EnsembleState):
+        horizon = last_year - (state.last_year or 0)
+        return EnsembleForecast(state, horizon, options, drift_uncertainty=True, fills_gaps=True)
+    assumptions = read_assumptions(last_year - int(fitted_years(state.problem)[-1]), options)
+    return forecast_under(state, replace(assumptions, fills_gaps=True).with_drift_uncertainty())
+
+
+def rates_in_any_year(
+    fit: Fit | EnsembleFit, rows: FrameRows, options: Mapping[str, Any]
+) -> RowRates:
+    """Fitted rates where the fit has the years and cohorts of all the rows, and else forecast."""
+    state = fit._state
+    if isinstance(state, FitState) and within_indexes(state, rows).all():
+        return fitted_rates(state, rows)
+    years, fitted = (whole_years_of(each, "year") for each in (rows, state.sample.rows))
+    if (early := years < fitted.min()).any():
+        raise DataError(
+            f"{state.spec.name} has no index for the year {name_some(np.unique(years[early]))}, "
+            "and can forecast only past the last that it fitted. Test on later years, as "
+            "glmort.sklearn.RollingYearSplit does."
+        )
+    last_year = max(years.max(), fitted.max(), getattr(state, "last_year", 0))
+    return forecast_to(fit, int(last_year) + 1, options)._rates(rows)
+
+
+def _table(state: FitState, age: Any, year: Any, covariates: Mapping[str, Any]) -> ProspectiveTable:
+    ages, years = read_values(state, "age", age), read_values(state, "year", year)
+    table = fitted_table(structure(state, ages, years), covariates)
+    warn_of_use(state, float(np.nanmax(table.q.to_numpy(), initial=0)))
+    return table

@@ -1,0 +1,248 @@
+"""The forecast of a fit: its projection, and predictions from that on any rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmort import diagnostics
+from glmort.arguments import passes_options_to
+from glmort.arrays import Floats, Ints
+from glmort.data.frames import group_codes
+from glmort.errors import DataError, ModelError, OptionError, counted
+from glmort.models.inputs.rows import FrameRows
+from glmort.models.inputs.sample import Sample
+from glmort.models.results.diagnose import diagnose, observed_against
+from glmort.models.results.forecast_warnings import warn_of_forecast, warn_of_unused
+from glmort.models.results.population import covariate_names
+from glmort.models.results.prediction import Band, Prediction, RowRates, normal_band
+from glmort.models.results.rate_grid import structure_to_project
+from glmort.models.results.row_design import RowDesign, whole_years_of
+from glmort.models.results.table import read_values
+from glmort.models.state import FitState, Spec
+from glmort.notes import Note
+from glmort.projection import (
+    Assumptions,
+    IndexModel,
+    LifeExpectancyTarget,
+    Projection,
+    read_assumptions,
+)
+from glmort.projection.grid import Scaling, index_variance, scaled_rates
+from glmort.projection.intervals import chosen
+from glmort.projection.projected import Projected
+from glmort.ranges import read_range
+from glmort.tables import ProspectiveTable
+from glmort.tables.rates import Rates
+
+_MOST_POPULATIONS = 2_000
+
+
+class PredictsFuture:
+    """The predictions on rows that the forecasts of fits and of ensembles both offer."""
+
+    _spec: Spec
+    _sample: Sample
+
+    def predict(self, new: Any, kind: str = "q") -> pd.Series:
+        """The central forecast for each row of `new`, in fitted or projected years.
+
+        `new` and `kind` are as for `Fit.predict`.
+        """
+        return Prediction(self._sample, self._rates, new).series(kind)
+
+    def predict_interval(self, new: Any, kind: str = "q", level: float = 0.95) -> pd.DataFrame:
+        """`predict`, with the prediction interval of `interval`.
+
+        It is an interval for the rate, and leaves out the chance variation of deaths around that.
+        """
+        return Prediction(self._sample, self._rates, new).interval(kind, level)
+
+    @passes_options_to(diagnostics.Diagnostics, diagnostics.ClassificationDiagnostics)
+    def diagnose(self, new: Any, **options: Any) -> diagnostics.Diagnostics:
+        """Tests, measures and residuals of later deaths against the central forecast.
+
+        The options are those of `Fit.diagnose`. The tests allow for chance in the deaths alone, so
+        on a large population they also reject a forecast that is well within its own interval.
+        """
+        observed = observed_against(self._spec, self._sample, self._rates, new)
+        return diagnose(observed, self._sample.individual, options)
+
+    def _rates(self, rows: FrameRows | None) -> RowRates:
+        if rows is None:
+            raise OptionError("Give the rows to predict, such as the cells of later years.")
+        rates = self._rates_or_missing(rows)
+        if (unknown := np.isnan(rates.eta)).any():
+            raise DataError(
+                f"The forecast of {self._spec.name} has no rate for "
+                f"{counted(int(unknown.sum()), 'row')}: {rows.describe(unknown)}. It covers the "
+                "fitted populations and cohorts, from the first fitted year to its horizon. "
+                "Lengthen the horizon, or leave those rows out."
+            )
+        return rates
+
+    def _rates_or_missing(self, rows: FrameRows) -> RowRates:
+        raise NotImplementedError
+
+
+class Forecast(Projection, PredictsFuture):
+    """The future of a fit, from ``fit.forecast(horizon, ...)``.
+
+    Coefficients indexed by ``C(year)`` and ``C(cohort)`` are continued as time series, and all
+    else in the formula is evaluated at the future year. The central forecast is the rate at the
+    mean of the indexes, which is the median rate. A model without a period index takes its
+    uncertainty from the error of its coefficients.
+
+    Parameters
+    ----------
+    horizon : int
+        The number of years after the last fitted one.
+    period : IndexModel, default ``RandomWalk()``
+    cohort : IndexModel, default ``Arima(1, 1, 0)``
+        The youngest clipped cohorts are projected like unborn ones.
+    reverting : IndexModel, default ``Arima(1, 0, 0)``
+        For period indexes that are a population's deviation from a common trend.
+    jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
+        "observed" scales projected rates by observed over fitted rates in the last year: m for a
+        Poisson model, q for a binomial one. "smoothed" scales m by that ratio over the last five
+        years, smoothed over age, and then by what is left of it in each cohort.
+    target : LifeExpectancyTarget, optional
+        Tilts the drift to reach a stated life expectancy in a stated year.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> forecast = gm.LeeCarter().fit(men, clip_cohorts=3).forecast(20)
+    >>> round(float(forecast.table().m.loc[65, 2032]), 6)
+    0.009831
+    """
+
+    def __init__(
+        self,
+        state: FitState,
+        horizon: int,
+        *,
+        period: IndexModel | None = None,
+        cohort: IndexModel | None = None,
+        reverting: IndexModel | None = None,
+        jump_off: str = "fitted",
+        target: LifeExpectancyTarget | None = None,
+        **unknown: Any,
+    ) -> None:
+        models = {"period": period, "cohort": cohort, "reverting": reverting}
+        given = {**models, "jump_off": jump_off, "target": target, **unknown}
+        assumptions = read_assumptions(horizon, given)
+        self._start(state, assumptions)
+        warn_of_unused(state.spec.name, assumptions.given, self._projected.index_models)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings that the forecast gave, and what its intervals take as certain."""
+        return tuple(self._notes())
+
+    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> ProspectiveTable:
+        """Central rates in fitted and projected years, for a population such as ``sex="male"``.
+
+        The oldest clipped cohorts, and years that yearly data lacks, are missing cells.
+
+        Parameters
+        ----------
+        age : (first, last), optional
+            Other ages than those fitted, where the formula can be evaluated there.
+        year : (first, last), optional
+            Some of the fitted and projected years.
+        """
+        return part_of(self._table_at(age, covariates), year=year)
+
+    def _start(
+        self, state: FitState, assumptions: Assumptions, shocks_left_out: bool = False
+    ) -> None:
+        self._state, self._spec, self._sample = state, state.spec, state.sample
+        Projection.__init__(self, structure_to_project(state), assumptions)
+        self._warnings = warn_of_forecast(state, self._projected, shocks_left_out)
+
+    def _table_at(self, age: Any, covariates: Mapping[str, Any]) -> ProspectiveTable:
+        ages = read_values(self._state, "age", age)
+        return self._table(
+            covariates, None if ages is None else structure_to_project(self._state, ages)
+        )
+
+    def _notes(self) -> list[Note]:
+        return [*self._warnings, *super()._notes()]
+
+    def _rates_or_missing(self, rows: FrameRows) -> RowRates:
+        return projected_rates(self._state, self._projected, rows)
+
+
+def forecast_under(
+    state: FitState, assumptions: Assumptions, shocks_left_out: bool = False
+) -> Forecast:
+    """The forecast under assumptions that other models may share, so none counts as unused."""
+    forecast = object.__new__(Forecast)
+    forecast._start(state, assumptions, shocks_left_out)
+    return forecast
+
+
+def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> ProspectiveTable:
+    """The table on a range of its ages and a range of its years."""
+    if age is None and year is None:
+        return table
+    ages, years = (
+        chosen(name, tuple(read_range(name, given)), np.asarray(every), np.asarray(every))
+        for name, given, every in (("age", age, table.ages), ("year", year, table.years))
+    )
+    q, m = (rates.loc[ages, years].to_numpy() for rates in (table.q, table.m))
+    still_open = table.open_ended and ages[-1] == table.ages[-1]
+    return ProspectiveTable(Rates(q, m, int(ages[0]), still_open), years[0], table.name)
+
+
+def projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> RowRates:
+    """The rates of any rows, each with its own covariates. They are NaN beyond the projection."""
+    design, scale = RowDesign(state.problem, rows), projected.structure.scale
+    ages, years = whole_years_of(rows, "age"), whole_years_of(rows, "year")
+    surface = design.surface(state)
+    eta = np.where(years <= projected.years[-1], projected.eta(surface, ages, years), np.nan)
+    scalings = _scalings(state, projected, rows, ages, years)
+    family = scale.on_log_m() if scalings and scale.rate_extras else scale
+
+    def scaled(values: Floats) -> Floats:
+        if not scalings:
+            return values
+        with np.errstate(divide="ignore"):
+            return family.eta(scaled_rates(scale, values, family.natural, scalings))
+
+    def band(level: float, of_link: bool) -> Band:
+        variance = index_variance(surface, (projected.period, projected.cohort), ages, years)
+        if projected.structure.errors is not None:
+            variance += sum(effect**2 for effect in design.errors(state))
+        plain = normal_band(scale, eta, np.sqrt(variance), level)
+        return Band(family, scaled(eta), plain.error, scaled(plain.lower), scaled(plain.upper))
+
+    return RowRates(family, scaled(eta), band)
+
+
+def _scalings(
+    state: FitState, projected: Projected, rows: FrameRows, ages: Ints, years: Ints
+) -> list[Scaling]:
+    """Each population has a jump-off of its own."""
+    if not projected.is_scaled:
+        return []
+    names = covariate_names(state.problem)
+    codes, populations = group_codes(rows.to_frame(), names)
+    if len(populations) > _MOST_POPULATIONS:
+        raise ModelError(
+            f"These options would be worked out for each of {len(populations):,} combinations of "
+            "covariates. Group the continuous ones, or project from the fitted rates."
+        )
+    scalings: list[Scaling] = []
+    for code in range(codes.max(initial=-1) + 1):
+        own, values = codes == code, {name: populations[name].tolist()[code] for name in names}
+        found = projected.scalings(values, ages[own], years[own])
+        scalings = scalings or [(kind, np.ones(len(rows))) for kind, _ in found]
+        for (_, every), (_, factors) in zip(scalings, found, strict=True):
+            every[own] = factors
+    return scalings
