@@ -12,6 +12,7 @@ from glmort import plots
 from glmort.arguments import listed, one_of
 from glmort.arrays import Bools
 from glmort.data.ages import AgeGrid, read_ages
+from glmort.data.amounts import amount_columns, read_amount_columns
 from glmort.data.checks import CELL_COLUMNS, check_counts, check_distinct
 from glmort.data.cochran import Cochran
 from glmort.data.crude_rates import AXES, RATE_COLUMNS, CrudeRates
@@ -51,7 +52,9 @@ class MortalityData(Displayed):
     ----------
     frame : pandas or Polars frame
         Columns ``age`` (last birthday, or labels such as ``"1-4"`` and ``"110+"``), ``year``,
-        ``deaths`` and ``exposure``. Any other column is a covariate.
+        ``deaths`` and ``exposure``. Cells by amounts w also have ``deaths_amount`` (Σ w d),
+        ``exposure_amount`` (Σ w E) and ``exposure_amount_squared`` (Σ w² E). Any other column is a
+        covariate.
     exposure_type : {"central", "initial"}
         Central exposure E is the time lived, in years. Initial exposure is E + D/2.
     open_ended : bool
@@ -91,6 +94,7 @@ class MortalityData(Displayed):
                 frame[name] = values
         self._frame = frame
         check_counts(frame, deaths, exposure)
+        read_amount_columns(frame)
         check_distinct(frame, age, year, self.covariates)
         self._notes = (*map(as_note, listed(notes)), *on_totals, *on_ages)
 
@@ -127,7 +131,8 @@ class MortalityData(Displayed):
     @property
     def covariates(self) -> tuple[str, ...]:
         """The names of the other columns."""
-        return tuple(name for name in self._frame.columns.tolist() if name not in CELL_COLUMNS)
+        counts = (*CELL_COLUMNS, *amount_columns(self._frame))
+        return tuple(name for name in self._frame.columns.tolist() if name not in counts)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -151,7 +156,7 @@ class MortalityData(Displayed):
         return self._with(frame, self._grid.among(frame["age"].to_numpy()))
 
     def pool(self, *columns: str) -> MortalityData:
-        """Add up deaths and exposures over these covariates, or by default over them all.
+        """Add up deaths, exposures and amounts over these covariates, or by default over them all.
 
         A sum is missing where any of its parts is. Pooling ``"year"`` gives one period, which
         takes the name of its middle year.
@@ -169,14 +174,14 @@ class MortalityData(Displayed):
             fact = f"The years {span(self.years)} are pooled, under the year {middle}."
             notes.append(Note("pooled_years", fact))
             frame = frame.assign(year=middle)
-        cells = _summed(frame, [*kept, "year", "age"])
+        cells = _summed(frame, [*kept, "year", "age"], amount_columns(frame))
         if len(cells) == len(frame) and any(self._frame[name].nunique() > 1 for name in pooled):
             warn(
                 f"Pooling over {name_some(pooled)} added nothing up: the cells also differ in "
                 f"{name_some([*kept, 'age or year'])}. Pool the other covariates too.",
                 DataWarning,
             )
-        return self._with(cells[[*CELL_COLUMNS, *kept]], self._grid, notes)
+        return self._with(cells[[*CELL_COLUMNS, *amount_columns(cells), *kept]], self._grid, notes)
 
     def table(self, **conditions: Any) -> ProspectiveTable:
         """The crude rates m = D / E and q = 1 - exp(-m), with E the central exposure.
@@ -288,6 +293,9 @@ class MortalityData(Displayed):
             "deaths": round(frame["deaths"].sum()),
             f"{self.exposure_type} exposure": frame["exposure"].sum(),
         }
+        if amount_columns(frame):
+            facts["amount of deaths"] = frame["deaths_amount"].sum()
+            facts["amount exposed"] = frame["exposure_amount"].sum()
         for name in self.covariates:
             facts[str(name)] = name_some(frame[name].unique(), most=4)
         if empty := int((frame["deaths"].isna() | ~(frame["exposure"] > 0)).sum()):
@@ -315,11 +323,11 @@ def some_cells(data: MortalityData, kept: Bools, notes: Iterable[str] = ()) -> M
     return data._with(frame, data._grid.among(frame["age"].to_numpy()), notes)
 
 
-def _summed(frame: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Deaths and exposure by these columns. A missing part makes a missing sum."""
+def _summed(frame: pd.DataFrame, by: list[str], others: Iterable[str] = ()) -> pd.DataFrame:
+    """Deaths, exposure and the `others` by these columns. A missing part makes a missing sum."""
     codes, cells = group_codes(frame, by)
     return cells.assign(
-        **{name: np.bincount(codes, frame[name]) for name in ("deaths", "exposure")}
+        **{name: np.bincount(codes, frame[name]) for name in ("deaths", "exposure", *others)}
     )
 
 

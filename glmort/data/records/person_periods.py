@@ -9,6 +9,7 @@ from glmort.arrays import Ints
 from glmort.columns import plain_column
 from glmort.data.frames import group_codes
 from glmort.data.records.calendar import YEAR_LENGTH
+from glmort.data.records.duration import DURATION
 from glmort.data.records.lexis import Pieces, Splitter
 from glmort.data.records.record_checks import RECORD_COLUMNS
 from glmort.data.records.spells import Observation
@@ -18,21 +19,26 @@ _KINDS = {"age": int, "year": int, "died": int, "exposure": float, "scheduled_ex
 PERIOD_COLUMNS = ("id", *_KINDS)
 
 
-def person_periods(records: pd.DataFrame, ids: Any, study: Observation) -> pd.DataFrame:
-    """A row per life, age and year, with the covariates of the records."""
+def person_periods(
+    records: pd.DataFrame, ids: Any, study: Observation, duration: Ints | None
+) -> pd.DataFrame:
+    """A row per life, age, year and any `duration` of the spells, with the records' covariates."""
     spells = study.spells
     names = [name for name in records.columns if name not in (*RECORD_COLUMNS, "id")]
     splitter = Splitter(spells, len(PERIOD_COLUMNS) + len(names))
     profile = None
     if (np.diff(spells.life) == 0).any():
         profile = spells.life * len(records) + group_codes(records, names)[0][spells.row]
+        if duration is not None:
+            profile = profile * (duration.max() + 1) + duration
+    horizon = np.broadcast_to(study.horizon, len(spells.row))
     columns: dict[str, np.ndarray] = {
         name: np.empty(splitter.n_pieces, kind) for name, kind in _KINDS.items()
     }
     rows_of_spell = np.zeros(len(spells.row), dtype=np.int64)
     filled = 0
     for pieces in splitter:
-        spell, values = pieces.spell, _values(pieces, study.horizon)
+        spell, values = pieces.spell, _values(pieces, horizon)
         if profile is not None:
             spell, values = _merged(spell, values, profile[spell])
         for name, column in columns.items():
@@ -43,16 +49,18 @@ def person_periods(records: pd.DataFrame, ids: Any, study: Observation) -> pd.Da
         {
             "id": ids.take(spells.row).repeat(rows_of_spell),
             **{name: column[:filled] for name, column in columns.items()},
+            **({} if duration is None else {DURATION: duration.repeat(rows_of_spell)}),
             **{name: _observed(records[name], spells.row).repeat(rows_of_spell) for name in names},
         },
         copy=False,
     )
 
 
-def _values(pieces: Pieces, horizon: int) -> dict[str, np.ndarray]:
+def _values(pieces: Pieces, horizon: Ints) -> dict[str, np.ndarray]:
     half_days = 2.0 * YEAR_LENGTH[pieces.year]
     died = pieces.died
-    scheduled_stop = np.where(died, np.minimum(pieces.end, horizon), pieces.stop)
+    scheduled_stop = pieces.stop.copy()
+    scheduled_stop[died] = np.minimum(pieces.end[died], horizon[pieces.spell[died]])
     return {
         "age": pieces.age,
         "year": pieces.year,

@@ -8,6 +8,7 @@ import pandas as pd
 from glmort.arrays import Bools, Floats, Ints
 from glmort.data.dates import read_dates
 from glmort.data.records.calendar import NEW_YEAR
+from glmort.data.records.entry_age import ENTRY_AGE, assumed_births
 from glmort.data.records.outcomes import means_death
 from glmort.errors import DataError, counted, name_some
 from glmort.notes import option, worded
@@ -30,24 +31,32 @@ class Contracts(NamedTuple):
     def take(self, rows: Any) -> "Contracts":
         return Contracts(*(values[rows] for values in self))
 
+    @staticmethod
+    def joined(parts: list["Contracts"]) -> "Contracts":
+        return Contracts(*map(np.concatenate, zip(*parts, strict=True)))
+
     def death_of_life(self) -> Floats:
         """For each record, the first date of death of its life, or infinity."""
         return _least_by_life(self.life, np.where(self.died, self.exit, np.inf))
 
 
-def read_contracts(frame: pd.DataFrame) -> tuple[Contracts, dict[str, Bools]]:
+def read_contracts(frame: pd.DataFrame, age_basis: str) -> tuple[Contracts, dict[str, Bools]]:
     """The records as arrays, and for each fault that occurs the records that have it."""
-    (birth, bad_birth), (entry, bad_entry), (exit_, bad_exit) = (
-        read_dates(frame[name]) for name in ("birth", "entry", "exit")
-    )
+    (entry, bad_entry), (exit_, bad_exit) = read_dates(frame["entry"]), read_dates(frame["exit"])
     exit_[exit_ >= _FAR_AHEAD] = np.nan
     died = _read_died(frame["died"])
     life = _number_lives(frame["id"]) if "id" in frame.columns else np.arange(len(frame))
+    if "birth" in frame.columns:
+        birth, bad_birth = read_dates(frame["birth"])
+        on_births = {"missing birth date": np.isnan(birth) & ~bad_birth}
+    else:
+        birth, on_births = assumed_births(frame[ENTRY_AGE], entry, life, age_basis)
+        bad_birth = np.zeros(len(frame), dtype=bool)
     contracts = Contracts(life, birth, entry, exit_, died == 1)
     last_seen = np.where(contracts.died, exit_, entry)
     faults = {
         "missing id": life < 0,
-        "missing birth date": np.isnan(birth) & ~bad_birth,
+        **on_births,
         "missing entry date": np.isnan(entry) & ~bad_entry,
         "unreadable birth date": bad_birth,
         "unreadable entry date": bad_entry,

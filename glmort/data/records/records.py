@@ -12,19 +12,30 @@ import pandas as pd
 from glmort.arguments import listed, one_of, whole_number
 from glmort.arrays import Ints
 from glmort.data.ages import AgeGrid
+from glmort.data.amounts import AMOUNT_COLUMNS
 from glmort.data.checks import CELL_COLUMNS
 from glmort.data.crude_rates import AXES, RATE_COLUMNS, CrudeRates
 from glmort.data.dates import as_dates
 from glmort.data.estimators import TITLES, constant_force, proportion, with_intervals
-from glmort.data.frames import check_names_are_free, column_names, group_codes, own_copy
+from glmort.data.frames import as_frame, check_names_are_free, column_names, group_codes, own_copy
 from glmort.data.mortality_data import MortalityData
 from glmort.data.records.at_risk import AtRisk
-from glmort.data.records.exposure import add_up, count_triangles
+from glmort.data.records.duration import DURATION, by_duration
+from glmort.data.records.entry_age import AGE_BASES, ENTRY_AGE, assumption
+from glmort.data.records.exposure import add_up, count_amounts, count_triangles
 from glmort.data.records.imputation import imputed
+from glmort.data.records.in_force import at_constant_amounts, read_amounts
 from glmort.data.records.person_periods import PERIOD_COLUMNS, person_periods
 from glmort.data.records.portfolio import portfolio_summary
-from glmort.data.records.record_checks import RECORD_COLUMNS, read_contracts, refusal, with_reasons
+from glmort.data.records.record_checks import (
+    RECORD_COLUMNS,
+    Contracts,
+    read_contracts,
+    refusal,
+    with_reasons,
+)
 from glmort.data.records.spells import (
+    Observation,
     Spells,
     in_force_at_end,
     merge_contracts,
@@ -50,12 +61,17 @@ class Records(Displayed):
     frame : pandas or Polars frame
         Columns ``birth``, ``entry`` and ``exit`` (dates, or text with the year first), ``died``
         (0 or 1) and optionally ``id``. Any other column is a covariate. An exit that is empty or
-        far ahead, such as 2999-12-31, means still in force.
+        far ahead, such as 2999-12-31, means still in force. In place of ``birth`` there may be
+        an ``entry_age``; a note then says what date of birth is assumed.
     faulty : {"error", "set_aside"}
         What to do with records that cannot be true, such as an exit before the entry: raise an
         error that lists them, or keep them apart in `faulty` with their reasons.
     notes : sequence of str
         Sentences on how the records were obtained, shown with them and with their cells.
+    age_basis : {"last", "nearest"}
+        Whether a whole ``entry_age`` is the age last birthday, and the life is taken to be halfway
+        through that year of age, or the age nearest birthday, and birthdays are taken to fall on
+        the anniversaries of entry.
 
     Examples
     --------
@@ -67,11 +83,24 @@ class Records(Displayed):
     1   60  2010     1.0   0.50000
     """
 
-    def __init__(self, frame: Any, *, faulty: str = "error", notes: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        frame: Any,
+        *,
+        faulty: str = "error",
+        notes: Iterable[str] = (),
+        age_basis: str = "last",
+    ) -> None:
         one_of("faulty", faulty, ("error", "set_aside"))
-        frame = own_copy(frame, RECORD_COLUMNS)
+        one_of("age_basis", age_basis, AGE_BASES)
+        frame = as_frame(frame)
+        given = [*frame.columns, *frame.index.names]
+        by_age = ENTRY_AGE in given and "birth" not in given
+        frame = own_copy(frame, (ENTRY_AGE, *RECORD_COLUMNS[1:]) if by_age else RECORD_COLUMNS)
         self._notes = tuple(map(as_note, listed(notes)))
-        contracts, faults = read_contracts(frame)
+        if by_age:
+            self._notes += (assumption(frame[ENTRY_AGE], age_basis),)
+        contracts, faults = read_contracts(frame, age_basis)
         unsound = np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *faults.values()])
         if faults and (faulty == "error" or unsound.all()):
             raise refusal(frame, faults, all_faulty=bool(unsound.all()))
@@ -85,7 +114,9 @@ class Records(Displayed):
             frame[name] = as_dates(getattr(contracts, name))
         frame["died"] = contracts.died.astype(np.int64)
         standardise_sex(frame)
-        self._frame, self._life, self._spells = frame, contracts.life, merge_contracts(contracts)
+        self._frame, self._contracts, self._spells = frame, contracts, merge_contracts(contracts)
+        # The contracts that `select` left out of lives that it kept, whose amounts still count.
+        self._others: list[tuple[pd.DataFrame, Contracts]] = []
         if self.n_lives < len(frame):
             fact = (
                 f"Merged {counted(len(frame), 'record')} by id into "
@@ -107,7 +138,7 @@ class Records(Displayed):
     @property
     def n_lives(self) -> int:
         """The number of distinct lives."""
-        return int(np.count_nonzero(np.bincount(self._life)))
+        return int(np.count_nonzero(np.bincount(self._contracts.life)))
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -134,7 +165,13 @@ class Records(Displayed):
         keep = matching(self._frame, conditions)
         spells = self._spells.take(keep[self._spells.row])
         records = copy.copy(self)
-        records._frame, records._life = rows_of(self._frame, keep), self._life[keep]
+        records._frame, records._contracts = rows_of(self._frame, keep), self._contracts.take(keep)
+        left = [(self._frame, self._contracts, ~keep), *((*each, True) for each in self._others)]
+        records._others = [
+            (frame[shared], contracts.take(shared))
+            for frame, contracts, is_left in left
+            if (shared := is_left & np.isin(contracts.life, records._contracts.life)).any()
+        ]
         records._spells = spells._replace(row=(np.cumsum(keep) - 1)[spells.row])
         return records
 
@@ -158,7 +195,7 @@ class Records(Displayed):
         records = copy.copy(self)
         records._frame = self.frame
         records._frame[column] = imputed(
-            self._frame, self._life, column, column_names("by", by, others), seed
+            self._frame, self._contracts.life, column, column_names("by", by, others), seed
         )
         filled = counted(int(self._frame[column].isna().sum()), "record")
         records._notes += (Note("imputed", f"Imputed {column!r} on {filled}, in proportion."),)
@@ -171,6 +208,7 @@ class Records(Displayed):
         end: Any = None,
         by: str | Sequence[str] | None = None,
         min_age: int | None = None,
+        amount: str | None = None,
     ) -> MortalityData:
         """Deaths and central exposure by age last birthday and calendar year.
 
@@ -183,9 +221,14 @@ class Records(Displayed):
             The first and last days of the study, both included. By default all the time recorded;
             `end` is needed if any life is still in force.
         by : str or list of str, optional
-            Covariates to keep apart. A missing value is a group of its own.
+            Covariates to keep apart. A missing value is a group of its own. ``"duration"`` is the
+            completed years since entry, unless the records have a column of that name.
         min_age : int, optional
             Observation waits for this birthday.
+        amount : str, optional
+            The column of amounts w, such as pensions. The cells then also have ``deaths_amount``
+            (Σ w d), ``exposure_amount`` (Σ w E) and ``exposure_amount_squared`` (Σ w² E). A
+            life's amount is the sum over its contracts in force.
 
         Examples
         --------
@@ -194,14 +237,27 @@ class Records(Displayed):
         >>> records.cells(start="2015-01-01", end="2017-12-31", by="sex").years.tolist()
         [2015, 2016, 2017]
         """
-        spells = study(self._spells, start, end, min_age).spells
-        group, groups = self._groups(spells, by, CELL_COLUMNS)
-        cells = add_up(count_triangles(spells, group), ["year", "age"])
-        frame = _labelled(cells, groups)[[*CELL_COLUMNS, *groups]]
+        sums = CELL_COLUMNS if amount is None else (*CELL_COLUMNS, *AMOUNT_COLUMNS)
+        spells, group, groups = self._grouped(study(self._spells, start, end, min_age), by, sums)
+        if amount is None:
+            cells = add_up(count_triangles(spells, group), ["year", "age"])
+        else:
+            one_of("amount", amount, self.covariates)
+            book = [(self._frame, self._contracts), *self._others]
+            amounts = read_amounts(pd.concat([frame[amount] for frame, _ in book]))
+            contracts = Contracts.joined([contracts for _, contracts in book])
+            spells, part_of, in_force = at_constant_amounts(spells, contracts, amounts)
+            cells = count_amounts(spells, group[part_of], in_force)
+        frame = _labelled(cells, groups)[[*sums, *groups]]
         return MortalityData(frame, age_widths=1, notes=self._notes)
 
     def person_periods(
-        self, *, start: Any = None, end: Any = None, min_age: int | None = None
+        self,
+        *,
+        start: Any = None,
+        end: Any = None,
+        min_age: int | None = None,
+        duration: bool = False,
     ) -> pd.DataFrame:
         """A row per life, age and calendar year, in the study that `cells` describes.
 
@@ -209,6 +265,9 @@ class Records(Displayed):
         ``exposure``, ``scheduled_exposure`` and the covariates, with text as categories. Exposure
         is the time lived. Scheduled exposure differs from it only for a death: it runs on to the
         next birthday, the end of the year or the end of the study, whichever comes first.
+
+        With `duration`, rows also end at each anniversary of entry, and a column ``duration`` has
+        the completed years since entry, unless the records have a column of that name.
 
         >>> import glmort as gm, pandas as pd
         >>> life = {"birth": "1950-07-02", "entry": "2010-01-01", "exit": "2010-09-30", "died": 1}
@@ -223,8 +282,11 @@ class Records(Displayed):
             ids = frame["id"].array
         else:
             has_labels = frame.index.is_unique and frame.index.nlevels == 1
-            ids = frame.index.array if has_labels else self._life
-        return person_periods(frame, ids, study(self._spells, start, end, min_age))
+            ids = frame.index.array if has_labels else self._contracts.life
+        observed = study(self._spells, start, end, min_age)
+        if one_of("duration", duration, (True, False)) and DURATION not in self.covariates:
+            return person_periods(frame, ids, *by_duration(observed, self._contracts.entry))
+        return person_periods(frame, ids, observed, None)
 
     def crude_rates(
         self,
@@ -262,8 +324,8 @@ class Records(Displayed):
         """
         one_of("method", method, TITLES)
         axes = AXES[one_of("per", per, AXES)]
-        spells = study(self._spells, start, end, min_age).spells
-        group, groups = self._groups(spells, by, (*axes, *RATE_COLUMNS))
+        observed = study(self._spells, start, end, min_age)
+        spells, group, groups = self._grouped(observed, by, (*axes, *RATE_COLUMNS))
         cells = add_up(count_triangles(spells, group), axes)
         deaths, exposure = cells["deaths"].to_numpy(), cells["exposure"].to_numpy()
         if method == "kaplan_meier":
@@ -293,18 +355,30 @@ class Records(Displayed):
         >>> int(gm.datasets.simulated_records(1_000, seed=1).summary(by="sex")["lives"].sum())
         1000
         """
-        spells = study(self._spells, start, end, min_age).spells
-        group, groups = self._groups(spells, by, ())
+        spells, group, groups = self._grouped(study(self._spells, start, end, min_age), by, ())
         summary = portfolio_summary(spells, group)
         if groups.columns.empty:
             return summary.set_axis(["all"])
         return summary.set_axis(groups.set_index(list(groups.columns)).index)
 
-    def _groups(self, spells: Spells, by: Any, taken: Sequence[str]) -> tuple[Ints, pd.DataFrame]:
-        """Each spell's group, and the groups."""
-        names = column_names("by", by, self.covariates)
+    def _grouped(
+        self, observed: Observation, by: Any, taken: Sequence[str]
+    ) -> tuple[Spells, Ints, pd.DataFrame]:
+        """Spells that each lie in one group, the group of each, and the groups."""
+        names = column_names("by", by, dict.fromkeys([*self.covariates, DURATION]))
         check_names_are_free(names, taken)
-        return group_codes(rows_of(self._frame[names], spells.row), names)
+        own, spells = [name for name in names if name in self.covariates], observed.spells
+        group, groups = group_codes(rows_of(self._frame[own], spells.row), own)
+        if own == names:
+            return spells, group, groups
+        of_record = np.zeros(len(self._frame), dtype=np.int64)
+        of_record[spells.row] = group
+        (spells, _), duration = by_duration(observed, self._contracts.entry)
+        n_durations = duration.max() + 1
+        pair, pairs = pd.factorize(of_record[spells.row] * n_durations + duration)
+        labels = groups.take(pairs // n_durations).assign(**{DURATION: pairs % n_durations})
+        group, groups = group_codes(labels, names)
+        return spells, group[pair], groups
 
     def _display(self) -> Summary:
         facts = {

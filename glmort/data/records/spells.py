@@ -49,18 +49,20 @@ class Observation(NamedTuple):
     """Spells cut to a window, and the time up to which those who died would have been followed."""
 
     spells: Spells
-    horizon: int
+    horizon: int | Ints
+
+
+def covered_time(contracts: Contracts) -> tuple[Ints, Ints]:
+    """When each contract starts and stops. A death recorded on any contract ends them all."""
+    stop = np.where(np.isnan(contracts.exit), IN_FORCE, 2 * contracts.exit + contracts.died)
+    stop = np.minimum(stop, 2 * contracts.death_of_life() + 1)
+    return 2 * contracts.entry.astype(np.int64), stop.astype(np.int64)
 
 
 def merge_contracts(contracts: Contracts) -> Spells:
-    """Count each life's time once: where contracts overlap, it goes to the one that began first.
-
-    A death recorded on any contract ends them all.
-    """
+    """Count each life's time once: where contracts overlap, it goes to the one that began first."""
     life = contracts.life
-    start = 2 * contracts.entry.astype(np.int64)
-    stop = np.where(np.isnan(contracts.exit), IN_FORCE, 2 * contracts.exit + contracts.died)
-    stop = np.minimum(stop, 2 * contracts.death_of_life() + 1).astype(np.int64)
+    start, stop = covered_time(contracts)
     cohort, birthday = split_births(contracts.birth.astype(np.int64))
     spells = Spells(np.arange(len(life)), life, cohort, birthday, start, stop)
     if (np.diff(life) <= 0).any():
