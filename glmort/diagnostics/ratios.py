@@ -50,15 +50,21 @@ def totals(observations: Observations, keys: list[pd.Series]) -> pd.DataFrame:
 
 
 def with_ratio(sums: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Add observed over expected deaths, its exact Poisson interval, and the Pearson residual."""
+    """Add observed over expected deaths, its exact Poisson interval, and the Pearson residual.
+
+    Deaths that vary k times as much as Poisson's count as 1/k of a death each in the interval.
+    """
     deaths, expected = sums["deaths"].to_numpy(), sums["expected"].to_numpy()
+    variance = sums["variance"].to_numpy()
+    size = np.maximum(ratio(variance, expected, 1.0), 1)
+    count = deaths / size
     tail = (1 - level) / 2
-    fewest = np.where(deaths > 0, special.gammaincinv(np.maximum(deaths, 1e-9), tail), 0)
+    fewest = np.where(deaths > 0, size * special.gammaincinv(np.maximum(count, 1e-9), tail), 0)
     return sums.drop(columns="variance").assign(
         estimate=ratio(deaths, expected),
         lower=ratio(fewest, expected),
-        upper=ratio(special.gammaincinv(deaths + 1, 1 - tail), expected),
-        residual=standardised(deaths - expected, sums["variance"].to_numpy()),
+        upper=ratio(size * special.gammaincinv(count + 1, 1 - tail), expected),
+        residual=standardised(deaths - expected, variance),
     )
 
 

@@ -83,12 +83,18 @@ def judge(
         )
     outcomes = run_tests(observations, order, observations.deaths, observations.expected)
     is_saturated = observations.n_params >= len(order)
+    # A variance that was estimated from the scatter leaves nothing to test in it.
+    fits_scatter = observations.refit is not None and observations.family.is_overdispersed
     rows = {}
     for name, simulated in zip(_FAULTS, scores[:used].T, strict=True):
         statistic, score, classical = outcomes[name]
         if used < _fewest(level):
             p_value, verdict = math.nan, UNDECIDED
-        elif is_saturated or (observations.refit and _is_forced(name, score, simulated)):
+        elif (
+            is_saturated
+            or (observations.refit and _is_forced(name, score, simulated))
+            or (fits_scatter and _FAULTS[name][1] is _SCATTER)
+        ):
             p_value, verdict = 1.0, BY_CONSTRUCTION
         elif name in _SWAYED_BY_TILT:
             p_value, verdict = _verdict(name, score, _untilted(simulated, tilts[:used]), level)

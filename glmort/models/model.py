@@ -32,8 +32,10 @@ class Model(Displayed):
     formula : str
         Such as ``"deaths ~ C(age) + mult(C(age), C(year))"``. Beside the data's columns it can use
         ``cohort`` (year less age) and, with a reference, ``m_ref`` and ``q_ref``.
-    family : {"poisson", "binomial", "quasipoisson", "quasibinomial"}
+    family : {"poisson", "binomial", "quasipoisson", "quasibinomial", "negative_binomial"}
         A quasi family gives the same estimates, with standard errors scaled by the dispersion.
+        Negative binomial deaths with mean μ have the variance μ + μ²/θ; θ is estimated, and is in
+        ``fit.details``. That family has the links of Poisson's.
     link : str or Link, optional
         For Poisson: "log" (default); "makeham", m = exp(η) + an estimated constant; or "log_q",
         q = exp(η) on initial exposure. For binomial: "logit" (default) or "cloglog". Either

@@ -128,12 +128,13 @@ class Spec:
         """Estimate, perhaps starting from `like`, without a warning."""
         try:
             with threads_for(problem.design.size):
-                return FitState(self, problem, self.estimator.estimate(problem, None, like))
+                state = FitState(self, problem, self.estimator.estimate(problem, None, like))
         except np.linalg.LinAlgError as error:
             raise ModelError(
                 f"The fit of {self.name} broke down: its rates overflow, or its terms are too "
                 "nearly aliased. Simplify the model, or leave out the ages with the fewest deaths."
             ) from error
+        return state if self.estimator.by_likelihood else state.with_best_variance()
 
     def facts(self) -> dict[str, object]:
         """What a summary says of the model."""
@@ -219,6 +220,15 @@ class FitState:
             return cautions
         fact = f"The fit of {self.spec.name} did not converge: {self.estimate.failure}."
         return [(ConvergenceWarning, Note("not_converged", fact)), *cautions]
+
+    def with_best_variance(self) -> FitState:
+        """The fit with the extras of its variance estimated at its rates, and counted."""
+        estimate = self.estimate
+        if self.sample.rates_only or not self.family.variance_extras:
+            return self
+        extras = estimate.extras | self.likelihood.best_variance(self.eta)
+        n_params = estimate.n_params + len(extras) - len(estimate.extras)
+        return replace(self, estimate=replace(estimate, extras=extras, n_params=n_params))
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -109,6 +109,26 @@ class Block:
         return np.bincount(codes, weights, self.levels + 1)[:-1]
 
 
+@dataclass(frozen=True, eq=False)
+class Rotated(Block):
+    """A factor's columns times a square `rotation`, which is applied to sums and never to rows."""
+
+    rotation: Floats = None  # type: ignore[assignment]
+
+    @property
+    def _plain(self) -> Block:
+        return Block(self.codes, self.levels, self.values)
+
+    def times(self, coefficients: Floats) -> Floats:
+        return self._plain.times(self.rotation @ coefficients)
+
+    def sums(self, weights: Floats) -> Floats:
+        return self._plain.sums(weights) @ self.rotation
+
+    def cross(self, other: Block, weights: Floats) -> Floats:
+        return self.rotation.T @ self._plain.cross(other, weights)
+
+
 def consecutive_slices(sizes: Sequence[int]) -> list[slice]:
     """Where each of several parts lies once they are joined."""
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

@@ -3,6 +3,9 @@
 Mortality models have more coefficients than the data can determine. A pivoted Cholesky
 factorisation picks a largest set of independent columns; a step moves those and leaves the others,
 which loses nothing. The same factorisation gives the rank and the null space.
+
+The blocks of the largest factor are eliminated first, all at once, so that LAPACK sees only the
+other columns. The cost then grows with the factor's levels, and not with their cube.
 """
 
 from __future__ import annotations
@@ -14,6 +17,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmort.arrays import Bools, Floats, Ints
+from glmort.solver.information import Information
+from glmort.solver.inverse import Inverse
 
 # On a unit diagonal, rounding leaves dependent columns a pivot near 1e-14.
 _DEPENDENT = 1e-11
@@ -21,6 +26,8 @@ _ROUNDING = 1e-16
 # A column this much shorter than the longest, in squares, holds only rounding error.
 _EMPTY = 1e-26
 _IMMOVABLE = 1e100
+# Blocks are not pivoted, so one with a pivot below this sends the whole matrix to LAPACK.
+_SOUND_BLOCK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,36 +43,40 @@ class Cholesky:
     def rank(self) -> int:
         return len(self.columns) - self._forbidden.shape[1]
 
+    @property
+    def _order(self) -> Ints:
+        """The positions that the rows of the factor stand for."""
+        return self.columns
+
     @cached_property
     def _forbidden(self) -> Floats:
         """An orthonormal basis of the restricted directions, once the matrix is whitened."""
         if self.restrictions is None:
-            return np.zeros((len(self.columns), 0))
-        basis, lengths, _ = np.linalg.svd(self._divide(self.restrictions[self.columns]), False)
+            return np.zeros((len(self._order), 0))
+        whitened = self._divide(self.restrictions[self._order])
+        whitened /= np.maximum(np.linalg.norm(whitened, axis=0), 1e-30)
+        basis, lengths, _ = np.linalg.svd(whitened, False)
         return basis[:, lengths > 1e-12 * lengths.max(initial=0)]
 
     def solve(self, right: Floats) -> Floats:
-        result = np.zeros((self.size, *right.shape[1:]))
-        result[self.columns] = self._divide(self._allowed(self._divide(right[self.columns])), 1)
-        return result
+        return self._unwhitened(self._allowed(self._divide(right[self._order])))
 
     def root(self) -> Floats:
         """A matrix R such that ``R @ R.T @ right`` is ``solve(right)``."""
-        result = np.zeros((self.size, len(self.columns)))
-        result[self.columns] = self._divide(self._allowed(np.eye(len(self.columns))), 1)
-        return result
+        return self._unwhitened(self._allowed(np.eye(len(self._order))))
 
-    def log_determinant(self) -> float:
-        return 2 * float(np.log(self.lower.diagonal()).sum())
+    def inverse(self) -> Inverse:
+        """The matrix that `solve` multiplies by."""
+        levels = np.zeros((0, 0), dtype=int)
+        return Inverse(self.root(), np.zeros((self.size, 0)), levels, np.zeros((0, 0, 0)))
 
-    def null_space(self, matrix: Floats, among: Bools | None = None) -> Floats:
+    def null_space(self, matrix: Information | Floats, among: Bools | None = None) -> Floats:
         """A basis of the directions, within `among`, along which the factored `matrix` is zero."""
         left_out = np.ones(self.size, dtype=bool) if among is None else among.copy()
         left_out[self.columns] = False
         dependent = np.flatnonzero(left_out)
-        basis = np.zeros((self.size, len(dependent)))
-        overlap = _restricted(matrix, self.restrictions)[:, dependent][self.columns]
-        basis[self.columns] = -self._divide(self._divide(overlap), 1)
+        overlap = _restricted(matrix, self.restrictions).columns(dependent)[self._order]
+        basis = -self._unwhitened(self._divide(overlap))
         basis[dependent, np.arange(len(dependent))] = 1
         return basis
 
@@ -74,14 +85,78 @@ class Cholesky:
             return whitened
         return whitened - self._forbidden @ (self._forbidden.T @ whitened)
 
+    def _unwhitened(self, whitened: Floats) -> Floats:
+        result = np.zeros((self.size, *whitened.shape[1:]))
+        result[self._order] = self._divide(whitened, 1)
+        return result
+
     def _divide(self, right: Floats, transposed: int = 0) -> Floats:
-        if right.size == 0:
-            return right
-        return lapack.dtrtrs(self.lower, right, lower=1, trans=transposed)[0]
+        return _triangular(self.lower, right, transposed)
+
+
+class _Levels:
+    """The inverse W of a factor of the block-diagonal part, pulls included.
+
+    `inverses` whiten each level's block. The pulls then leave I + VV', whose inverse root differs
+    from I along the few `axes` of V only.
+    """
+
+    def __init__(self, positions: Ints, inverses: Floats, pulls: Floats) -> None:
+        self.positions, self.inverses = positions, inverses
+        self.axes, self.shrinkage = pulls[:, :0], np.zeros(0)
+        if pulls.any():
+            self.axes, lengths, _ = np.linalg.svd(self.by_level(pulls), False)
+            self.shrinkage = 1 - 1 / np.sqrt(1 + lengths**2)
+
+    def by_level(self, right: Floats, transposed: int = 0) -> Floats:
+        inverses = self.inverses.mT if transposed else self.inverses
+        parts = right.reshape(*self.positions.shape, right.size // self.positions.size)
+        return (inverses * parts if inverses.shape[1] == 1 else inverses @ parts).reshape(
+            right.shape
+        )
+
+    def times(self, right: Floats, transposed: int = 0) -> Floats:
+        right = right if transposed else self.by_level(right)
+        if self.axes.size:
+            right = right - np.dot(self.axes * self.shrinkage, np.dot(self.axes.T, right))
+        return self.by_level(right, 1) if transposed else right
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Bordered(Cholesky):
+    """The factor ``[[W⁻¹, 0], [border', lower]]``, on every level and then on the `rest`."""
+
+    levels: _Levels
+    border: Floats
+    rest: Ints
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.concatenate((self.levels.positions.ravel(), self.rest))
+
+    def inverse(self) -> Inverse:
+        levels, count = self.levels, len(self.border)
+        plus = self._unwhitened(np.eye(len(self._order), len(self.rest), -count))
+        pulled = np.zeros((self.size, levels.axes.shape[1]))
+        pulled[self._order[:count]] = levels.by_level(
+            levels.axes * np.sqrt(levels.shrinkage * (2 - levels.shrinkage)), 1
+        )
+        minus = np.concatenate((pulled, self._unwhitened(self._forbidden)), axis=1)
+        return Inverse(plus, minus, levels.positions, levels.inverses.mT)
+
+    def _divide(self, right: Floats, transposed: int = 0) -> Floats:
+        first, second = right[: len(self.border)], right[len(self.border) :]
+        if transposed:
+            second = _triangular(self.lower, second, 1)
+            first = self.levels.times(first - self.border @ second, 1)
+        else:
+            first = self.levels.times(first)
+            second = _triangular(self.lower, second - self.border.T @ first, 0)
+        return np.concatenate((first, second))
 
 
 def pivoted(
-    matrix: Floats,
+    matrix: Information | Floats,
     among: Bools | None = None,
     restrictions: Floats | None = None,
     known_rank: int = 0,
@@ -92,40 +167,116 @@ def pivoted(
     long as rounding allows.
     """
     matrix = _restricted(matrix, restrictions)
-    diagonal = matrix.diagonal()
+    size, diagonal = len(matrix), matrix.diagonal()
     usable = diagonal > _EMPTY * diagonal.max(initial=0)
-    columns = np.flatnonzero(usable if among is None else usable & among)
+    usable = usable if among is None else usable & among
+    known = known_rank + (0 if restrictions is None else restrictions.shape[1])
+    eliminated = None if matrix.is_whole else _eliminate(matrix, np.where(usable, 0, _IMMOVABLE))
+    if eliminated is None:
+        kept, lower = _independent(matrix.dense(), diagonal, usable, known)
+        return Cholesky(size, kept, lower, restrictions if len(kept) else None)
+    levels, border, remainder = eliminated
+    first, rest = matrix.levels[usable[matrix.levels]], matrix.rest
+    kept, lower = _independent(remainder, diagonal[rest], usable[rest], known - len(first))
+    columns = np.concatenate((first, rest[kept]))
+    return _Bordered(
+        size, columns, lower, restrictions, levels=levels, border=border[:, kept], rest=rest[kept]
+    )
+
+
+def factored(
+    matrix: Information | Floats,
+    columns: Ints,
+    restrictions: Floats | None = None,
+    added: Floats | None = None,
+) -> Cholesky | None:
+    """Factor a matrix, with a diagonal `added`, on given columns; None unless positive definite."""
+    matrix = _restricted(matrix, restrictions)
+    size = len(matrix)
+    # An enormous diagonal holds a coefficient still, and costs less than cutting its column out.
+    diagonal = np.full(size, _IMMOVABLE)
+    diagonal[columns] = 0 if added is None else added[columns]
+    eliminated = None if matrix.is_whole else _eliminate(matrix, diagonal)
+    if eliminated is None:
+        lower = _positive_definite(matrix.dense().copy(), diagonal)
+        return None if lower is None else Cholesky(size, np.arange(size), lower, restrictions)
+    levels, border, remainder = eliminated
+    if (lower := _positive_definite(remainder, diagonal[matrix.rest])) is None:
+        return None
+    return _Bordered(
+        size, np.arange(size), lower, restrictions, levels=levels, border=border, rest=matrix.rest
+    )
+
+
+def _eliminate(matrix: Information, added: Floats) -> tuple[_Levels, Floats, Floats] | None:
+    """The levels' factor, with a diagonal `added`; the border; and what remains of the rest."""
+    blocks, inside = matrix.blocks.copy(), np.arange(matrix.levels.shape[1])
+    blocks[:, inside, inside] += added[matrix.levels]
+    if (inverses := _inverse_factors(blocks)) is None:
+        return None
+    positions = matrix.levels.ravel()
+    border, corner = matrix.tall[positions], matrix.tall[matrix.rest]
+    if (pulls := matrix.pulls[matrix.rest]).any():
+        border += np.dot(matrix.pulls[positions], pulls.T)
+        corner += np.dot(pulls, pulls.T)
+    levels = _Levels(matrix.levels, inverses, matrix.pulls[positions])
+    border = levels.times(border)
+    corner -= border.T @ border
+    return levels, border, corner
+
+
+def _inverse_factors(blocks: Floats) -> Floats | None:
+    """The inverse of each block's Cholesky factor; None if a block is nearly singular."""
+    inverses = np.zeros_like(blocks)
+    for j in range(blocks.shape[1]):
+        pivot = blocks[:, j, j]
+        inverses[:, j, j] = 1
+        if j:
+            shares = np.einsum("lab,lb->la", inverses[:, :j, :j], blocks[:, :j, j])
+            pivot = pivot - np.einsum("la,la->l", shares, shares)
+            inverses[:, j, :j] = -np.einsum("la,lab->lb", shares, inverses[:, :j, :j])
+        if not (pivot > _SOUND_BLOCK * np.abs(blocks[:, j, j])).all():
+            return None
+        inverses[:, j] /= np.sqrt(pivot)[:, None]
+    return inverses
+
+
+def _independent(
+    matrix: Floats, diagonal: Floats, usable: Bools, known: int
+) -> tuple[Ints, Floats]:
+    """Independent columns and their factor. Pivots are judged beside the given `diagonal`."""
+    columns = np.flatnonzero(usable)
     if not len(columns):
-        return Cholesky(len(matrix), columns, np.zeros((0, 0)))
+        return columns, np.zeros((0, 0))
     lengths = np.sqrt(diagonal[columns])
     part = matrix if len(columns) == len(matrix) else matrix[columns].take(columns, axis=1)
     scaled = part * (1 / lengths)
     scaled *= 1 / lengths[:, None]
     factor, order, rank, _ = lapack.dpstrf(scaled.T, tol=_ROUNDING, lower=1, overwrite_a=1)
-    known = known_rank + (0 if restrictions is None else restrictions.shape[1])
     rank = max(int((factor.diagonal()[:rank] ** 2 > _DEPENDENT).sum()), min(known, rank))
     kept = order[:rank] - 1
-    lower = np.multiply(factor[:rank, :rank], lengths[kept, None], order="F")
-    return Cholesky(len(matrix), columns[kept], lower, restrictions)
+    return columns[kept], np.multiply(factor[:rank, :rank], lengths[kept, None], order="F")
 
 
-def factored(
-    matrix: Floats, columns: Ints, restrictions: Floats | None = None, added: Floats | None = None
-) -> Cholesky | None:
-    """Factor a matrix, with a diagonal `added`, on given columns; None unless positive definite."""
-    whole = _restricted(matrix, restrictions).copy()
-    # An enormous diagonal holds a coefficient still, and costs less than cutting its column out.
-    diagonal = np.full(len(whole), _IMMOVABLE)
-    diagonal[columns] = 0 if added is None else added[columns]
-    whole.flat[:: len(whole) + 1] += diagonal
-    lower, failure = lapack.dpotrf(whole.T, lower=1, overwrite_a=1, clean=0)
-    return None if failure else Cholesky(len(whole), np.arange(len(whole)), lower, restrictions)
+def _positive_definite(matrix: Floats, added: Floats) -> Floats | None:
+    """The factor of the matrix, which is overwritten, with a diagonal `added`."""
+    if not matrix.size:
+        return matrix
+    matrix.flat[:: len(matrix) + 1] += added
+    lower, failure = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+    return None if failure else lower
 
 
-def _restricted(matrix: Floats, restrictions: Floats | None) -> Floats:
+def _triangular(lower: Floats, right: Floats, transposed: int) -> Floats:
+    return lapack.dtrtrs(lower, right, lower=1, trans=transposed)[0] if right.size else right
+
+
+def _restricted(matrix: Information | Floats, restrictions: Floats | None) -> Information:
     """Add curvature across the restrictions, which changes no solution that satisfies them."""
+    matrix = matrix if isinstance(matrix, Information) else Information.whole(matrix)
     if restrictions is None:
         return matrix
-    squares = restrictions**2
+    squares, matrix = restrictions**2, matrix.copy()
     scale = np.abs(matrix.diagonal()) @ squares / squares.sum(axis=0) ** 2
-    return matrix + (restrictions * scale) @ restrictions.T
+    matrix.add_squares(restrictions, 1 / np.maximum(scale, 1e-300))
+    return matrix

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.solver.blocks import CHUNK_ROWS, Block, Matrix, consecutive_slices
+from glmort.solver.blocks import CHUNK_ROWS, Block, Matrix, Rotated, consecutive_slices
 from glmort.solver.bundles import MANY_ROWS, bundle, bundled
 
 # A column is aliased when the earlier ones leave less than this share of its length, as in R's glm.
@@ -24,11 +24,17 @@ _SAMPLE_ROWS = 8_192
 class Conditioning:
     """The working columns of some blocks, and the way between the two kinds of coefficient.
 
-    A block whose position is in `given` is mixed by that matrix, alone. Coefficients beyond
-    those of the blocks pass through both conversions unchanged.
+    A block whose position is in `given` stays alone, and is mixed by that matrix unless it is None.
+    Coefficients beyond those of the blocks keep their place, and are mixed as `beyond` says.
     """
 
-    def __init__(self, blocks: Sequence[Block], n_rows: int, given: Mapping[int, Floats]) -> None:
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        n_rows: int,
+        given: Mapping[int, Floats | None],
+        beyond: Sequence[tuple[slice, Floats]] = (),
+    ) -> None:
         groups = _groups(blocks, n_rows, given)
         typed = consecutive_slices([block.size for block in blocks])
         self._order = np.r_[np.zeros(0, int), *(typed[each] for group in groups for each in group)]
@@ -37,7 +43,7 @@ class Conditioning:
             members, mixing = [blocks[position] for position in group], None
             if group[0] in given:
                 mixing = given[group[0]]
-                block = replace(members[0], values=mixing.T @ members[0].values)
+                block = rotated(members[0], mixing)
             elif len(group) == 1 and members[0].width == 1:
                 block = members[0]
             elif members[0].codes is members[-1].codes:
@@ -49,6 +55,7 @@ class Conditioning:
         self.matrix = Matrix(merged, n_rows)
         placed = zip(self.matrix.slices, mixings, strict=True)
         self._mixings = [(columns, mixing) for columns, mixing in placed if mixing is not None]
+        self._mixings += beyond
 
     def typed(self, working: Floats) -> Floats:
         """Typed coefficients from working ones: a vector, or a matrix with a row for each."""
@@ -83,6 +90,15 @@ class Conditioning:
         return result
 
 
+def rotated(block: Block, rotation: Floats | None) -> Block:
+    """A block with its numeric columns mixed or, by a larger matrix, all its columns."""
+    if rotation is None:
+        return block
+    if len(rotation) == block.width:
+        return replace(block, values=rotation.T @ block.values)
+    return Rotated(block.codes, block.levels, block.values, rotation)
+
+
 def _groups(blocks: Sequence[Block], n_rows: int, apart: Collection[int]) -> list[list[int]]:
     """The positions of the blocks to merge: those on one factor, and bundles of plain factors."""
     by_factor: dict[object, list[int]] = {}
@@ -92,7 +108,8 @@ def _groups(blocks: Sequence[Block], n_rows: int, apart: Collection[int]) -> lis
     groups = list(by_factor.values())
     if n_rows < MANY_ROWS:
         return groups
-    plain = {g[0]: blocks[g[0]] for g in groups if len(g) == 1 and blocks[g[0]].values is None}
+    single = (group[0] for group in groups if len(group) == 1 and group[0] not in apart)
+    plain = {position: blocks[position] for position in single if blocks[position].values is None}
     others = [group for group in groups if group[0] not in plain]
     return others + bundled(plain, n_rows, all(blocks[group[0]].codes is None for group in others))
 

@@ -90,6 +90,36 @@ class Likelihood:
         """The log-likelihood of the saturated model."""
         raise NotImplementedError
 
+    def curvature(self, eta: Floats) -> Floats:
+        """Each row's information in Laplace's approximation."""
+        return self.evaluate(eta).weight
+
+    def best_variance(
+        self, eta: Floats, leverage: Floats | None = None, drift: Floats | None = None
+    ) -> dict[str, float]:
+        """The family's `variance_extras` that fit best at these rates.
+
+        Given the other two, they maximise the restricted likelihood. The logarithm of its
+        determinant rises by a row's `leverage` for each unit of that row's `curvature`, and by its
+        `drift` for each unit of its score.
+        """
+        return {}
+
+    def variances(self, expected: Floats) -> Floats:
+        """The variance of `deaths`, whose means are `expected`."""
+        if self.weights is None:
+            return self.family.variances(expected, self.exposure)
+        weights = self.weights
+        return weights * self.family.variances(expected / weights, self.exposure / weights)
+
+    def scale(self, eta: Floats, n_params: float) -> float:
+        """What the family's variance is multiplied by: for a quasi family, Pearson's dispersion."""
+        if not self.family.quasi or len(eta) - n_params < 1e-6:
+            return 1.0
+        expected = self.mean(eta) * self.exposure
+        squares = (self.deaths - expected) ** 2 / np.maximum(self.variances(expected), 1e-100)
+        return max(float(squares.sum()) / (len(eta) - n_params), 1e-12)
+
     def overshoots(self, before: Floats, after: Floats) -> bool:
         """Whether a step leaps to a probability so near 1 that the row's weight would vanish.
 

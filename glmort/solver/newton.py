@@ -17,6 +17,7 @@ import numpy as np
 
 from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.cholesky import Cholesky, factored, pivoted
+from glmort.solver.information import Information
 from glmort.solver.objective import Objective, Point
 
 MAX_ITERATIONS = 200
@@ -112,11 +113,15 @@ class _Search:
     """The quadratic model at the current point, and what is carried from one step to the next."""
 
     gradient: Floats
-    information: Floats
+    information: Information
 
     def __init__(self, objective: Objective, free: Bools, known_rank: int) -> None:
         self.objective = objective
         self.free = free
+        # A loading under restrictions has its scale held by them.
+        self.unrestricted = free
+        if objective.restrictions is not None:
+            self.unrestricted = free & ~objective.restrictions.any(axis=1)
         self.bilinear = bool((objective.predictor.loadings & free).any())
         # Tiny prior weights must not pass for convergence, nor huge ones make it unreachable.
         total = objective.likelihood.total
@@ -144,7 +149,9 @@ class _Search:
                 if trial.value <= point.value - 0.9 * decrement + trusted:
                     return trial, decrement
         self.information = objective.information(point)
-        gauges = objective.predictor.stiffen(self.information, point.coefficients, self.free)
+        gauges = objective.predictor.stiffen(
+            self.information, point.coefficients, self.unrestricted
+        )
         self.factor = None
         if self.factorisations % _PIVOT_EVERY == 0:
             known = self.rank + gauges

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmort.arrays import Bools, Floats
+from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.blocks import Matrix
 from glmort.solver.cholesky import Cholesky, pivoted
+from glmort.solver.information import Information
 from glmort.solver.likelihood import Likelihood
 from glmort.solver.predictor import Predictor, Sides
 
@@ -56,24 +57,31 @@ class Objective:
         whole, columns = self.predictor, self.predictor.columns_with(numbers)
         others = held.copy()
         others[columns] = 0
-        forms = None if self.restrictions is None else self.restrictions[columns]
         return Objective(
             Predictor(whole.linear, [whole.products[n] for n in numbers], whole.at(others)),
             self.likelihood,
             None if self.penalty is None else self.penalty[columns],
-            None if forms is None else forms[:, forms.any(axis=0)],
+            self.restrictions_among(columns),
         )
+
+    def restrictions_among(self, columns: Ints | Bools) -> Floats | None:
+        """The restrictions that bear on some coefficients, when the others are held."""
+        if self.restrictions is None or not (forms := self.restrictions[columns]).any():
+            return None
+        return forms[:, forms.any(axis=0)]
 
     def gradient(self, point: Point) -> Floats:
         """The gradient of the penalised log-likelihood."""
         gradient = self.predictor.sums(point.sides, point.score)
         return gradient if self.penalty is None else gradient - self.penalty * point.coefficients
 
-    def information(self, point: Point, jacobian: Matrix | None = None) -> Floats:
+    def information(self, point: Point, jacobian: Matrix | None = None) -> Information:
         """The expected information, penalty included."""
         jacobian = jacobian or self.predictor.jacobian(point.coefficients)
-        information = jacobian.gram(point.weight)
-        return information if self.penalty is None else information + np.diag(self.penalty)
+        information = Information.of(jacobian, point.weight)
+        if self.penalty is not None:
+            information.add_diagonal(self.penalty)
+        return information
 
     def regress(self, around: Point, coefficients: Floats, free: Bools) -> tuple[Floats, Cholesky]:
         """One reweighted least-squares fit, linearised at the rates of `around`.
@@ -82,11 +90,10 @@ class Objective:
         """
         linear = ~self.predictor.loadings
         design = self.predictor.given_loadings(coefficients)
-        information = design.gram(around.weight)
+        information = Information.of(design, around.weight)
         if self.penalty is not None:
-            information += np.diag(self.penalty[linear])
-        restrictions = None if self.restrictions is None else self.restrictions[linear]
-        factor = pivoted(information, free[linear], restrictions)
+            information.add_diagonal(self.penalty[linear])
+        factor = pivoted(information, free[linear], self.restrictions_among(linear))
         result = np.where(linear & free, 0.0, coefficients)
         gap = around.eta - self.predictor.at(result)
         result[linear] += factor.solve(design.sums(around.weight * gap + around.score))

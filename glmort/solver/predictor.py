@@ -9,6 +9,7 @@ import numpy as np
 
 from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.blocks import Block, Matrix, consecutive_slices
+from glmort.solver.information import Information
 
 Sides = list[tuple[Floats, Floats]]
 
@@ -98,13 +99,11 @@ class Predictor:
         ]
         return Matrix([*self.linear.blocks, *indexes], self.linear.n_rows)
 
-    def observed(self, information: Floats, score: Floats) -> Floats:
+    def observed(self, information: Information, score: Floats) -> Information:
         """The observed information, from the expected one and each row's score."""
         result = information.copy()
         for product, loading, index in self._placed:
-            curvature = product.loading.cross(product.index, score)
-            result[loading, index] -= curvature
-            result[index, loading] -= curvature.T
+            result.add_between(loading, index, product.loading.cross(product.index, -score))
         return result
 
     def siblings(self) -> list[list[int]]:
@@ -114,22 +113,21 @@ class Predictor:
             groups.setdefault((id(product.loading), id(product.index)), []).append(number)
         return list(groups.values())
 
-    def stiffen(self, information: Floats, coefficients: Floats, free: Bools) -> int:
+    def stiffen(self, information: Information, coefficients: Floats, free: Bools) -> int:
         """Add curvature, in place, against rescaling or mixing loadings; count the directions.
 
         Those moves change no rate. Holding one coefficient would also rule them out, but bends
         the surface badly whenever that coefficient belongs near zero.
         """
-        count = 0
+        count, diagonal = 0, information.diagonal().copy() if self.products else np.zeros(0)
         for group in self.siblings():
             for moved in (self.loading_slices[number] for number in group):
                 if not free[moved].all():
                     continue
-                weights = information.diagonal()[moved].copy()
                 for number in group:
                     loading = coefficients[self.loading_slices[number]]
-                    pull = weights * loading
+                    pull = diagonal[moved] * loading
                     if (length := pull @ loading) > 0:
-                        information[moved, moved] += np.outer(pull, pull / length)
+                        information.add_squares(pull[:, None], length[None], moved)
                         count += 1
         return count

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from glmort.arrays import Bools, Floats
-from glmort.solver.blocks import Block
+from glmort.solver.blocks import Block, Rotated
 from glmort.solver.bundles import MANY_ROWS
 from glmort.solver.cholesky import pivoted
 from glmort.solver.likelihood import LeastSquares
@@ -100,7 +100,7 @@ def _leading_pair(product: Product, weight: Floats, residual: Floats) -> tuple[F
 def _whitener(block: Block, weight: Floats) -> Floats:
     """A matrix R that makes the columns of ``block @ R`` orthonormal under the weights."""
     gram = block.cross(block, weight)
-    if block.width > 1:
+    if block.width > 1 or isinstance(block, Rotated):
         return pivoted(gram).root()
     squares = gram.diagonal()
     return np.diag(np.divide(1, np.sqrt(squares), out=np.zeros(len(gram)), where=squares > 0))

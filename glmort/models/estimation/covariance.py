@@ -23,7 +23,8 @@ def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
     factor = pivoted(information, None, objective.restrictions, estimate.rank)
     root = factor.root()
     if problem.has_two_stages:
-        root = _two_stage_response(problem, objective, information) @ (information @ root)
+        dense = information.dense()
+        root = _two_stage_response(problem, objective, dense) @ (dense @ root)
     if problem.family.rate_extras:
         moved, spread = _extra_directions(objective, point, factor)
         in_extras = np.c_[np.zeros((len(spread), root.shape[1])), spread]

@@ -21,6 +21,7 @@ from glmort.formula import Piece
 from glmort.models.estimation.loadings import loading_forms, normalise_loadings
 from glmort.models.problem import Problem
 from glmort.solver.cholesky import pivoted
+from glmort.solver.information import Information
 
 # A unit null vector involves the coefficients on which it is longer than this.
 _INVOLVED = 1e-6
@@ -151,15 +152,16 @@ def _contains(whole: Piece, part: Piece) -> bool:
     return set(part.factors) <= set(whole.factors)
 
 
-def _unweighted_information(problem: Problem, typed: Floats, among: Bools) -> Floats:
+def _unweighted_information(problem: Problem, typed: Floats, among: Bools) -> Information:
     """The null space does not depend on the weights, and equal ones show it most clearly."""
     design = problem.predictor.jacobian(problem.conditioning.working(typed)).keeping(among)
-    information = design.gram(np.ones(design.n_rows))
-    if problem.smoother is None:
-        return information
-    # Smooths are linear terms, so they lie at the same positions in the smaller matrix.
-    penalty = problem.smoother.penalty(problem.smoother.balanced_weights(information))
-    return information + np.diag(penalty[among])
+    information = Information.of(design, np.ones(design.n_rows))
+    if problem.smoother is not None:
+        diagonal = np.zeros(len(typed))
+        diagonal[among] = information.diagonal()
+        penalty = problem.smoother.penalty(problem.smoother.balanced_weights(diagonal))
+        information.add_diagonal(penalty[among])
+    return information
 
 
 def _null_space(problem: Problem, typed: Floats, among: Bools, most: int) -> Floats:
@@ -168,10 +170,8 @@ def _null_space(problem: Problem, typed: Floats, among: Bools, most: int) -> Flo
     There are at most `most`: near a ridge, one can seem free although the fit has shown otherwise.
     """
     information = _unweighted_information(problem, typed, among)
-    restrictions, count = problem.restrictions, 0
-    if restrictions is not None:
-        restrictions = restrictions[among][:, restrictions[among].any(axis=0)]
-        count = restrictions.shape[1]
+    restrictions = problem.objective().restrictions_among(among)
+    count = 0 if restrictions is None else restrictions.shape[1]
     factor = pivoted(information, None, restrictions, len(information) - count - max(most, 0))
     null = factor.null_space(information)
     basis = np.zeros((len(typed), null.shape[1]))

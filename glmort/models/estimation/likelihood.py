@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from glmort.arrays import Floats
 from glmort.errors import IdentificationWarning, name_some
 from glmort.formula import INDEXES
 from glmort.models.estimation.failures import DEGENERATE, explain_failure, no_cohort_trend
@@ -17,28 +19,31 @@ from glmort.solver.cohort_ridge import WEAKLY_IDENTIFIED, Ridge, minimise_near_r
 from glmort.solver.newton import Optimum, Stop, minimise
 from glmort.solver.objective import Objective
 from glmort.solver.starting import from_thinned_rows, starting_values
+from glmort.solver.tuning import tune
+
+_MOST_ROUNDS = 20
 
 
 def maximise(problem: Problem, objective: Objective, like: Estimate | None = None) -> Estimate:
     """Maximise the likelihood, by minimising the objective, and identify the result.
 
-    With `like`, this is a replicate of that estimate: it starts there, and keeps its penalty.
+    With `like`, this is a replicate of that estimate: it starts there, and keeps the weights of
+    its penalties and the extras of its variance.
     """
-    if like is not None and like.extras:
-        objective = objective.with_extras(problem.family.extras)
-    smoother, weights = problem.smoother, () if like is None else like.penalty_weights
+    if like is not None and problem.family.rate_extras:
+        objective = objective.with_extras(problem.family.rate_extras)
+    smoother, weights = problem.smoother, np.array(() if like is None else like.penalty_weights)
     if smoother is not None and like is None:
         crude = objective.at(np.zeros(problem.design.size), objective.likelihood.rough_eta())
-        balanced = smoother.balanced_weights(objective.information(crude))
-        objective = replace(objective, penalty=smoother.penalty(balanced))
+        balanced = smoother.balanced_weights(objective.information(crude).diagonal())
+        weights = smoother.starting_weights(balanced)
+        objective = replace(objective, penalty=smoother.penalty(weights))
     optimum, inflation = _search(problem, objective, like)
-    if smoother is not None and like is None:
-        optimum, chosen = smoother.choose(objective, optimum, balanced)
-        objective, weights = (
-            replace(objective, penalty=smoother.penalty(chosen)),
-            tuple(chosen.tolist()),
-        )
-    optimum, extras = problem.family.fit_extras(objective, optimum)
+    if like is None:
+        objective, optimum, weights = _with_all_else(problem, objective, optimum, weights)
+    else:
+        objective, optimum = _with_rate_extras(objective, optimum)
+    extras = objective.likelihood.family.extras
     identified = identify(problem, optimum.point.coefficients, optimum.rank, optimum.null_space)
     failure = None if identified.succeeded else DEGENERATE
     if not optimum.converged:
@@ -54,9 +59,45 @@ def maximise(problem: Problem, objective: Objective, like: Estimate | None = Non
         failure,
         tuple((IdentificationWarning, caution) for caution in cautions),
         extras,
-        weights,
+        tuple(weights.tolist()),
         optimum.stop in (Stop.CONVERGED, Stop.DIVERGING),
     )
+
+
+def _with_all_else(
+    problem: Problem, objective: Objective, optimum: Optimum, weights: Floats
+) -> tuple[Objective, Optimum, Floats]:
+    """Estimate the weights and the family's extras. Those of its two kinds take turns."""
+    family = problem.family
+    for _ in range(_MOST_ROUNDS):
+        before = list(objective.likelihood.family.rate_extras.values())
+        objective, optimum, weights = tune(
+            objective, optimum, partial(_refit, problem), problem.smoother, weights
+        )
+        if any(before):
+            objective, optimum = _refit(problem, objective.with_extras(family.rate_extras), optimum)
+        objective, optimum = _with_rate_extras(objective, optimum)
+        after = list(objective.likelihood.family.rate_extras.values())
+        if not (after and family.variance_extras) or np.allclose(before, after, 1e-6, 0):
+            break
+    return objective, optimum, weights
+
+
+def _with_rate_extras(objective: Objective, without: Optimum) -> tuple[Objective, Optimum]:
+    optimum, extras = objective.likelihood.family.fit_extras(objective, without)
+    return objective.with_extras(extras) if extras else objective, optimum
+
+
+def _refit(problem: Problem, objective: Objective, near: Optimum) -> tuple[Objective, Optimum]:
+    """The optimum of a slightly different objective."""
+    start = near.point.coefficients
+    if problem.has_two_stages:
+        optimum = _in_two_stages(problem, objective, start)[0]
+    else:
+        optimum = minimise(objective, start, known_rank=near.rank)
+    # A rate that has all but reached 0 no longer moves, and would pass for a converged one.
+    stop = near.stop if near.stop is Stop.DIVERGING else optimum.stop
+    return objective, replace(optimum, stop=stop, rank=near.rank, null_space=near.null_space)
 
 
 def _search(problem: Problem, objective: Objective, like: Estimate | None) -> tuple[Optimum, float]:
@@ -94,14 +135,19 @@ def _ridge(problem: Problem, numbers: list[int]) -> Ridge | None:
     return Ridge(periods[0], ages, cohort, in_cohorts)
 
 
-def _in_two_stages(problem: Problem, objective: Objective) -> tuple[Optimum, float]:
+def _in_two_stages(
+    problem: Problem, objective: Objective, start: Floats | None = None
+) -> tuple[Optimum, float]:
     """Li and Lee's order: the common products, then each group's deviation with those held."""
     coefficients, step = np.zeros(problem.design.size), np.zeros(problem.design.size)
     outcomes = []
     for numbers in stages(problem):
         columns = objective.predictor.columns_with(numbers)
         stage = objective.with_products(numbers, coefficients)
-        outcomes.append(_from_the_data(stage, _ridge(problem, numbers)))
+        if start is None:
+            outcomes.append(_from_the_data(stage, _ridge(problem, numbers)))
+        else:
+            outcomes.append((minimise(stage, start[columns]), 1.0))
         coefficients[columns] = outcomes[-1][0].point.coefficients
         step[columns] = outcomes[-1][0].last_step
     point = objective.at(coefficients)
@@ -122,9 +168,8 @@ def _degrees_of_freedom(objective: Objective, optimum: Optimum) -> float:
     if objective.penalty is None:
         return optimum.rank
     information = objective.information(optimum.point)
-    root = pivoted(information, None, objective.restrictions, optimum.rank).root()
-    jacobian = objective.predictor.jacobian(optimum.point.coefficients)
-    return float(np.vdot(root, jacobian.gram(optimum.point.weight) @ root))
+    factor = pivoted(information, None, objective.restrictions, optimum.rank)
+    return factor.rank - float(objective.penalty @ factor.inverse().diagonal)
 
 
 def _undetermined(problem: Problem, identified: Identified) -> list[Note]:

@@ -17,13 +17,14 @@ from glmort.models.problem import Estimate, Problem
 from glmort.solver.replicates import follow, follow_with_extras
 
 Shortcut = Callable[[Floats], Estimate | None]
+_LARGE = 2_000
 
 
 def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:
     """The route that suits the model; none suits groups' deviations, which move too far."""
     family = problem.family
-    # The steps would hold an extra of the variance, which a replicate must estimate again.
-    if problem.has_two_stages or family.extras != family.rate_extras:
+    # The steps take a whole inverse, which for thousands of levels costs more than a refit.
+    if problem.has_two_stages or (problem.smoother is not None and problem.design.size > _LARGE):
         return None
     if family.rate_extras:
         return _WithExtras(problem, estimate)
@@ -51,7 +52,7 @@ class _WithExtras:
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self.problem, self.estimate = problem, estimate
         working = problem.conditioning.working(estimate.coefficients)
-        self.start = np.append(working, list(estimate.extras.values()))
+        self.start = np.append(working, list(problem.family_of(estimate).rate_extras.values()))
         root = problem.conditioning.working(likelihood_root(problem, estimate))
         self.inverse = root @ root.T
 
@@ -63,5 +64,5 @@ class _WithExtras:
             return None
         working, extras = np.split(reached, [problem.design.size])
         typed = normalise_loadings(problem, problem.conditioning.typed(working))
-        named = dict(zip(self.estimate.extras, extras.tolist(), strict=True))
-        return replace(self.estimate, coefficients=typed, extras=named)
+        named = dict(zip(problem.family.rate_extras, extras.tolist(), strict=True))
+        return replace(self.estimate, coefficients=typed, extras=self.estimate.extras | named)

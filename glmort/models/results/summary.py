@@ -12,8 +12,12 @@ from glmort.errors import counted, name_some
 from glmort.models.estimation.identification import identify
 from glmort.models.results import inference
 from glmort.models.state import FitState
+from glmort.notes import option
 
 _MOST_LISTED = 80
+# A dispersion is shown when it is above this, and this many standard deviations above 1.
+_HIGH_DISPERSION = 1.5
+_BEYOND_CHANCE = 3.0
 
 
 def details(state: FitState) -> dict[str, float]:
@@ -26,8 +30,13 @@ def details(state: FitState) -> dict[str, float]:
         for axis in range(len(piece.penalty.weights))
     ]
     penalties = dict(zip(names, state.estimate.penalty_weights, strict=True))
-    own = {k: v for k, v in state.estimate.extras.items() if k not in state.family.rate_extras}
-    return own | state.estimate.details | penalties | state.spec.estimator.details(state)
+    of_model = state.estimate.details | penalties | state.spec.estimator.details(state)
+    # Gompertz's law has a theta too, which keeps its name.
+    of_family = {
+        f"{state.family.name}_{name}" if name in of_model else name: value
+        for name, value in state.family.variance_extras.items()
+    }
+    return of_family | of_model
 
 
 def brief(state: FitState) -> Summary:
@@ -53,6 +62,9 @@ def brief(state: FitState) -> Summary:
                 "dispersion": inference.dispersion(state),
                 "QAIC": inference.qaic(state, None),
             }
+    overdispersion = _overdispersion(state)
+    if overdispersion:
+        facts["dispersion"] = inference.dispersion(state)
     facts |= {
         name.replace("_", " ") if name.isidentifier() else name: v
         for name, v in details(state).items()
@@ -60,8 +72,29 @@ def brief(state: FitState) -> Summary:
     return Summary(
         f"{state.spec.given_name or 'Model'} fit",
         facts,
-        notes=[*state.notes, *_pooling(state), *_shared_trends(state)],
+        notes=[*state.notes, *overdispersion, *_pooling(state), *_shared_trends(state)],
     )
+
+
+def _overdispersion(state: FitState) -> list[str]:
+    """A note if deaths scatter far more than a family with no dispersion of its own allows."""
+    family, sample, freedom = state.family, state.sample, state.n_obs - state.estimate.n_params
+    if family.quasi or family.variance_extras or sample.individual or sample.rates_only:
+        return []
+    if not state.converged or freedom < 1:
+        return []
+    dispersion = inference.dispersion(state)
+    # On sparse cells χ² varies far more than its degrees of freedom suggest.
+    counts = state.expected if sample.weights is None else state.expected * sample.weights
+    chance = np.sqrt(np.sum(2 + 1 / np.maximum(counts, 1e-100))) / freedom
+    if not dispersion > max(_HIGH_DISPERSION, 1 + _BEYOND_CHANCE * chance):
+        return []
+    remedy = f"quasi{family.name}" if family.bounded else "negative_binomial"
+    return [
+        f"Deaths vary {dispersion:,.1f} times as much as the family allows, so standard errors "
+        f"are about {np.sqrt(dispersion):,.1f} times too small. Add terms, or use "
+        f"{option('family', remedy)}."
+    ]
 
 
 def _pooling(state: FitState) -> list[str]:

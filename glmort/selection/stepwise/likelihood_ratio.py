@@ -65,7 +65,9 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     """Test whether the larger of two nested fits is better by more than chance.
 
     The fall in deviance is referred to χ² on the difference in `n_params`. For a quasi family it
-    is divided by that difference and by the larger fit's dispersion, and referred to F.
+    is divided by that difference and by the larger fit's dispersion, and referred to F. A
+    Poisson fit lies on the edge of a negative binomial one, at an infinite θ, so there the law is
+    an equal mixture of χ² on that difference and on one less.
 
     The fits must have the same rows, family and link. Nesting is judged by the rates and not by
     the spelling, so ``age`` is within ``C(age)``, and an offset within a free slope.
@@ -99,6 +101,10 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
             "Add a term that the others do not span."
         )
     statistic, p_value = _test(2 * (larger.loglik - smaller.loglik), df, larger)
+    if state_of(larger).family.variance_extras and not state_of(smaller).family.variance_extras:
+        # Half of the time chance leaves no overdispersion, and that parameter gains nothing.
+        without = _test(statistic, df - 1, larger)[1] if df - 1 > _NO_FREEDOM else statistic < 1e-6
+        p_value = (p_value + without) / 2
     return LikelihoodRatioTest(
         smaller.model.formula,
         larger.model.formula,
@@ -250,6 +256,6 @@ def _reservations(smaller: Fit, larger: Fit) -> list[str]:
         )
     if large.smoother is not None:
         notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
-    if added := [name for name in large.family.extras if name not in small.family.extras]:
+    if added := [name for name in large.family.rate_extras if name not in small.family.extras]:
         notes.append(f"The {added[0]} cannot be negative, so the p-value errs on the high side.")
     return notes

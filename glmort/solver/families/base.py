@@ -72,6 +72,11 @@ class Family:
         return False
 
     @property
+    def is_overdispersed(self) -> bool:
+        """Whether its `variance_extras` add anything to the variance of plain counts."""
+        return False
+
+    @property
     def has_own_link(self) -> bool:
         """Whether the link is one that can be named, and not a user's."""
         return any(type(self.link) is type(each) for each in self.links)
@@ -105,7 +110,12 @@ class Family:
     @property
     def extras(self) -> dict[str, float]:
         """The estimated parameters that are no coefficients, by name."""
-        return self.rate_extras
+        return self.rate_extras | self.variance_extras
+
+    @property
+    def variance_extras(self) -> dict[str, float]:
+        """The extras that move the variance only. Standard errors and replicates hold them."""
+        return {}
 
     @property
     def rate_extras(self) -> dict[str, float]:
@@ -113,6 +123,7 @@ class Family:
         return self.link._extras
 
     def with_extras(self, extras: Mapping[str, float]) -> Self:
+        """The family with other values of some of its extras."""
         return replace(self, link=self.link._with_extras(extras))
 
     def extra_columns(self, eta: Floats) -> Floats:
@@ -122,7 +133,7 @@ class Family:
     def fit_extras(
         self, objective: Objective, without: Optimum
     ) -> tuple[Optimum, dict[str, float]]:
-        """The joint optimum and its extras, from the optimum at their starting values."""
+        """The joint optimum and its `rate_extras`, from the optimum at their starting values."""
         return self.link._fit_extras(objective, without)
 
     def likelihood(

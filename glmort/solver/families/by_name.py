@@ -4,6 +4,7 @@ from glmort.arguments import one_of
 from glmort.solver.families.base import Family
 from glmort.solver.families.binomial import Binomial
 from glmort.solver.families.links import Link, checked_link
+from glmort.solver.families.negative_binomial import NegativeBinomial
 from glmort.solver.families.poisson import Poisson
 
 # Each name gives a kind of family, and whether it is the quasi form of that.
@@ -12,6 +13,7 @@ FAMILIES: dict[str, tuple[type[Family], bool]] = {
     "binomial": (Binomial, False),
     "quasipoisson": (Poisson, True),
     "quasibinomial": (Binomial, True),
+    "negative_binomial": (NegativeBinomial, False),
 }
 
 

@@ -37,7 +37,7 @@ class MakehamLink(Link):
         return {"constant": self.constant}
 
     def _with_extras(self, extras: Mapping[str, float]) -> Link:
-        return MakehamLink(extras["constant"])
+        return MakehamLink(extras.get("constant", self.constant))
 
     def _extra_columns(self, eta: Floats) -> Floats:
         return np.exp(-np.maximum(eta, -300))[None]
@@ -63,7 +63,8 @@ def _profiled(objective: Objective, without: Optimum) -> tuple[Optimum, float]:
         nonlocal latest
         start = latest if latest.converged and constant else without
         latest = minimise(objective.with_extras({"constant": constant}), start.point.coefficients)
-        return float(np.sum(deaths / (np.exp(latest.point.eta) + constant) - exposure))
+        expected = exposure * (np.exp(latest.point.eta) + constant)
+        return float(exposure @ ((deaths - expected) / objective.likelihood.variances(expected)))
 
     if not without.converged or score(0.0) <= 1e-9 * exposure.sum():
         return without, 0.0

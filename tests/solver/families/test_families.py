@@ -13,6 +13,12 @@ LIVES = (np.array([0.0, 1, 0, 1]), np.ones(4), np.array([1, 0.3, 0.5, 1]))
 CASES = [
     (family_named("poisson", "log"), CELLS),
     (family_named("poisson", "makeham").with_extras({"constant": 0.01}), CELLS),
+    (family_named("negative_binomial").with_extras({"theta": 2.5}), CELLS),
+    (family_named("negative_binomial").with_extras({"theta": 80.0}), CELLS),
+    (
+        family_named("negative_binomial", "makeham").with_extras({"constant": 0.01, "theta": 4.0}),
+        CELLS,
+    ),
     (family_named("binomial", "logit"), CELLS),
     (family_named("binomial", "cloglog"), CELLS),
     (family_named("binomial", "logit"), LIVES),
@@ -27,6 +33,9 @@ def test_the_log_likelihood_is_that_of_scipy(family, data):
     deaths, exposure, mean = data[0], data[1], likelihood.mean(ETA)
     if family.name == "poisson":
         expected = stats.poisson.logpmf(deaths, exposure * mean)
+    elif family.name == "negative_binomial":
+        theta = family.theta
+        expected = stats.nbinom.logpmf(deaths, theta, theta / (theta + exposure * mean))
     else:
         expected = stats.binom.logpmf(deaths, exposure, mean)
     loglik = likelihood.saturated_loglik() - likelihood.evaluate(ETA).deviance / 2
@@ -45,6 +54,8 @@ def test_score_and_weight_are_the_derivatives(family, data):
     mean = likelihood.mean(ETA)
     rise = (likelihood.mean(ETA + step) - likelihood.mean(ETA - step)) / (2 * step)
     variance = mean if family.name == "poisson" else mean * (1 - mean)
+    if family.name == "negative_binomial":
+        variance = mean + data[1] * mean**2 / family.theta
     assert_allclose(weight, data[1] * rise**2 / variance, rtol=1e-7)
 
 
