@@ -59,6 +59,7 @@ class ModelFlags:
         _flag(
             "MODEL",
             f'A formula, as "deaths ~ ..." or for records "died ~ ...", or one of {MODEL_NAMES}. '
+            "A published table, by its name or file, is a model too; table is that of --reference. "
             "LABEL: in front names it. Repeatable.",
             "--model",
             "-m",

@@ -13,7 +13,7 @@ import typer
 from glmort.arguments import one_of, whole_number
 from glmort.cli import parsing
 from glmort.cli.flags import DataFlags, ModelFlags, ProjectionFlags, ReadingFlags
-from glmort.cli.models import chosen_entries
+from glmort.cli.models import chosen_entries, table_files
 from glmort.cli.reading import read_files, read_references, split_reference
 from glmort.cli.subset import narrowed, read_sex
 from glmort.display import Summary
@@ -41,7 +41,8 @@ class Job:
 
 
 def input_files(data: DataFlags, models: ModelFlags) -> list[str]:
-    return [*(data.files or ()), *(split_reference(text)[1] for text in models.reference or ())]
+    references = [split_reference(text)[1] for text in models.reference or ()]
+    return [*(data.files or ()), *references, *table_files(models)]
 
 
 def prepare(
@@ -65,7 +66,7 @@ def prepare(
     closure = parsing.closure(projection.closure)
     reference = read_references(models.reference or [], models.table_option, read_sex(data.sex))
     source = read_files(data.files or [], reading, data.sex)
-    entries = chosen_entries(models, source, reference, terms_may_change)
+    entries = chosen_entries(models, source, reference, terms_may_change, read_sex(data.sex))
     study = narrowed(source, entries, data, reference)
     clip = models.clip_cohorts
     if clip is None:
@@ -86,7 +87,7 @@ def prepare(
 
 
 def is_formula(entry: ModelEntry) -> bool:
-    return type(entry.model) in (Model, Logistic)
+    return type(entry.model) in (Model, Logistic) and not entry.is_table
 
 
 def compared(models: Mapping[str, Any], job: Job, **basis: Any) -> Comparison:

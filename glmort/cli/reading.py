@@ -16,8 +16,8 @@ from glmort.data import MortalityData, Records
 from glmort.data.sex import standard_sex
 from glmort.errors import DataWarning, GlmortError, OptionError, warn
 from glmort.io.formats.source import file_holding
+from glmort.models.inputs.reference import ReferenceTable
 from glmort.notes import as_note, for_command
-from glmort.tables import LifeTable, ProspectiveTable
 
 _SEX_OF_BUNDLED = {
     **dict.fromkeys(("TD88-90", "TH00-02", "TGH05"), "male"),
@@ -84,6 +84,23 @@ def read_table(name: str, settings: list[str] | None, sex: str | None = None) ->
             return io.read_table(name, sex=sex, **options)
 
 
+def names_a_table(name: str) -> bool:
+    """Whether this is a bundled table, or a file that could hold one."""
+    try:
+        return name.upper() in _SEX_OF_BUNDLED or Path(name).expanduser().is_file()
+    except (OSError, RuntimeError):  # A formula can be too long for a path, or start with ~.
+        return False
+
+
+def read_reference_table(name: str, settings: list[str] | None, sex: str | None) -> Any:
+    """A table of mortality, and not of its improvement."""
+    if not isinstance(table := read_table(name, settings, sex), ReferenceTable):
+        raise OptionError(
+            f"{name} is neither a life table nor a prospective one, nor a select one. Give one."
+        )
+    return table
+
+
 def read_references(given: list[str], settings: list[str] | None, sex: str | None) -> Any:
     """None, one table, or a dict by sex: as written in front, or as the table's name shows."""
     if not given:
@@ -97,9 +114,7 @@ def read_references(given: list[str], settings: list[str] | None, sex: str | Non
                 "Several references must be one for each sex. Say which is which, as in "
                 "--reference female=FILE --reference male=FILE."
             )
-        found[whose] = read_table(name, settings, whose or sex)
-        if not isinstance(found[whose], LifeTable | ProspectiveTable):
-            raise OptionError(f"{name} is neither a life table nor a prospective one. Give one.")
+        found[whose] = read_reference_table(name, settings, whose or sex)
     if None in found:
         return found[None]
     if sex in _SEX_IN_NAME and sex not in found:

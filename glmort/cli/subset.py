@@ -12,10 +12,12 @@ from glmort.cli import parsing
 from glmort.cli.flags import DataFlags
 from glmort.data import MortalityData, Records, cells_of
 from glmort.data.populations import distinguishing
+from glmort.data.records.duration import DURATION
 from glmort.data.selecting import matching
 from glmort.data.sex import standard_sex
 from glmort.display import span
 from glmort.errors import DataError, DataWarning, OptionError, counted, warn
+from glmort.models import spec_of
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
 from glmort.models.inputs.rows import FrameRows
 from glmort.notes import Note
@@ -66,7 +68,8 @@ def narrowed(
         source = pooled
     if is_records or by:
         own = [n for each in entries.values() if not each.individual for n in each.covariates]
-        by += [name for name in (*["sex"] * keeps_sex, *own) if name in source.covariates]
+        known = [*source.covariates, *[DURATION] * is_records]
+        by += [name for name in (*["sex"] * keeps_sex, *own) if name in known]
     study = read_study(
         entries, source, start=flags.start, end=flags.end, by=by if is_records else by or None
     )
@@ -85,8 +88,12 @@ def narrowed(
         notes.append(Note("usual_ages", fact, "For others, give --ages."))
         study = study.only(matching(study.cells, {"age": _USUAL_AGES}))
     covered = np.ones(len(study.cells), dtype=bool)
-    if any(REFERENCE_COLUMNS.keys() & set(e.variables) for e in entries.values()):
-        covered = covered if reference is None else _covered(study, reference)
+    for entry in entries.values():
+        table = spec_of(entry.model).reference
+        if table is not None and REFERENCE_COLUMNS.keys() & set(entry.variables):
+            covered &= _covered(study, table)
+    if not covered.any():
+        raise DataError("The tables have no cell of the data in common. Compare them in turn.")
     if not covered.all():
         notes.append(_uncovered(study, covered))
         warn(notes[-1], DataWarning)
@@ -109,7 +116,8 @@ def _covered(study: StudyCells, reference: Any) -> Bools:
         )
     has_sex = cells["sex"].notna().to_numpy() if isinstance(reference, Mapping) else slice(None)
     q = np.full(len(cells), np.nan)
-    q[has_sex] = reference_rates(reference, FrameRows(cells[has_sex]).column, "q")
+    rows = FrameRows(cells[has_sex], None, reference)
+    q[has_sex] = reference_rates(reference, rows.column, "q")
     if not (covered := (q > 0) & (q < 1)).any():
         raise DataError(
             f"The reference has no rate for any cell of the data (ages {span(study.data.ages)}, "

@@ -15,7 +15,7 @@ from glmort.cli.subset import read_sex
 from glmort.contingencies import Annuity, Insurance, PureEndowment
 from glmort.display import Summary
 from glmort.errors import OptionError
-from glmort.tables import ImprovementScale, ProspectiveTable
+from glmort.tables import ImprovementScale
 from glmort.tables.labelled import OLDEST_AGE
 
 
@@ -29,7 +29,7 @@ def run_value(flags: PricingFlags) -> None:
         raise OptionError(f"{flags.table} is an improvement scale. Give a table of mortality.")
     if flags.closure is not None:
         table = table.close(parsing.closure(flags.closure))
-    year = flags.year if isinstance(table, ProspectiveTable) else None
+    year = flags.year if hasattr(table, "years") else None
     values = [benefit.value(table, age=age, year=year, interest=interest) for age in ages]
     unit = pd.Series(values, pd.Index(ages, name="age"))
     digits = 6 if flags.amount < 100 else 2

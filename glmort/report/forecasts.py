@@ -105,6 +105,8 @@ def annuity_section(findings: Findings, seed: int) -> Section | None:
             f"The annuity pays 1 at the start of each year, for life, from age {basis.age} in "
             f"{valuation.year}, at {100 * basis.interest:g}% interest. It and the life expectancy "
             f"follow that cohort through each model's forecast, closed by {closures}."
+            + " A published table keeps its own rates, at all its ages."
+            * any(findings.entries[name].is_table for name in names)
             + _yardstick(valuation.reference)
         )
     ]

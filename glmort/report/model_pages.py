@@ -70,6 +70,8 @@ def _model(findings: Findings, name: str, seed: int) -> Section:
     model, made = findings.entries[name].model, findings.common.attempts[name]
     settings = {key: value for key, value in spec_of(model).facts().items() if key != "formula"}
     blocks: list[PageBlock] = [Text(model.formula, "code")]
+    if findings.entries[name].is_table:
+        blocks = [Text("A published table, taken as it stands: nothing is estimated.")]
     cautions = [Text(text, "caution") for text in (made.reason, *made.warnings) if text]
     if made.reason or not made.value.converged:
         return Section(name, [*blocks, facts(settings), *cautions])

@@ -82,15 +82,16 @@ def ranking_section(findings: Findings) -> Section:
         table(
             shown,
             columns,
-            caption=f"Ranked by {_RANKED_BY[findings.criterion]}. The lowest of each criterion "
-            "is in bold.",
+            caption=f"Ranked by {_RANKED_BY[findings.criterion]}"
+            + ", on the person-periods" * findings.on_rows
+            + ". The lowest of each criterion is in bold.",
             lowest=tuple(_RANKED_BY),
             chosen=findings.best,
             excuses=excuses,
         ),
         Text(
-            f"{findings.scale} Dispersion is Pearson's χ² per degree of freedom, which is "
-            "near 1 when only chance is left.",
+            f"{findings.scale} Dispersion is Pearson's χ² of the cells per degree of freedom, "
+            "which is near 1 when only chance is left.",
             "note",
         ),
         *(Text(text, "caution") for text in (*findings.notes, *findings.troubles)),
@@ -123,6 +124,8 @@ def backtest_section(findings: Findings) -> Section | None:
             f"{counted(tested.horizon, 'year')} was scored on "
             f"{counted(int(frame['n_obs'].max()), 'cell')} in all. The naive forecast keeps each "
             "age at its latest crude rate."
+            + " The deviance is binomial, on the person-periods of those cells."
+            * tested.on_rows
         ),
         table(
             frame.where(frame["converged"], axis="index"),

@@ -1,6 +1,7 @@
 import re
 
 import pandas as pd
+import pytest
 
 import glmort as gm
 
@@ -56,3 +57,26 @@ def test_a_covariate_may_have_the_name_of_an_option(run, tmp_path):
     assert run(f"compare cells.csv {model} --backtest 2 --origins 1")[::2] == (0, "")
     assert "Population: level low." in (tmp_path / "report.html").read_text("utf-8")
     assert run(f"table cells.csv {model} --select level=low")[0] == 0
+
+
+def test_a_published_table_is_a_model_by_its_name_its_file_or_as_the_reference(run, men, tmp_path):
+    table = gm.datasets.table("TH00-02")
+    table.scale(1.2).to_csv("heavier.csv")
+    line = "compare --sex male --ages 60-89 --years 2000-2002 -m TH00-02 -m mine:heavier.csv"
+    status, out, _ = run(f"{line} -m table -r TD88-90 --export ranking.csv")
+    cells = men.select(age=(60, 89), year=(2000, 2002))
+    expected = gm.compare([table, table.scale(1.2), gm.datasets.table("TD88-90")], cells).frame
+    ranking = pd.read_csv("ranking.csv", index_col="model")
+    assert status == 0
+    assert set(ranking.index) == {"TH00-02", "mine", "TD88-90"}
+    assert ranking["aic"].tolist() == pytest.approx(expected["aic"].tolist())
+    assert "nothing is estimated" in (tmp_path / "report.html").read_text("utf-8")
+    assert "offset" not in out
+    assert run(f"{line} --export heavier.csv")[0] != 0
+    assert gm.read_table("heavier.csv") == table.scale(1.2)
+
+
+def test_cells_that_a_published_table_lacks_are_left_out_with_a_warning(run):
+    status, _, err = run("compare --sex male --ages 60-62 --years 1994-1997 -m TGH05 -m gompertz")
+    assert status == 0
+    assert "Left out 6 cells that the reference does not cover" in err

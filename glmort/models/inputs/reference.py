@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from glmort.arrays import Floats
+from glmort.arrays import Floats, Ints
+from glmort.columns import column_values
 from glmort.data.sex import standard_sex
 from glmort.errors import DataError, OptionError, name_some
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable
+from glmort.tables.labelled import OLDEST_AGE
 
 ReferenceTable: TypeAlias = LifeTable | ProspectiveTable | SelectTable
 Reference: TypeAlias = ReferenceTable | Mapping[str, ReferenceTable]
@@ -33,6 +35,15 @@ def checked_reference(reference: Any) -> Reference:
 
 def read_only(reference: Reference | None) -> Reference | None:
     return MappingProxyType(reference) if isinstance(reference, dict) else reference
+
+
+def whole_durations(column: pd.Series) -> Ints:
+    """The distinct values of a column, if they can be completed years since entry; else none."""
+    values = column_values(column.dropna().drop_duplicates())
+    is_numeric = isinstance(values, np.ndarray) and values.dtype != bool
+    if not is_numeric or not ((values >= 0) & (values <= OLDEST_AGE) & (values % 1 == 0)).all():
+        return np.empty(0, dtype=int)
+    return np.sort(values).astype(int)
 
 
 def reference_needs(reference: Reference) -> tuple[str, ...]:

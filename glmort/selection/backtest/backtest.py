@@ -68,7 +68,7 @@ def backtest(
     >>> result.origins, sorted(result.frame.index)
     ((1998, 1999, 2000, 2001, 2002), ['CBD', 'Lee-Carter', 'naive'])
     """
-    entries = named_entries(models)
+    entries = named_entries(models, None, data, weights)
     window = {"age": age, "start": start, "end": end, "by": by}
     study = read_study(entries, data, weights=weights, needs_years=True, **window)
     basis = read_basis(study, annuity_age, interest, projection)
@@ -105,7 +105,8 @@ class Backtest(Displayed):
     def frame(self) -> pd.DataFrame:
         """A row per model and one for the naive forecast, the lowest deviance first.
 
-        `deviance` is Poisson, over the `n_obs` cells tested, and `relative_deviance` divides it by
+        `deviance` is Poisson, over the `n_obs` cells tested; among logistic models it is binomial,
+        over the person-periods of those cells. `relative_deviance` divides it by
         the naive forecast's. `log_error` is the root mean square error of log m in cells with
         deaths. `life_expectancy_error` (years) and `annuity_error` (a share) are mean absolute
         errors. `coverage` is the share of cells within their prediction interval. A model that

@@ -8,7 +8,7 @@ covariates, and the reference table's rate there.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,22 @@ from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.common.cells import StudyCells
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import fit_together
+from glmort.selection.common.row_outcomes import RowOutcomes, row_outcomes
 
 FEWEST_YEARS = 3
 _NAIVE_DEATHS = 50
+
+
+class CellForecast(NamedTuple):
+    """The rate `m` of each cell tested, and the standard deviation of its logarithm.
+
+    `deviances` are those of each cell's rows, if the models are scored on them.
+    """
+
+    m: Floats
+    spread: Floats
+    deviances: Floats | None
+    converged: bool = True
 
 
 def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
@@ -67,12 +80,8 @@ def forecast_from(
     study: StudyCells,
     clip_cohorts: int,
     basis: ValuationBasis,
-) -> tuple[pd.DataFrame, dict[str, Attempt], tuple[Floats, Floats]]:
-    """The cells tested, each model's attempt at them, and the naive forecast.
-
-    A forecast is the rate m and the standard deviation of its logarithm. A model's comes with
-    whether its fit converged.
-    """
+) -> tuple[pd.DataFrame, dict[str, Attempt], CellForecast]:
+    """The cells tested, each model's attempt at them, and the naive forecast."""
     year = study.cells["year"].to_numpy()
     common = fit_together(entries, study.only(year <= origin), clip_cohorts)
     past = common.study.cells
@@ -81,8 +90,9 @@ def forecast_from(
     if not tested.any():
         raise DataError(f"No cell after {origin} has deaths, exposure and a fitted age to test on.")
     future, attempts = study.only(tested), dict(common.attempts)
+    outcomes = row_outcomes(entries, future, future.weights)
     for name, fit in common.fits.items():
-        made = attempt(_predict, entries[name], fit, future, basis)
+        made = attempt(_predict, entries[name], fit, future, basis, outcomes)
         attempts[name] = Attempt(made.value, made.reason, attempts[name].warnings + made.warnings)
     known = _has_figures(common.study)
     cells = future.cells.assign(weight=1.0 if future.weights is None else future.weights)
@@ -91,7 +101,9 @@ def forecast_from(
         labels[population.cells] = population.label
     cells = cells[["age", "year", "deaths", "exposure", "weight"]].assign(population=labels[tested])
     history = past.assign(population=labels[year <= origin])[known]
-    return cells, attempts, _naive(history, cells)
+    m, spread = _naive(history, cells)
+    deviances = None if outcomes is None else outcomes.deviances(outcomes.chances(m))
+    return cells, attempts, CellForecast(m, spread, deviances)
 
 
 def _has_figures(study: StudyCells) -> Bools:
@@ -108,13 +120,19 @@ def _can_be_scored(study: StudyCells, fitted: pd.DataFrame, entries: list[ModelE
 
 
 def _predict(
-    entry: ModelEntry, fit: Fit, future: StudyCells, basis: ValuationBasis
-) -> tuple[Floats, Floats, bool]:
+    entry: ModelEntry,
+    fit: Fit,
+    future: StudyCells,
+    basis: ValuationBasis,
+    outcomes: RowOutcomes | None,
+) -> CellForecast:
     units = future.rows if entry.individual else future.cells
     assert units is not None
     # A model with no index and no jump-off can be read at any year, and needs no ages.
     is_plain = not has_indexes(fit) and basis.projection.keys() <= set(INDEX_OPTIONS)
-    source = fit if is_plain else basis.forecast(fit, int(future.cells["year"].max()))
+    source = (
+        fit if is_plain or entry.is_table else basis.forecast(fit, int(future.cells["year"].max()))
+    )
     band = source.predict_interval(units, kind="m")[["estimate", "lower", "upper"]].to_numpy().T
     with np.errstate(divide="ignore", invalid="ignore"):
         m, spread = band[0], np.log(band[2] / band[1]) / (2 * normal_quantile(0.95))
@@ -126,7 +144,13 @@ def _predict(
             f"It forecasts no rate for {counted(int(unknown.sum()), 'cell')} (ages {ages}, "
             f"years {years}). Narrow the data to what it covers."
         )
-    return m, np.nan_to_num(spread, nan=np.inf, posinf=np.inf), fit.converged
+    deviances = None
+    if outcomes is not None and entry.individual:
+        deviances = outcomes.deviances(source.predict(units, kind="deaths").to_numpy())
+    elif outcomes is not None:
+        deviances = outcomes.deviances(outcomes.chances(m))
+    spread = np.nan_to_num(spread, nan=np.inf, posinf=np.inf)
+    return CellForecast(m, spread, deviances, fit.converged)
 
 
 def _naive(history: pd.DataFrame, cells: pd.DataFrame) -> tuple[Floats, Floats]:

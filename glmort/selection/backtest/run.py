@@ -16,11 +16,12 @@ from glmort.errors import name_some
 from glmort.notes import Note
 from glmort.progress import progress_bar
 from glmort.selection.backtest.accuracy import cell_accuracy, scored, value_errors
-from glmort.selection.backtest.forecasts import choose_origins, forecast_from
+from glmort.selection.backtest.forecasts import CellForecast, choose_origins, forecast_from
 from glmort.selection.common.assumptions import ValuationBasis
 from glmort.selection.common.attempts import by_model
 from glmort.selection.common.cells import StudyCells
 from glmort.selection.common.entries import ModelEntry, unused_name
+from glmort.selection.common.row_outcomes import is_scored_on_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,6 +50,11 @@ class BacktestRun:
     failed: frozenset[str]
     reasons: Mapping[str, Note]
     warnings: Mapping[str, tuple[Note, ...]]
+
+    @property
+    def on_rows(self) -> bool:
+        """Whether the deviances are those of the person-periods in the cells."""
+        return is_scored_on_rows(self.entries, self.study)
 
     @property
     def weights(self) -> pd.Series:
@@ -92,6 +98,11 @@ class BacktestRun:
             notes.append(
                 f"The terms of {name_some(chosen)} were chosen before the backtest. If that choice "
                 "saw the years tested, its errors here are too kind."
+            )
+        if tables := [name for name, entry in self.entries.items() if entry.is_table]:
+            notes.append(
+                f"A published table is the same at every origin. If {name_some(tables)} was built "
+                "on the years tested, its errors here are too kind."
             )
         return notes
 
@@ -159,7 +170,7 @@ def run_backtest(
             origin, horizon, entries, study, clip_cohorts, basis
         )
         cells = cells.assign(origin=origin, horizon=cells["year"] - origin)
-        parts.append(scored(cells, *unchanged, level).assign(model=naive))
+        parts.append(_scored(cells, unchanged, level).assign(model=naive))
         opening = f"Fitted up to {origin}: "
         for name, made in attempts.items():
             if made.warnings:
@@ -168,10 +179,9 @@ def run_backtest(
                 failed.add(name)
                 reasons[name] = made.reason.after(opening)
                 continue
-            m, spread, converged = made.value
-            if not converged:
+            if not made.value.converged:
                 reasons.setdefault(name, warnings[name][0])
-            parts.append(scored(cells, m, spread, level).assign(model=name))
+            parts.append(_scored(cells, made.value, level).assign(model=name))
     cells = pd.concat(parts)
     return BacktestRun(
         entries=entries,
@@ -188,3 +198,8 @@ def run_backtest(
         reasons=reasons,
         warnings=warnings,
     )
+
+
+def _scored(cells: pd.DataFrame, forecast: CellForecast, level: float) -> pd.DataFrame:
+    found = scored(cells, forecast.m, forecast.spread, level)
+    return found if forecast.deviances is None else found.assign(deviance=forecast.deviances)

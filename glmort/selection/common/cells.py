@@ -16,6 +16,7 @@ from glmort.data.ages import AgeGrid
 from glmort.data.checks import CELL_COLUMNS
 from glmort.data.frames import column_names, group_codes, numbers, own_copy
 from glmort.data.populations import distinguishing
+from glmort.data.records.duration import DURATION
 from glmort.data.selecting import matching
 from glmort.data.sex import standardise_sex
 from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
@@ -126,9 +127,10 @@ def read_study(
     if isinstance(data, ProspectiveTable):
         raise DataError("A comparison needs deaths and exposures, and a table has rates alone.")
     if isinstance(data, Records):
-        names = _grouping(entries, by, data.covariates, by_sex)
+        names = _grouping(entries, by, dict.fromkeys([*data.covariates, DURATION]), by_sex)
         if any(entry.individual for entry in entries.values()):
-            periods = data.person_periods(start=start, end=end)
+            used = {*names, *(name for each in entries.values() for name in each.covariates)}
+            periods = data.person_periods(start=start, end=end, duration=DURATION in used)
             study = _from_rows(entries, periods, names, data.notes)
         else:
             study = StudyCells(data.cells(start=start, end=end, by=names))
@@ -159,7 +161,7 @@ def _depends_on_time(entries: Mapping[str, ModelEntry], reference: Reference | N
         for each in (reference, *(model.reference for model in models))
         for table in (each.values() if isinstance(each, Mapping) else [each])
     ]
-    return any(isinstance(table, ProspectiveTable) for table in tables) or any(
+    return any(hasattr(table, "years") for table in tables) or any(
         name in entry.variables for entry in entries.values() for name in ("year", "cohort")
     )
 
@@ -169,7 +171,7 @@ def _from_frame(
 ) -> StudyCells:
     if not isinstance(data, MortalityData):
         frame = as_frame(data)
-        if _response(entries) in frame.columns and (
+        if response_of(entries) in frame.columns and (
             "deaths" not in frame.columns or any(each.individual for each in entries.values())
         ):
             others = frame.columns.difference(CELL_COLUMNS, sort=False)
@@ -200,7 +202,8 @@ def _grouping(entries: Mapping[str, ModelEntry], by: Any, known: Any, by_sex: bo
     return [name for name in known if name in wanted]
 
 
-def _response(entries: Mapping[str, ModelEntry]) -> str:
+def response_of(entries: Mapping[str, ModelEntry]) -> str:
+    """The column of the rows that says who died."""
     names = {
         spec_of(each.model).parsed.response or "died"
         for each in entries.values()
@@ -218,7 +221,7 @@ def _from_rows(
     entries: Mapping[str, ModelEntry], rows: pd.DataFrame, by: list[str], notes: tuple[str, ...]
 ) -> StudyCells:
     """Add person-periods up into cells, without the rows that some logistic model cannot use."""
-    columns = {"age": "age", "year": "year", "deaths": _response(entries), "exposure": "exposure"}
+    columns = {"age": "age", "year": "year", "deaths": response_of(entries), "exposure": "exposure"}
     if absent := [name for name in columns.values() if name not in rows.columns]:
         raise DataError(
             f"Models are compared on cells of age and year, and these rows have no "

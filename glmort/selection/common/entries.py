@@ -11,9 +11,19 @@ import pandas as pd
 from glmort.errors import OptionError
 from glmort.models import Ensemble, EnsembleFit, Fit, Model, renamed, spec_of
 from glmort.models.ensemble.model import unused_name
-from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference, reference_needs
+from glmort.models.inputs.reference import (
+    REFERENCE_COLUMNS,
+    Reference,
+    ReferenceTable,
+    checked_reference,
+    reference_needs,
+)
+from glmort.models.model import spelt_out
 from glmort.models.named.logistic import model_of
 from glmort.selection.stepwise.result import Stepwise
+
+# A published table is the model that has its rates, and nothing to estimate.
+_TABLE_FORMULA = "deaths ~ 0 + offset(log(m_ref))"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,12 @@ class ModelEntry:
     def individual(self) -> bool:
         """Whether it is fitted to person-periods, and not to cells."""
         return spec_of(self.model).individual
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is its reference table as that stands."""
+        spec = spec_of(self.model)
+        return spec.formula == _TABLE_FORMULA and not spec.family.bounded
 
     @property
     def variables(self) -> Collection[str]:
@@ -46,8 +62,21 @@ class ModelEntry:
         return sorted(set(names) - {"age", "year", "cohort"})
 
 
-def named_entries(models: Any, reference: Reference | None = None) -> dict[str, ModelEntry]:
-    """Name each model, formula, fit or stepwise result, given alone, in a list or in a dict."""
+def table_model(table: Reference, name: str | None = None) -> Model:
+    """A table, or a dict of them by sex, as a model with no parameters."""
+    reference = checked_reference(table)
+    tables = reference.values() if isinstance(reference, Mapping) else [reference]
+    own = " and ".join(dict.fromkeys(each.name for each in tables if each.name))
+    return Model(_TABLE_FORMULA, reference=reference, name=name or own or "Table")
+
+
+def named_entries(
+    models: Any, reference: Reference | None = None, data: Any = None, weights: Any = None
+) -> dict[str, ModelEntry]:
+    """Name each model, formula, table, fit or stepwise result: alone, in a list or in a dict.
+
+    A dot in a formula takes the columns of `data`.
+    """
     if isinstance(models, Mapping):
         pairs = [(str(name), _entry(given, reference)) for name, given in models.items()]
     else:
@@ -59,7 +88,10 @@ def named_entries(models: Any, reference: Reference | None = None) -> dict[str, 
     entries: dict[str, ModelEntry] = {}
     for name, entry in pairs:
         free = unused_name(name, entries)
-        entries[free] = ModelEntry(_named(entry.model, free), entry.stepwise)
+        model = _named(entry.model, free)
+        if isinstance(model, Model):
+            model = spelt_out(model, data, weights)
+        entries[free] = ModelEntry(model, entry.stepwise)
     return entries
 
 
@@ -77,11 +109,13 @@ def _entry(given: Any, reference: Reference | None) -> ModelEntry:
         return ModelEntry(given)
     if isinstance(given, Fit | EnsembleFit):
         return ModelEntry(given.model)
+    if isinstance(given, ReferenceTable | Mapping):
+        return ModelEntry(table_model(given))
     if isinstance(given, Stepwise):
         return ModelEntry(given.fit.model, given)
     if isinstance(given, type) and issubclass(given, Model | Ensemble):
         raise OptionError(f"{given.__name__} needs its brackets: gm.{given.__name__}(...).")
     raise OptionError(
-        "The first argument holds the models: each a Model, an Ensemble, a formula, a Fit or "
-        f"the result of gm.stepwise, not {type(given).__name__}. The data comes second."
+        "The first argument holds the models: each a Model, an Ensemble, a formula, a table, a Fit "
+        f"or the result of gm.stepwise, not {type(given).__name__}. The data comes second."
     )

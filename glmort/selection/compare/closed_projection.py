@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from glmort.data.frames import numbers
+from glmort.data.records.duration import DURATION
 from glmort.models import Forecast
+from glmort.models.inputs.reference import whole_durations
 from glmort.notes import Note
 from glmort.selection.common.cells import Population, StudyCells
 from glmort.selection.common.entries import ModelEntry
 from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables.labelled import OLDEST_AGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,36 @@ def on_years(table: LifeTable | ProspectiveTable, first: int, last: int) -> Pros
     ages, columns = np.meshgrid(table.ages, years, indexing="ij")
     q = pd.DataFrame(table.lookup(ages, columns), table.ages, years)
     return ProspectiveTable.from_q(q, name=table.name, open_ended=table.open_ended)
+
+
+@dataclass(frozen=True)
+class RisingDuration:
+    """The years since entry of a life that has `start` of them at `age`, up to the `longest`."""
+
+    age: int
+    start: float
+    longest: float
+
+    def __call__(self, cells: pd.DataFrame) -> pd.Series:
+        return (cells["age"] - self.age + self.start).clip(0, self.longest)
+
+    def __str__(self) -> str:
+        return f"{self.start:g} at age {self.age}, and rising"
+
+
+def rising_duration(
+    entry: ModelEntry, study: StudyCells, population: Population, age: int
+) -> dict[str, RisingDuration]:
+    """The covariate `duration`, if the model reads it: held still, it would select a life for good.
+
+    It starts from the population's own, or else from 0. A formula keeps the last that it was
+    fitted on.
+    """
+    units = study.rows if entry.individual and study.rows is not None else study.cells
+    if DURATION not in entry.covariates or not (fitted := whole_durations(units[DURATION])).size:
+        return {}
+    longest = fitted[-1] if DURATION in entry.variables else OLDEST_AGE
+    return {DURATION: RisingDuration(age, population.values.get(DURATION, 0), longest)}
 
 
 def typical_covariates(

@@ -10,6 +10,7 @@ import numpy as np
 
 from glmort.arguments import one_of, whole_number
 from glmort.errors import DataWarning, OptionError, counted, warn
+from glmort.models import spec_of
 from glmort.models.inputs.reference import Reference, checked_reference
 from glmort.notes import option_name
 from glmort.selection.backtest.run import run_backtest
@@ -49,15 +50,19 @@ def compare(
     """Fit several models to the same cells, and rank them on one scale.
 
     A cell that one model cannot use is left out for all. Whatever its family, a model is scored by
-    the Poisson likelihood of its predicted m. One that fails keeps its row, with the reason.
+    the Poisson likelihood of its predicted m. Logistic models are ranked on their rows instead:
+    when there are two or more, or no other kind, every model is scored by the binomial likelihood
+    of the person-periods. A model that fails keeps its row, with the reason.
 
     Parameters
     ----------
     models : dict by name, or list
-        Each is a `Model`, a formula, or a `Fit` or stepwise result whose model is fitted again.
+        Each is a `Model`, a formula, or a `Fit` or stepwise result whose model is fitted again;
+        or a published table, which is a model with no parameters. A dict of tables by sex is one
+        entry, so it goes inside the dict or list.
     data : MortalityData, a frame of cells, Records, or a frame of person-periods
-        Logistic models need one of the last two. They are fitted to the rows, and scored on the
-        cells by their mean rate over the time lived.
+        Logistic models need one of the last two. They are fitted to the rows, and the others to
+        the cells of those rows.
     clip_cohorts, weights
         As for `Model.fit`, on the cells.
     criterion : {"aic", "bic", "backtest"}, optional
@@ -66,7 +71,7 @@ def compare(
         True, a horizon, or the `horizon`, `origins` and `level` of `glmort.backtest`. The horizon
         is by default a third of the years, up to 10.
     closure : a closure method, or a dict of them by model, default ``Kannisto()``
-    reference : LifeTable, ProspectiveTable, or a dict of them by sex, optional
+    reference : a table, or a dict of them by sex, optional
         The yardstick of `Comparison.prudence`; by default the first model's that has one. It also
         gives `m_ref` and `q_ref` to an entry that is a formula.
     annuity_age, interest, capital
@@ -90,9 +95,10 @@ def compare(
     >>> round(float(comparison.frame.loc["LC", "deviance"]), 2), comparison.best
     (1707.48, 'APC')
     """
-    entries = named_entries(models, reference)
+    entries = named_entries(models, reference, data, weights)
     if reference is None:
-        own = (entry.model.reference for entry in entries.values())
+        in_turn = sorted(entries.values(), key=lambda entry: entry.is_table)
+        own = (spec_of(entry.model).reference for entry in in_turn)
         reference = next((each for each in own if each is not None), None)
     reference = None if reference is None else checked_reference(reference)
     testing = _backtest_options(backtest)

@@ -36,9 +36,10 @@ class Comparison(Displayed):
     def frame(self) -> pd.DataFrame:
         """A row per model, the best first.
 
-        `n_params`, `deviance`, `loglik`, `aic`, `bic` and `dispersion` are on the Poisson scale and
-        the `n_obs` common cells; `backtest_deviance` is there after a backtest. A model that failed
-        or did not converge has `converged` false, a `reason` and no `rank`.
+        `deviance`, `loglik`, `aic` and `bic` are on the Poisson scale and the `n_obs` common cells
+        or, among logistic models, on the binomial scale and the `n_obs` common person-periods.
+        `dispersion` is always that of the cells. `backtest_deviance` is there after a backtest. A
+        model that failed or did not converge has `converged` false, a `reason` and no `rank`.
         """
         frame = self._findings.scores.drop(columns=["excess", "reason"])
         warnings = [" ".join(self.warnings.get(name, ())) for name in frame.index]

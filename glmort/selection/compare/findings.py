@@ -16,6 +16,7 @@ from glmort.selection.backtest.run import BacktestRun
 from glmort.selection.common.attempts import by_model
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import CommonFits
+from glmort.selection.common.row_outcomes import is_scored_on_rows
 from glmort.selection.common.scores import fit_scores, scale_note
 from glmort.selection.compare.recommendation import eligible, ranked, recommend
 from glmort.selection.compare.valuation import ModelValuations
@@ -42,7 +43,12 @@ class Findings:
     @cached_property
     def scores(self) -> pd.DataFrame:
         """A row per model, the best first."""
-        return ranked(fit_scores(self.common), self.criterion, self.backtest)
+        return ranked(fit_scores(self.common, self.entries), self.criterion, self.backtest)
+
+    @property
+    def on_rows(self) -> bool:
+        """Whether the models are scored on person-periods, and not on cells."""
+        return is_scored_on_rows(self.entries, self.common.study)
 
     @cached_property
     def eligible(self) -> list[str]:
@@ -68,7 +74,7 @@ class Findings:
 
     @property
     def scale(self) -> str:
-        return scale_note(self.common)
+        return scale_note(self.common, self.entries)
 
     @property
     def ranking(self) -> pd.DataFrame:
@@ -95,14 +101,16 @@ class Findings:
             shared := [
                 name
                 for name, used in fitted.items()
-                if "sex" in used and "sex" not in self.entries[name].variables
+                if "sex" in used
+                and "sex" not in self.entries[name].variables
+                and not self.entries[name].is_table
             ]
         ):
             notes.append(
                 f"In {name_some(shared)} the sexes share their coefficients, and differ only by "
                 "their reference. Compare each sex alone for coefficients of its own."
             )
-        for name, used in fitted.items():
+        for name, used in () if self.on_rows else fitted.items():
             if unseen := [each for each in used if each not in study.cells.columns]:
                 notes.append(
                     f"{name} uses {name_some(unseen)}, which the cells add up over: it pays for "
@@ -118,6 +126,8 @@ class Findings:
         ages = study.age_grid.among(cells["age"].to_numpy()).describe()
         years = span(cells["year"].to_numpy())
         facts = {"fitted to": f"{counted(len(cells), 'cell')}, ages {ages}, years {years}"}
+        if self.on_rows:
+            facts["scored on"] = counted(int(self.scores["n_obs"].iloc[0]), "person-period")
         if left_out:
             facts["left out"] = ", ".join(f"{n:,} ({why})" for why, n in left_out.items())
         shown = self.ranking.astype(object).map(

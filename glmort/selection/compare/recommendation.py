@@ -100,11 +100,13 @@ def _choice(usable: pd.DataFrame, criterion: str, backtest: BacktestRun | None) 
     else:
         share = gap / values.iloc[1] if gap else 0.0
         # Chance alone gives about 1 a cell, which on few deaths is nearly all of the deviance.
-        avoidable = values.iloc[1] - backtest.frame["n_obs"][second]
+        avoidable = 0 if backtest.on_rows else values.iloc[1] - backtest.frame["n_obs"][second]
         is_close = gap < max(_CLOSE_DEVIANCE * avoidable, _CLOSE_CRITERION * len(backtest.origins))
+        # On rows nearly all of the deviance is chance, so a share of it would hide a real gap.
+        margin = f"{gap:,.1f}" if backtest.on_rows else f"{share:.1%}"
         reason = (
             f"it forecast best up to {counted(backtest.horizon, 'year')} ahead of fits ending in "
-            f"{span(backtest.origins)}, with a deviance {_margin(f'{share:.1%}')} that of {second}"
+            f"{span(backtest.origins)}, with a deviance {_margin(margin)} that of {second}"
         )
     tie = [f"That margin is slight, and {second} would serve about as well."] * bool(is_close)
     return [f"{best} is recommended: {reason}.", *tie]

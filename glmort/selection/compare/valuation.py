@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from glmort.contingencies import Annuity
+from glmort.data.records.duration import DURATION
 from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
-from glmort.models import Forecast
-from glmort.models.inputs.reference import Reference
+from glmort.models import Forecast, spec_of
+from glmort.models.inputs.reference import Reference, reference_rates
+from glmort.models.inputs.rows import FrameRows
 from glmort.notes import Note
 from glmort.projection import assumptions_of, table_of
 from glmort.selection.common.assumptions import ValuationBasis, has_indexes
@@ -25,9 +27,11 @@ from glmort.selection.compare.closed_projection import (
     ClosedProjection,
     closed_projection,
     on_years,
+    rising_duration,
     typical_covariates,
     warnings_after_holding,
 )
+from glmort.tables import SelectTable
 
 IMPROVEMENT_YEARS = 20
 SCENARIOS = 1_000
@@ -76,8 +80,11 @@ class ModelValuations:
     @cached_property
     def projections(self) -> dict[tuple[str, str], Attempt]:
         """By population and model, the attempt at a `ClosedProjection`."""
-        found = {}
+        found: dict[tuple[str, str], Attempt] = {}
         for name in self.common.converged:
+            if self.entries[name].is_table:
+                found |= self._of_table(name, spec_of(self.entries[name].model).reference)
+                continue
             forecast = attempt(self.basis.forecast, self.common.fits[name], self.last_year)
             for population in self.populations:
                 made = forecast
@@ -85,8 +92,8 @@ class ModelValuations:
                     made = attempt(self._of_model, name, forecast.value, population)
                 cautions = forecast.warnings + made.warnings
                 found[population.label, name] = Attempt(made.value, made.reason, cautions)
-        for population in self.populations if self.reference is not None else ():
-            found[population.label, self.reference_name] = attempt(self._of_reference, population)
+        if self.reference is not None:
+            found |= self._of_table(self.reference_name, self.reference)
         return found
 
     @cached_property
@@ -144,26 +151,41 @@ class ModelValuations:
         # Observed rates differ by every key of the cells, whether or not the model uses it.
         needs_all = assumptions_of(forecast).jump_off == "observed"
         covariates |= {k: v for k, v in population.values.items() if needs_all or k in covariates}
+        study, age = self.common.study, self.basis.age
+        covariates |= rising_duration(self.entries[name], study, population, age)
         known = table_of(forecast, covariates)
         return closed_projection(known, self.year, self.closures[name], forecast, covariates)
 
-    def _reference_for(self, population: Population) -> Any:
-        if not isinstance(self.reference, Mapping):
-            return self.reference
+    def _of_table(self, name: str, reference: Any) -> dict[tuple[str, str], Attempt]:
+        """A table is valued on all its own ages, and closed only if it is not already."""
+
+        def of(population: Population) -> ClosedProjection:
+            table = self.table_for(reference, population)
+            if isinstance(table, SelectTable):
+                since = population.values.get(DURATION, 0)
+                is_past = not since < table.select.shape[1]
+                table = (
+                    table.ultimate if is_past else table.selected_at(self.basis.age - int(since))
+                )
+            known = on_years(table, self.year - 1, self.last_year)
+            return closed_projection(
+                known, self.year, None if table.closed else self.closures[name]
+            )
+
+        return {(each.label, name): attempt(of, each) for each in self.populations}
+
+    def table_for(self, reference: Any, population: Population) -> Any:
+        """The table itself or, of a dict by sex, that of the population."""
+        if not isinstance(reference, Mapping):
+            return reference
         cells = self.common.study.cells.iloc[population.cells]
         sexes = {standard_sex(sex) for sex in cells.get("sex", pd.Series()).unique()}
-        if len(sexes) != 1 or not sexes <= self.reference.keys():
+        if len(sexes) != 1 or not sexes <= reference.keys():
             raise OptionError(
-                f"The reference has tables for {name_some(self.reference)}, and these cells are "
+                f"The reference has tables for {name_some(reference)}, and these cells are "
                 "not of one of those sexes. Give one table, or keep the sexes apart."
             )
-        return self.reference[sexes.pop()]
-
-    def _of_reference(self, population: Population) -> ClosedProjection:
-        table = self._reference_for(population)
-        known = on_years(table, self.year - 1, self.last_year)
-        closure = None if table.closed else self.closures[self.reference_name]
-        return closed_projection(known, self.year, closure)
+        return reference[sexes.pop()]
 
     def _deaths(self, name: str, population: Population) -> dict[str, float]:
         used = self.common.used
@@ -172,7 +194,8 @@ class ModelValuations:
         if name in self.common.converged:
             m = self.common.m(name)[own]
         elif name == self.reference_name and not self.common.study.age_grid.grouped:
-            m = self._reference_for(population).lookup(cells["age"], cells["year"], "m")
+            table = self.table_for(self.reference, population)
+            m = reference_rates(table, FrameRows(cells).column, "m")
         else:
             return {}
         expected = float(cells["exposure"].to_numpy() @ m)
