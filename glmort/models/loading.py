@@ -130,8 +130,12 @@ class _Loader:
         problem = spec.problem(replace(sample, left_out=left_out))
         saved = entry["estimate"]
         coefficients = pd.Series(reader.array(saved["coefficients"]), saved["labels"])
-        if saved["labels"] != problem.design.labels:
-            coefficients = coefficients.loc[problem.design.labels]
+        labels = problem.design.labels
+        # A level can be spelt otherwise once it is read back, as the decimal 1.50 is. Its place
+        # is then the same, which the fingerprint confirms.
+        is_respelt = len(labels) == len(coefficients) and set(labels) != set(saved["labels"])
+        if saved["labels"] != labels and not is_respelt:
+            coefficients = coefficients.loc[labels]
         estimate = Estimate(
             coefficients.to_numpy(),
             cautions=tuple((_WARNINGS[kind], read_note(note)) for kind, note in saved["cautions"]),
@@ -139,7 +143,13 @@ class _Loader:
             **{name: saved[name] for name in PLAIN_FIELDS},
         )
         state = FitState(spec, problem, estimate)
-        if not np.isclose(fingerprint(state), entry["fingerprint"], rtol=1e-8):
+        # Format 1 took functions of a 16-bit integer or a 32-bit float in single precision.
+        is_single = reader.manifest["version"] == 1 and any(
+            kind in (np.int16, np.uint16, np.float32) for kind in sample.rows.frame.dtypes
+        )
+        if not np.isclose(
+            fingerprint(state), entry["fingerprint"], rtol=1e-5 if is_single else 1e-8
+        ):
             again = "Pass the very functions that it was fitted with."
             raise _Refusal(
                 f"The fit in {self.path} no longer gives the rates that it gave when saved. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from glmort import limits
 from glmort.arguments import whole_number
 from glmort.arrays import Ints
 from glmort.errors import ConvergenceWarning, ModelWarning, warn
+from glmort.models.results.by_duration import over_durations
 from glmort.models.results.rate_grid import structure, whole_values
 from glmort.models.state import FitState
 from glmort.notes import worded
@@ -21,7 +23,11 @@ from glmort.tables import LifeTable, ProspectiveTable
 _NOTABLE_BIAS = 0.01
 
 
-def table(
+def table(state: FitState, age: Any, year: Any, covariates: Mapping[str, Any]) -> Any:
+    return over_durations(state.spec, state.sample, covariates, partial(_table, state, age, year))
+
+
+def _table(
     state: FitState, age: Any, year: Any, covariates: Mapping[str, Any]
 ) -> LifeTable | ProspectiveTable:
     is_timeless = year is None and not state.sample.rows.has("year")

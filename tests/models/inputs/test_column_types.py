@@ -178,3 +178,10 @@ def test_a_dot_leaves_out_the_identifier_and_the_exposures_of_person_periods():
     labels = gm.Logistic("died ~ .").fit(periods).params.index.tolist()
     assert labels == ["Intercept", "age", "sex[T.male]", "distance"]
     assert "age" in gm.stepwise("died ~ .", periods).terms
+
+
+def test_a_factor_of_decimal_categories_is_reloaded(cells, tmp_path):
+    frame = cells.assign(dose=stored(cells["dose"], "object of decimals").astype("category"))
+    fit = gm.Model("deaths ~ age + dose").fit(frame)
+    fit.save(tmp_path / "fit.glmort")
+    assert_allclose(gm.load(tmp_path / "fit.glmort").predict(frame), fit.predict())
