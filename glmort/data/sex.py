@@ -28,9 +28,7 @@ _SPELLINGS = dict.fromkeys(_FEMALE, "female") | dict.fromkeys(_MALE, "male")
 def sex_named(label: str) -> str | None:
     """``"female"``, ``"male"`` or ``"total"`` for a label that says so."""
     sex = _SPELLINGS.get(re.sub(r"^(?:\d|sexe?) (?=\w{3})", "", plain(label)))
-    is_both = (
-        re.fullmatch(r"\w+ (and|et|und|e|y|en) \w+", plain(label)) and len(sexes_in(label)) > 1
-    )
+    is_both = len(label.split()) <= 4 and len(sexes_in(label)) > 1
     return sex or ("total" if is_total(label) or is_both else None)
 
 

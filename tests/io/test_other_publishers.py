@@ -194,6 +194,7 @@ def test_years_above_sexes_with_the_function_down_the_side(write):
     [
         (("qx1950", "qx1951"), [1950, 1951]),
         (("1950-1955", "1955-1960"), [1952, 1957]),
+        (("q_1950", "q_1951"), [1950, 1951]),
         (("2031", "2032+"), [2031, 2032]),
         (("2020/22", "2021/23"), [2021, 2022]),
     ],
@@ -313,3 +314,65 @@ def test_a_population_on_1_january_is_not_a_mid_year_one(write, labelled):
 def test_a_population_on_1_january_may_be_beside_the_deaths(write):
     path = write("age,year,deaths,Population (1 January)\n60,2019,5,100\n60,2020,6,200\n")
     assert gm.read_data(path).frame.to_numpy().tolist() == [[60, 2019, 5, 150]]
+
+
+def test_labels_written_only_where_the_ages_start_again_hold_for_each(write):
+    text = "Region,Sex,Age,qx\n"
+    for region in ("North", "South"):
+        for number, (sex, q) in enumerate(Q.items()):
+            blanks = [""] * 100
+            text += lines(
+                [region * (not number), *blanks],
+                [sex, *blanks],
+                AGES,
+                q / (1 + (region == "North")),
+            )
+    assert_q(gm.read_table(write(text), sex="female", select={"Region": "South"}), FEMALE)
+
+
+def test_a_glossary_below_is_no_second_table(write):
+    assert_q(
+        gm.read_table(write("Age,qx\n" + lines(AGES, MALE) + "\nAge,last birthday\nqx,a rate\n"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("age_group", ["young", "young", "old"]),
+        ("age_class", ["a", "a", "b"]),
+        ("period", ["before"] * 3),
+        ("male", [1, 0, 1]),
+        ("pop2010", [5, 6, 7]),
+        ("qx reference", [0.1, 0.2, 0.3]),
+        ("improvement_index", [0.1, 0.2, 0.3]),
+        ("life expectancy", [20.5, 19.5, 18.5]),
+    ],
+)
+def test_a_covariate_with_a_name_like_a_known_one_is_kept(write, name, values):
+    text = f"Our book, 2020\nage,year,deaths,exposure,{name}\n"
+    data = gm.read_data(write(text + lines([60, 61, 62], [2020] * 3, [1] * 3, [90] * 3, values)))
+    assert data.covariates == (name,)
+    assert data.frame[name].tolist() == values
+
+
+@pytest.mark.parametrize(
+    "title", ["From Eurostat", "Population, 1 January 2019 to 31 December 2020"]
+)
+def test_a_title_that_only_mentions_january_or_eurostat_changes_no_population(write, title):
+    path = write(f"{title}\nage,year,deaths,population\n60,2019,5,100\n60,2020,6,200\n")
+    assert gm.read_data(path).frame["exposure"].tolist() == [100, 200]
+
+
+def test_a_life_table_as_rates_brings_no_covariate(write):
+    table = write("year,age,mx,qx,ax,lx,Lx,Tx,ex\n2020,60,0.01,0.01,0.5,1000,995,9000,9\n", "a.csv")
+    exposures = write("year,age,exposure\n2020,60,500\n", "b.csv")
+    assert gm.read_hmd(rates=table, exposures=exposures).frame.to_numpy().tolist() == [
+        [60, 2020, 5, 500]
+    ]
+
+
+def test_a_status_that_splits_the_cells_is_no_flag():
+    cells = pd.DataFrame({"age": 60, "year": 2020, "status": ["active", "retired"]})
+    data = gm.read_data(cells.assign(deaths=[1, 2]), cells.assign(exposure=[100, 90]))
+    assert data.covariates == ("status",)

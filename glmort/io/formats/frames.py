@@ -64,12 +64,10 @@ def _lacks_header(frame: pd.DataFrame, header: list[str], options: ReadOptions) 
     """pandas takes a file's first line for the header, though it may be a title."""
     if "" in header[1:]:
         return True
-    is_numbered = header == [str(i) for i in range(len(header))]
-    if not is_numbered and header_score(header, options) > 1:
-        return False
+    # Headers from 0 are ages, or else say that pandas was told of no header.
     rows = ([written(cell) for cell in row] for row in _cells(frame.head(_ROWS_SEARCHED)))
-    own = 0 if is_numbered else header_score(header, options)
-    return any(header_score(row, options) > own for row in rows)
+    is_numbered = header == [str(i) for i in range(len(header))]
+    return is_numbered and any(header_score(row, options) for row in rows)
 
 
 def _index_levels(frame: pd.DataFrame) -> list[tuple[int, str]]:

@@ -20,6 +20,7 @@ from glmort.io.tabular.choices import with_given_roles, with_selected_block, wit
 from glmort.io.tabular.eurostat import is_eurostat, with_keys_split
 from glmort.io.tabular.grid import TextGrid
 from glmort.io.tabular.layout import find_table, has_table_header
+from glmort.io.tabular.reshaping import with_labels_repeated
 from glmort.io.tabular.roles import with_roles
 from glmort.io.tabular.sheet import Sheet
 from glmort.io.values.axes import heads_years
@@ -94,7 +95,8 @@ def sheet_of(page: TextGrid | Sheet, options: ReadOptions) -> Sheet:
     if is_eurostat(sheet):
         sheet = with_keys_split(sheet)
     sheet = replace(sheet, headers=tuple(column.name for column in sheet.columns))
-    return with_selected_rows(with_roles(with_given_roles(with_selected_block(sheet))))
+    sheet = with_roles(with_given_roles(with_selected_block(sheet)))
+    return with_selected_rows(with_labels_repeated(sheet))
 
 
 def has_known_headers(sheet: Sheet) -> bool:

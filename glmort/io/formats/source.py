@@ -38,6 +38,8 @@ _DEEPEST_PACKING = 3
 _NO_DATA = re.compile(
     r"(^|/)(\.|__MACOSX)|read_?me|lisez|licen[cs]e|meta_?data|\.(pdf|docx?|html?)$", re.I
 )
+# The last one decodes any bytes.
+_CODE_PAGES = ("cp1250", "cp1251", "iso8859-2")
 _CHUNK = 1 << 22
 _SHARE_SAMPLED = 0.05
 
@@ -83,7 +85,8 @@ class Source:
             line = self.content.count(b"\n", 0, error.start) + 1
             fact = f"{self.name}, line {line}: the text is not valid {encoding or 'UTF-8'}."
             advice = "The file is damaged, or needs its encoding named, as in {}."
-            raise question(fact, advice, {"encoding": "cp1250"}) from None
+            usable = (e for e in _CODE_PAGES if "\ufffd" not in self.content.decode(e, "replace"))
+            raise question(fact, advice, {"encoding": next(usable)}) from None
 
 
 def open_source(path: PathLike) -> Source:

@@ -3,6 +3,7 @@
 import warnings
 from io import BytesIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,6 +13,7 @@ from glmort.io.formats.source import Source, check_expansion, reading
 from glmort.io.tabular.grid import TEXT
 
 FRAME_FORMATS = ("Parquet", "Stata", "sas7bdat", "xport")
+_SAS_DATE_FORMS = ("DATE", "YYMMDD", "DDMMYY", "MMDDYY", "E8601D", "B8601D", "IS8601D", "WORDDAT")
 
 
 def stored_frame(source: Source, encoding: str | None) -> pd.DataFrame:
@@ -23,12 +25,25 @@ def stored_frame(source: Source, encoding: str | None) -> pd.DataFrame:
             return _parquet_frame(source)
         if source.format == "Stata":
             return pd.read_stata(BytesIO(source.content))
-        usual = "infer" if source.format == "sas7bdat" else "cp1252"
-        frame = pd.read_sas(
-            BytesIO(source.content), format=source.format, encoding=encoding or usual
-        )
-        # pandas reads a zero in a transport file as the smallest number that the format has.
-        return frame.replace(2.0**-260, 0.0) if source.format == "xport" else frame
+        if source.format == "xport":
+            return _xport_frame(source, encoding or "cp1252")
+        return pd.read_sas(BytesIO(source.content), format="sas7bdat", encoding=encoding or "infer")
+
+
+def _xport_frame(source: Source, encoding: str) -> pd.DataFrame:
+    """pandas leaves the dates of a transport file as numbers, and reads zero as 2^-260."""
+    with pd.read_sas(
+        BytesIO(source.content), format="xport", encoding=encoding, iterator=True
+    ) as file:
+        frame = file.read().replace(2.0**-260, 0.0)
+        forms = [field["nform"].decode(encoding).upper() for field in file.fields]
+    for name, form in zip(frame.columns, forms, strict=True):
+        if form.startswith(_SAS_DATE_FORMS) and frame[name].dtype == float:
+            seconds = (
+                frame[name] * (1 if "TIME" in form or form.endswith("DT") else 86_400)
+            ).to_numpy()
+            frame[name] = np.datetime64("1960-01-01", "s") + seconds.astype("timedelta64[s]")
+    return frame
 
 
 def _parquet_frame(source: Source) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from glmort.data.spelling import key, plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import Cells
 from glmort.io.measures.plausibility import is_life_table
+from glmort.io.values.headers import VALUE
 from glmort.notes import worded
 
 _MEASURES = {
@@ -18,6 +19,7 @@ _HMD_TITLE = re.compile(
     r"(.*?)[,\s]*(death rates|life tables?|exposures? to risk|population size|deaths)\b(.*)",
     re.IGNORECASE,
 )
+_FIRST_JANUARY = r"\b(1 ?(st|er)? jan[a-z]*|jan[a-z]* 1(st)?)\b"
 NOUNS = {"m": "rates", "exposure": "exposures", "population": "populations", "deaths": "deaths"}
 
 
@@ -56,17 +58,20 @@ def measure_held(cells: Cells) -> tuple[str, str] | None:
 
 
 def is_from_eurostat(cells: Cells) -> bool:
-    """Whether the layout or a title names Eurostat."""
-    return bool(re.search(r"\b(eurostat|estat)\b", plain(" ".join(cells.titles))))
+    """Whether the source has Eurostat's own layout, or the name of one of its datasets."""
+    return any(title == "Eurostat" or title.startswith("ESTAT:") for title in cells.titles)
 
 
 def is_on_first_january(cells: Cells, measure: str) -> bool:
     """Whether a population is counted at the start of the year, as the HMD's and Eurostat's are."""
-    words = plain(" ".join([cells.columns[measure].label, *cells.titles, cells.name]))
-    if re.search(
-        r"\b(1 ?(st|er)? jan\w*|jan\w* 1(st)?|pjan\w*)\b", re.sub(r"last modified.*", "", words)
+    if re.search(_FIRST_JANUARY, plain(cells.columns[measure].label)):
+        return True
+    titled = rf"\bpjan|\bpopulation( \w+){{0,8}} (on|at|au) {_FIRST_JANUARY}"
+    is_population = measure in ("population", VALUE)
+    if is_population and any(
+        re.search(titled, plain(text)) for text in (*cells.titles, cells.name)
     ):
-        return measure == "population" or "population" in words or "pjan" in words
+        return True
     title = hmd_title(cells)
     return measure_in(title[2]) == "population" if title else is_from_eurostat(cells)
 

@@ -2,22 +2,23 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
-from glmort.data.spelling import is_total, key, plain
+from glmort.arrays import Bools, Floats
+from glmort.data.spelling import is_total, plain
 from glmort.errors import DataError, counted, name_some
 from glmort.io.formats.loading import several_sheets
 from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
 from glmort.io.measures.distinct import with_open_class_placed
+from glmort.io.measures.other_columns import beside_counts, beside_one_measure, said_of_every_row
 from glmort.io.questions import question
-from glmort.io.tabular.grid import flags, matches
+from glmort.io.tabular.grid import matches
 from glmort.io.tabular.reshaping import long_sheet, split_by_measure, unnamed_values
-from glmort.io.tabular.roles import is_numeric, lacking
+from glmort.io.tabular.roles import lacking
 from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn, labels_column
 from glmort.io.values import labels
 from glmort.io.values.axes import (
@@ -29,8 +30,7 @@ from glmort.io.values.axes import (
     period_in,
     split_label,
 )
-from glmort.io.values.covariates import read_covariates
-from glmort.io.values.headers import COUNTS, MEASURES, RATES, TWIN, VALUE, unit_in
+from glmort.io.values.headers import COUNTS, VALUE, unit_in
 from glmort.io.values.numbers import has_unit_signs, read_numbers, try_numbers
 from glmort.notes import Note
 
@@ -40,16 +40,6 @@ _COUNT_UNITS = {
     "months|mois": 1 / 12,
     "days|jours": 1 / 365.25,
 }
-# What statistical databases add to each row of a download, by `key` of the header.
-_UNIT_COLUMNS = re.compile(r"unit|unitofmeasure|unitmult|uom|scalarfactor")
-_BOOKKEEPING = re.compile(
-    rf"{_UNIT_COLUMNS.pattern}|(time)?freq(uency)?|dataflow|structure(id|name)?|lastupdate|"
-    r"(uom|scalar)id|decimals|indicde"
-)
-_FLAGS = re.compile(
-    r"(obs|observation|conf\w*?)(flag|status)\w*|status|symbol|terminated|vector|coordinate"
-)
-_DERIVED = re.compile(r"^% of total|^(crude|age adjusted) rate\b", re.IGNORECASE)
 _OTHER_AGE = re.compile(
     r"ages? (atteints?|reached) (dans|au cours|during|in|by the end)|difference de millesimes?|"
     r"(nearest|next) birthday"
@@ -112,17 +102,44 @@ def _sheet_cells(
     sheet = _with_keys_of_tab(long_sheet(sheet), keys or {})
     if one:
         sheet = _rows_of_measure(sheet, wanted)
-    if sheet.find("age") is None:
-        raise lacking(sheet, "age")
-    sheet, notes = _without_summaries(sheet)
+    sheet, on_summaries = _without_summaries(sheet)
+    frame, keyed, spans, on_keys = _read_keys(sheet)
+    measured = _measured_columns(sheet, wanted, one)
+    rest = sheet.without([*keyed, *measured.values()])
+    if one:
+        covariates, notes = beside_one_measure(
+            sheet, rest, frame.drop(columns=LINE), next(iter(measured)), is_table=_is_table(wanted)
+        )
+        sheet = replace(sheet, titles=(*sheet.titles, *said_of_every_row(rest)))
+    else:
+        covariates, notes = beside_counts(sheet, rest, measured)
+    notes = [*sheet.notes, *notes, *on_summaries, *on_keys]
+    for measure, column in measured.items():
+        if (wanted[0] if measure == VALUE else measure) in COUNTS:
+            units = said_of_every_row(rest, units=True) if one else []
+            frame[measure], on_counts = _read_counts(sheet, column, measure, units)
+            notes += on_counts
+        else:
+            # A dash is a missing rate. In a count it may equally mean none, so it is not guessed.
+            frame[measure] = read_numbers(sheet, column, dashes_are_missing=True)
+    frame = frame.assign(**covariates)
+    if (frame["age"] == OPEN_CLASS).any():
+        frame, on_open_class = with_open_class_placed(frame, next(iter(measured)))
+        notes += on_open_class
+    return Cells(sheet.name, frame, sheet, measured, tuple(notes), spans)
+
+
+def _read_keys(
+    sheet: Sheet,
+) -> tuple[pd.DataFrame, list[TextColumn | None], dict[int, int], list[Note]]:
+    """Each row's age, year and sex, the columns that give them, and the span of each year."""
     age, year, sex = (sheet.find(role) for role in ("age", "year", "sex"))
     cohort = None if year else sheet.find("cohort")
-    measured = _measured_columns(sheet, wanted, one)
-    rest = sheet.without([age, year, sex, cohort, *measured.values()])
-    sheet, covariates, on_covariates = _covariates(sheet, rest, measured, wanted, one)
-    ages = labels.read_age_groups(sheet, age)  # type: ignore[arg-type]
+    if age is None:
+        raise lacking(sheet, "age")
+    ages = labels.read_age_groups(sheet, age)
     frame = pd.DataFrame({"age": ages[:, 0].astype(int), WIDTH: ages[:, 1], LINE: sheet.lines})
-    spans = {}
+    spans, notes = {}, _on_ages(sheet)
     if dated := year or cohort:
         years, lengths, sides = labels.read_years(sheet, dated).T
         frame["year"] = years + (frame["age"] if cohort else 0)
@@ -132,27 +149,7 @@ def _sheet_cells(
         notes += _on_years(dated, max(spans.values()), is_cohort=bool(cohort))
     if sex:
         frame["sex"] = labels.read_sex(sheet, sex)
-    for measure, column in measured.items():
-        is_count = (wanted[0] if measure == VALUE else measure) in COUNTS
-        # A dash is a missing rate. In a count it may equally mean none, so it is not guessed.
-        frame[measure] = read_numbers(sheet, column, dashes_are_missing=not is_count)
-        if is_count and (factor := _count_factor(sheet, column, rest if one else ())) != 1:
-            frame[measure] *= factor
-            fact = f"The values of {column.name!r} are multiplied by {factor:,.6g}."
-            notes.append(Note("unit", fact))
-        if is_count and (withheld := int(matches(column.text, "(?i)suppressed").sum())):
-            fact = (
-                f"The source withholds {measure} in {counted(withheld, 'cell')}. Fits leave those"
-            )
-            notes.append(
-                Note("withheld", f"{fact} out, which overstates mortality if they are small.")
-            )
-    frame = frame.assign(**covariates)
-    if (frame["age"] == OPEN_CLASS).any():
-        frame, on_open_class = with_open_class_placed(frame, next(iter(measured)))
-        notes += on_open_class
-    notes += _on_ages(sheet)
-    return Cells(sheet.name, frame, sheet, measured, (*sheet.notes, *on_covariates, *notes), spans)
+    return frame, [age, year, sex, cohort], spans, notes
 
 
 def _with_keys_of_tab(sheet: Sheet, keys: dict[str, str]) -> Sheet:
@@ -184,27 +181,36 @@ def _without_summaries(sheet: Sheet) -> tuple[Sheet, list[Note]]:
     """
     is_summed, is_keyless = np.zeros((2, len(sheet)), bool)
     for column in filter(None, map(sheet.find, ("age", "year", "sex"))):
-        cells, codes = column.distinct()
-        is_keyless |= np.array([not cell for cell in cells])[codes]
+        is_keyless |= _where(column, lambda cell: not cell)
         if column.role != "sex":
-            is_summed |= np.array([is_summary(cell) for cell in cells])[codes]
+            is_summed |= _where(column, is_summary)
     for column in sheet.columns if is_keyless.any() else ():
         if not column.role:
-            cells, codes = column.distinct()
-            is_summed |= is_keyless & np.array([len(c) > 3 and is_total(c) for c in cells])[codes]
+            is_summed |= is_keyless & _where(column, lambda cell: len(cell) > 3 and is_total(cell))
     if is_summed.all():
         raise DataError(f"{sheet.name} has totals only, and no values by age.")
     if not is_summed.any():
         return sheet, []
     fact = f"Left out {counted(int(is_summed.sum()), 'row')} of totals or of unknown age."
-    if (age := sheet.find("age")) and (
-        deaths := next((c for c in sheet.columns if c.role == "deaths"), None)
-    ):
-        cells, codes = age.distinct()
-        rows = np.flatnonzero(np.array([is_unknown(cell) for cell in cells])[codes])
-        if len(rows) and (lost := np.nansum(try_numbers(sheet, deaths.take(rows))[0])):
-            fact += f" Those of unknown age hold {counted(round(lost), 'death')}."
+    if lost := _deaths_of_unknown_age(sheet):
+        fact += f" Those of unknown age hold {counted(lost, 'death')}."
     return sheet.take(np.flatnonzero(~is_summed)), [Note("left_out", fact)]
+
+
+def _deaths_of_unknown_age(sheet: Sheet) -> int:
+    age, sex = sheet.find("age"), sheet.find("sex")
+    deaths = next((column for column in sheet.columns if column.role == "deaths"), None)
+    if not age or not deaths:
+        return 0
+    counts = _where(age, is_unknown)
+    if sex and not (is_both := _where(sex, is_total)).all():
+        counts &= ~is_both
+    return round(np.nansum(try_numbers(sheet, deaths)[0][counts])) if counts.any() else 0
+
+
+def _where(column: TextColumn, holds: Callable[[str], bool]) -> Bools:
+    cells, codes = column.distinct()
+    return np.array([holds(cell) for cell in cells])[codes]
 
 
 def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[str, TextColumn]:
@@ -213,6 +219,10 @@ def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[st
         if not (one and found) and (column := sheet.find(role)):
             found[role] = column
     unnamed = unnamed_values(sheet) if one else []
+    scale = found.get("improvement")
+    if scale and scale.evidence == Evidence.DESCRIBED and unnamed and wanted[0] != "improvement":
+        # A column such as AA stands beside the table that it improves.
+        found = {}
     if found:
         first = next(iter(found.values()))
         # Values headed only by a sex may be another table of the same kind.
@@ -228,60 +238,27 @@ def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[st
     return {VALUE: unnamed[0]}
 
 
-def _covariates(
-    sheet: Sheet,
-    rest: Sequence[TextColumn],
-    measured: dict[str, TextColumn],
-    wanted: Sequence[str],
-    one: bool,
-) -> tuple[Sheet, dict[str, pd.Series], list[Note]]:
-    """The columns that describe the cells. In a source of one measure, the others become titles."""
-    rest = [
-        c for c in rest if c.role not in (TWIN, VALUE) and not flags(pc.equal(c.text, "")).all()
-    ]
-    notes = []
-    if one:
-        is_fixed = [len(column.text.unique()) == 1 for column in rest]
-        books = [
-            c
-            for c, fixed in zip(rest, is_fixed, strict=True)
-            if fixed and _BOOKKEEPING.fullmatch(key(c.name))
-        ]
-        sheet = replace(sheet, titles=(*sheet.titles, *(c.text[0].as_py() for c in books)))
-        flagged = [c for c in rest if c.role in MEASURES or _FLAGS.fullmatch(key(c.name))]
-        rest = [c for c in rest if not any(c is other for other in (*books, *flagged))]
-    elif derived := [column for column in rest if _is_derived(column)]:
-        names = name_some(repr(column.name) for column in derived)
-        notes.append(
-            Note("unused_columns", f"Left out {names}: rates follow from deaths and exposure.")
-        )
-        rest = [column for column in rest if not _is_derived(column)]
-    taken = (*measured, "age", "year", "sex", "deaths", "exposure", WIDTH, LINE, SIDE)
-    rest = [replace(c, name=f"{c.name}_in_file") if c.name in taken else c for c in rest]
-    if is_table := _is_table(wanted):
-        rest = [c for c in rest if not (is_numeric(c) and matches(c.text, r".*\d[.,]\d.*").any())]
-    covariates, on_names = read_covariates(sheet, rest, as_text=is_table)
-    return sheet, covariates, [*on_names, *notes]
-
-
-def _is_derived(column: TextColumn) -> bool:
-    if _DERIVED.search(column.name):
-        return True
-    return column.role in RATES and bool(matches(column.text, r"\d*[.,]\d.*").any())
-
-
-def _count_factor(sheet: Sheet, column: TextColumn, others: Sequence[TextColumn]) -> float:
-    """What turns a column in thousands, or in months, into lives and years."""
-    if column.role == VALUE and column.keys:
-        words = ""
-    elif unit_in(column.label) or has_unit_signs(column):
+def _read_counts(
+    sheet: Sheet, column: TextColumn, measure: str, units: list[str]
+) -> tuple[Floats, list[Note]]:
+    """A column as lives and years, though its header or `units` say thousands or months."""
+    if measure != VALUE and (unit_in(column.label) or has_unit_signs(column)):
         fact = f"{sheet.name}: {column.label!r} is a rate or a share, and a count is needed."
         raise question(fact, "If it is the death rate, pass {}.", sheet.naming(column, "m"))
-    else:
-        words = column.label
-    units = [c.sample() for c in others if _UNIT_COLUMNS.fullmatch(key(c.name))]
-    words = plain(" ".join([words, *(cells[0] for cells in units if len(cells) == 1)]))
-    return math.prod(f for unit, f in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words))
+    words = plain(" ".join(["" if unit_in(column.label) else column.label, *units]))
+    factor = math.prod(f for unit, f in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words))
+    notes = []
+    if factor != 1:
+        notes.append(
+            Note("unit", f"The values of {column.label!r} are multiplied by {factor:,.6g}.")
+        )
+    if withheld := int(matches(column.text, "(?i)suppressed").sum()):
+        fact = (
+            f"The source withholds {column.label!r} in {counted(withheld, 'cell')}. Fits leave "
+            "those out, which overstates mortality if they had few deaths."
+        )
+        notes.append(Note("withheld", fact))
+    return read_numbers(sheet, column) * factor, notes
 
 
 def _on_years(column: TextColumn, span: int, *, is_cohort: bool) -> list[Note]:

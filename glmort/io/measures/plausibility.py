@@ -65,6 +65,8 @@ def unlike_mortality(frame: pd.DataFrame, measure: str, *, is_named: bool) -> st
         return f"they fall with age, from {young:.3g} to {old:.3g}"
     if not is_named and old <= young * 1.02 ** (span - third):
         return "they hardly rise with age"
+    if not is_named and by_age.loc[95:100].mean() < 0.5 * by_age.loc[80:90].mean():
+        return "they peak before age 95, as numbers of deaths do"
     if not is_named and by_age.loc[80:95].mean() < _LOWEST_RATE_PAST_80:
         return f"they are only {by_age.loc[80:95].mean():.2g} past age 80"
     return ""
@@ -98,7 +100,9 @@ def is_life_table(sheet: Sheet) -> bool:
         return False
     if "lx" in sheet.roles:
         return bool(sheet.roles & {"q", "m", "p", "deaths"})
-    return {"q", OTHER_FUNCTION} <= sheet.roles and "deaths" not in worded
+    has_years_lived = any(re.fullmatch(r"n?[LT]\(?x\)?", column.name) for column in sheet.columns)
+    has_functions = has_years_lived or {"q", OTHER_FUNCTION} <= sheet.roles
+    return has_functions and "deaths" in sheet.roles - worded
 
 
 def check_deaths_are_observed(cells: Cells) -> None:

@@ -34,7 +34,7 @@ from glmort.io.readers import soa
 from glmort.io.readers.read_hmd import with_hmd_conventions
 from glmort.io.tabular.grid import TextGrid
 from glmort.io.tabular.reshaping import matrix_axis
-from glmort.io.tabular.roles import lacking
+from glmort.io.tabular.roles import holds_records, lacking
 from glmort.io.tabular.sheet import BLOCK, Evidence, Sheet
 from glmort.io.values.headers import RATES, VALUE
 from glmort.notes import as_note, worded
@@ -157,6 +157,9 @@ def _rates(
 ) -> tuple[Cells, str]:
     """The one function of the table that is used, and its kind."""
     roles = sheets[0].roles
+    if holds_records(sheets[0]):
+        advice = worded(python="Use read_records.", command="Make a table with glmort table.")
+        raise DataError(f"{sheets[0].name} holds individual records. {advice}")
     if {"deaths", "exposure"} <= roles and not roles & set(RATES):
         advice = worded(
             python="Use read_data(...).table().", command="Make a table with glmort table."
@@ -224,6 +227,8 @@ def _one_population(cells: Cells, sex: str | None) -> Cells:
     )
     axes = [name for name in ("age", "year", "duration") if name in frame]
     others = [name for name in cells.keys if name in frame and name not in axes]
+    # A column of names makes a clearer question than one of codes.
+    others.sort(key=lambda name: str(frame[name].iloc[0]).isdecimal())
     for name in others if frame.duplicated([*axes, WIDTH]).any() else []:
         levels = frame[name].dropna().unique().tolist()
         # A number that differs in nearly every row is a count or a row's number.

@@ -17,7 +17,7 @@ from glmort.io.questions import question
 from glmort.io.tabular.grid import SPACES, TextGrid, flags, matches
 from glmort.io.tabular.header import Header
 from glmort.io.values.axes import age_in, is_summary, period_in
-from glmort.io.values.headers import any_role, is_value
+from glmort.io.values.headers import RECORD_DATES, any_role, is_value, usual_role
 
 _RULE = r"[-=_*+|\s]{3,}"
 _NOTE_OPENING = re.compile(r"[#*†©]|(sources?|notes?|champ|lecture)\b|[^\d:]+:", re.IGNORECASE)
@@ -76,7 +76,9 @@ def _without_repeated_headers(
     captions: dict[int, str] = {}
     for at in np.flatnonzero(flags(pc.equal(grid.column(lead, body)[0], main[lead]))).tolist():
         again = _trimmed(grid, body[at])
-        if again != main and not any_role(main[lead]):
+        later = [grid.row(row) for row in body[at + 1 : at + 2 + len(under)]]
+        # A glossary below the table may begin with the same word.
+        if again != main and not (any_role(main[lead]) and any(map(_is_data, later))):
             continue
         start = at
         while start and at - start < _MOST_CAPTION_ROWS and _is_text(grid, body[start - 1], main):
@@ -138,7 +140,8 @@ def _section_rows(grid: TextGrid, body: Ints) -> Bools:
 def _end_of_data(grid: TextGrid, body: Ints, header: Header) -> int:
     sample = [grid.row(row) for row in body[:20] if grid.filled[row] > 1 or len(header.names) < 2]
     numeric = {i for row in sample for i, cell in enumerate(row) if is_value(cell)}
-    end = _end_of_labels(grid, body, sample)
+    are_records = any(usual_role(name) in RECORD_DATES for name in header.names)
+    end = len(body) if are_records else _end_of_labels(grid, body, sample)
     while numeric and end > 1 and _is_note(grid, body[end - 1], body[: end - 1], numeric):
         end -= 1
     return end

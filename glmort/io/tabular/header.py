@@ -86,6 +86,8 @@ def find_header(grid: TextGrid, rows: Ints, options: ReadOptions) -> Header | No
             break
         stop += 1
     lines = tuple(joint.join(cell for cell in row if cell) for row in titles)
+    # A title without quotes is split at the comma of "per 100,000" too.
+    lines = tuple(line.replace(", 000", ",000") for line in lines)
     return Header(names, _labels_above(upper, names), lines, start, main, stop)
 
 
@@ -114,7 +116,9 @@ def header_score(row: Sequence[str], options: ReadOptions) -> int:
 
 def _clear_role(cell: str) -> str | None:
     """A title may hold a phrase that describes a measure, so only a symbol in brackets counts."""
-    return usual_role(cell) or (described_role(cell) if re.search(r"x\)\]?$", cell) else None)
+    return usual_role(cell) or (
+        described_role(cell) if re.search(r"x\)\]?$", cell, re.IGNORECASE) else None
+    )
 
 
 def _best_row(grid: TextGrid, rows: Ints, options: ReadOptions) -> int | None:
@@ -208,7 +212,8 @@ def _subdivided(upper: list[str], lower: list[str]) -> tuple[list[str], list[str
 def _labels_above(upper: list[list[str]], names: list[str]) -> list[tuple[str, ...]]:
     """Several labels in a row head blocks only if the names under them repeat.
 
-    Otherwise the row may be a title that was split at its commas.
+    Otherwise the row may be a title that was split at its commas, and only a single label that
+    begins past the first column counts.
     """
     marks = [role if (role := any_role(name)) in MEASURES else name for name in names]
     repeated = [mark for mark in dict.fromkeys(marks) if mark and marks.count(mark) > 1]
@@ -224,7 +229,7 @@ def _labels_above(upper: list[list[str]], names: list[str]) -> list[tuple[str, .
             # A label that is centred over its block holds from the block's first column.
             is_centred = all(map(int.__lt__, labels, ends))
             labels = dict(zip(starts, labels.values(), strict=True)) if is_centred else labels
-        if repeated or len(set(labels.values())) == 1:
+        if repeated or (len(set(labels.values())) == 1 and min(labels) > 0):
             spread = [""]
             for i in range(len(names)):
                 spread.append(labels.get(i) or (spread[-1] if i != margin else ""))

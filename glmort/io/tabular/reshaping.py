@@ -17,9 +17,9 @@ from glmort.errors import DataError
 from glmort.io.questions import question
 from glmort.io.tabular.cell_ranges import letters_of
 from glmort.io.tabular.grid import TEXT, flags
-from glmort.io.tabular.roles import is_numeric, lacking
+from glmort.io.tabular.roles import holds_records, is_numeric, lacking
 from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn, labels_column
-from glmort.io.values.headers import MEASURES, RATES, TWIN, VALUE, any_role
+from glmort.io.values.headers import KEY_ROLES, MEASURES, RATES, TWIN, VALUE, any_role
 
 # The keys of a header, as pairs such as ("sex", "male").
 Keys = frozenset[tuple[str, str]]
@@ -50,6 +50,25 @@ def long_sheet(sheet: Sheet) -> Sheet:
     lines = np.tile(sheet.lines, len(groups))
     long = replace(sheet, columns=tuple(stacked), lines=lines, is_long=True)
     return _without_padding(long) if panels else long
+
+
+def with_labels_repeated(sheet: Sheet) -> Sheet:
+    """A label left of the ages that is written only where they start again holds until the next."""
+    at = next((i for i, column in enumerate(sheet.columns) if column.role == "age"), 0)
+    if not at or holds_records(sheet):
+        return sheet
+    columns, ages = list(sheet.columns), sheet.columns[at].text
+    restarts = flags(pc.equal(ages, ages[0]))
+    for i, column in enumerate(columns[:at]):
+        is_written = ~flags(pc.equal(column.text, ""))
+        is_sparse = is_written[0] and not is_written.all() and restarts[is_written].all()
+        if (
+            is_sparse
+            and column.role in (*KEY_ROLES, None)
+            and (column.role or is_written.sum() > 1)
+        ):
+            columns[i] = column.take(np.flatnonzero(is_written)[np.cumsum(is_written) - 1])
+    return replace(sheet, columns=tuple(columns))
 
 
 def matrix_axis(sheet: Sheet) -> str | None:
@@ -159,7 +178,8 @@ def _groups(by_keys: dict[Keys, list[TextColumn]]) -> list[Keys]:
     valued = {keys for keys, columns in by_keys.items() if any(c.role in _VALUES for c in columns)}
     groups = [keys for keys in groups if valued.intersection(_parts_of(keys))] or groups
     for axis in ("year", "age"):
-        groups = [keys for keys in groups if axis in dict(keys)] or groups
+        if any(axis in dict(keys) for keys in groups):
+            groups = [keys for keys in groups if axis in dict(keys) or ("sex", "total") not in keys]
     if matrix := [keys for keys in groups if dict(keys).keys() & {"year", "age"}]:
         return matrix
     return sorted(groups, key=lambda keys: dict(keys).get("sex", ""))

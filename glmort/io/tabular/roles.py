@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from glmort.data.sex import sex_named
 from glmort.data.spelling import key, plain
 from glmort.errors import DataError, name_some
@@ -35,6 +37,7 @@ _LABEL_READERS: dict[str, Callable[[str], object]] = {
     "cohort": period_in,
     "sex": sex_named,
 }
+_MAIN_MEASURES = set(MEASURES) - {"improvement", OTHER_FUNCTION}
 # What a key's header is followed by in the header of its code or label.
 _TWIN_SUFFIX = r"(code|id|label|labels|name|start|span|num|class|text)"
 
@@ -133,24 +136,26 @@ def _with_twins_marked(columns: list[TextColumn]) -> list[TextColumn]:
     for main in keys:
         for other in columns if not _is_among(main, twins) else ():
             own, its = key(main.name), key(other.name)
-            is_named = re.fullmatch(f"{own}{_TWIN_SUFFIX}", its) or re.fullmatch(
-                f"{its}{_TWIN_SUFFIX}", own
-            )
-            is_like = other.role == main.role or (own and its and not other.role and is_named)
+            short, long = sorted((own, its), key=len)
+            is_named = bool(short and re.fullmatch(f"{short}{_TWIN_SUFFIX}", long))
+            is_like = other.role == main.role or (is_named and not other.role)
             if other is not main and is_like and other.evidence != Evidence.GIVEN:
-                twins += [other] if _is_twin(other, main) else []
+                twins += [other] if _is_twin(other, main, is_named=is_named) else []
     return [replace(c, role=TWIN) if _is_among(c, twins) else c for c in columns]
 
 
-def _is_twin(column: TextColumn, main: TextColumn) -> bool:
+def _is_twin(column: TextColumn, main: TextColumn, *, is_named: bool) -> bool:
+    """By its name and a label for each of the other's, or by reading the same in every row."""
     (labels, codes), (own, others) = column.distinct(), main.distinct()
-    follows = len(set((codes.astype(int) * len(own) + others).tolist())) == len(own)
-    if column.role != main.role:
-        return follows
-    # A table that is folded in two has other ages beside its first ones.
+    pairs = np.unique(codes.astype(int) * len(own) + others)
+    if len(pairs) != len(own):
+        return False
+    if is_named:
+        return len(labels) == len(own) or key(column.name).endswith("span")
     read = _LABEL_READERS[main.role or ""]
-    pairs = {(labels[a], own[b]) for a, b in zip(codes[:500], others[:500], strict=True)}
-    return follows and all(read(a) in (None, read(b)) for a, b in pairs)
+    return all(
+        read(labels[a]) == read(own[b]) for a, b in zip(*np.divmod(pairs, len(own)), strict=True)
+    )
 
 
 def _with_keys(columns: list[TextColumn]) -> list[TextColumn]:
@@ -159,18 +164,27 @@ def _with_keys(columns: list[TextColumn]) -> list[TextColumn]:
     axis = axis_of([column.name for column in columns if _is_open(column)])
     axis = None if axis in taken else axis
     names = {key(column.name) for column in columns}
-    headed = [_with_own_keys(column, axis, taken, names) for column in columns]
+    own = headed = [_with_own_keys(column, axis, taken, names) for column in columns]
     for level in range(max(len(column.above) for column in columns)):
         headed = _with_keys_above(headed, level, taken)
+    has_blocks = any(a.keys != b.keys for a, b in zip(own, headed, strict=True))
     headed = [_with_role_above(column) for column in headed]
     keyed = [column for column in headed if column.keys]
     # Beside named values, a column called "male", "total" or "pop2010" is a covariate.
-    has_values = any(c.role in MEASURES and not c.keys for c in headed)
+    has_values = any(c.role in _MAIN_MEASURES and not c.keys for c in headed)
     are_bare = all(column.role == VALUE for column in keyed)
     is_alone = len({tuple(column.keys.items()) for column in keyed}) == 1
-    if has_values and not axis and (are_bare or is_alone) and not any(any(c.above) for c in keyed):
+    if has_values and not axis and (are_bare or is_alone) and not has_blocks:
         return [old if new.keys else new for old, new in zip(columns, headed, strict=True)]
-    return headed
+    return headed if axis else _without_lone_year(headed)
+
+
+def _without_lone_year(columns: list[TextColumn]) -> list[TextColumn]:
+    """In ``qx1994`` beside undated values, the year is part of the table's name."""
+    years = {c.keys.get("year") for c in columns if c.keys and c.role in (*MEASURES, VALUE)}
+    if None not in years or len(years) != 2:
+        return columns
+    return [replace(c, keys={k: v for k, v in c.keys.items() if k != "year"}) for c in columns]
 
 
 def _with_own_keys(
@@ -191,7 +205,8 @@ def _with_own_keys(
         # Where a table has both, x is a man's age and y a woman's.
         return replace(column, keys={"sex": "male" if key(name)[1] == "x" else "female"})
     sex, year, rest = split_label(name, letters=True)
-    role = usual_role(rest) if rest else VALUE
+    # The French write Lx for survivors, which the values must then show.
+    role = VALUE if not rest or (year and rest == "Lx") else usual_role(rest)
     is_whole = column.evidence < Evidence.DESCRIBED and column.role and not (sex and "(" in name)
     if is_whole or role not in (*MEASURES, VALUE) or not (sex or year):
         return column
@@ -235,7 +250,9 @@ def _with_role_above(column: TextColumn) -> TextColumn:
     if column.role != VALUE:
         return column
     for label in filter(None, (column.measure_label, *column.above)):
-        if (role := any_role(label) or any_role(split_label(label).rest)) in MEASURES:
+        if (
+            role := any_role(label) or any_role(split_label(label).rest)
+        ) in MEASURES and label != "Lx":
             return replace(column, role=role, measure_label=label)
     return column
 

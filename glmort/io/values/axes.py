@@ -131,7 +131,8 @@ def _sex_and_rest(label: str, year: str, letters: bool) -> tuple[str, str, str]:
         for word in re.finditer(r"both sexes|[^\W\d_]+", label, re.IGNORECASE)
         if (letters or len(word[0]) > 2) and (sex := sex_named(word[0]))
     ]
-    # In "All males" and "Total deaths, men" the first word is no sex.
+    # In "All years" and "Total deaths, men" the first word is no sex.
+    named = [each for each in named if each[1][0].lower() not in ("all", "sum", "tous")]
     named = [each for each in named if each[0] != "total"] or named
     if letters and len(named) > 1:
         named = named[-1:]  # The first letter of m_f is the rate.

@@ -91,7 +91,7 @@ _UNITS = {
     100: rf"{_NO_FIGURE}%|(?:per|pour) ?(?:cent(?:age)?|100(?![ ,.]?\d))",
 }
 _FOOTNOTE_CALL = re.compile(r"\s*(?:[*†¹²³]+|[(\[](?:\d|[a-z]{1,2}|prov[a-z.]*)[)\]])$")
-_SYMBOL = re.compile(r"n?([qmlpdeLT])_?(?:x|\(x(?:, ?[\w+ ]+)?\))")
+_SYMBOL = re.compile(r"n?([qmlpdeaLT])_?(?:x|\(x(?:, ?[\w+ ]+)?\))")
 _ROLE_OF_SYMBOL = {"q": "q", "m": "m", "l": "lx", "p": "p", "d": "deaths"}
 # Of the phrases in a header, the first one counts.
 _PHRASES = {
@@ -107,6 +107,7 @@ _PHRASES = {
     "p": r"probab\w* (of|de) surviv|^probsurv$",
     "improvement": r"improvement|^(mi|aa ?[xy]?)$",
     "deaths": r"^(number ?dying|gestorbene|sterbefalle|decessi|defunciones|obitos|overledenen)\b",
+    "population": r"^population (on|at|au) (1|jan)",
     "age": r"^((single|five|ten|year|of|5|1|completed) )*ages? ?(groups?|grp|class|bands?|range|"
     r"interval|at death|nearest birthday|next birthday|(atteint|reached) .*)?( labels)?$|"
     r"^(eta|edad|idade|leeftijd|alder|altersjahre?|vollendetes alter)$",
@@ -171,12 +172,13 @@ def described_role(header: str) -> str | None:
     """
     if len(header) > 200 or _ABOUT_A_MEASURE.search(plain(header)):
         return None
-    # The symbol opens or closes the header. Elsewhere it may be part of a formula.
-    parts = header.split() or [""]
-    for part in (parts[0], parts[-1], parts[-1][1:-1] if parts[-1][:1] in "([" else ""):
-        if symbol := _SYMBOL.fullmatch(part):
+    header = unicodedata.normalize("NFKC", without_footnote(header))
+    # In "qx adjusted" the symbol is only part of a name, so it must be set off from the words.
+    for pattern in (r"^(\S+)(?:$| ?[-–:(\[])", r" [(\[](\S+)[)\]]$", r" (\w\([^()]*\))$"):
+        part = found[1] if (found := re.search(pattern, header)) else ""
+        if symbol := _SYMBOL.fullmatch(part.lower() if header.isupper() else part):
             return _ROLE_OF_SYMBOL.get(symbol[1], OTHER_FUNCTION)
-    words = plain(re.sub(r"(?<=\w) [a-c]$", "", without_footnote(header)))
+    words = plain(re.sub(r"(?<=\w) [a-c]$| \(.*\)$", "", header))
     starts = {r: found.start() for r, p in _PHRASES.items() if (found := re.search(p, words))}
     return min(starts, key=starts.__getitem__, default=None)
 

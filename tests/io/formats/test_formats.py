@@ -5,6 +5,7 @@ import datetime
 import io
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -130,6 +131,12 @@ def test_stata_keeps_its_dates_and_labels(tmp_path, version):
     frame = gm.read_records(tmp_path / "a").frame
     assert_frame_equal(frame.drop(columns="plan"), gm.Records(LIVES).frame)
     assert frame["plan"].cat.categories.tolist() == ["b", "a"]
+
+
+def test_a_sas_transport_file_has_its_dates_and_its_zeros():
+    # The file holds the synthetic LIVES.
+    records = gm.read_records(Path(__file__).with_name("synthetic_lives.xpt"))
+    assert_frame_equal(records.frame, gm.Records(LIVES).frame)
 
 
 def test_r_data_frames_and_matrices_are_read(tmp_path):

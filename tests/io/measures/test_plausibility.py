@@ -17,8 +17,17 @@ IMPROVEMENT = pd.Series(np.interp(AGES, [70, 100], [0.015, 0]), AGES)
 
 @pytest.mark.parametrize(
     "values",
-    [EXPECTANCY, IMPROVEMENT, IMPROVEMENT[60:70], Q - 0.001, 1 - Q, 0 * Q + 0.8, Q / 100],
-    ids=["e", "improvement", "flat", "negative", "p", "factors", "one cause"],
+    [
+        EXPECTANCY,
+        IMPROVEMENT,
+        IMPROVEMENT[60:70],
+        Q - 0.001,
+        1 - Q,
+        0 * Q + 0.8,
+        Q / 100,
+        ALIVE * Q / 1e5,
+    ],
+    ids=["e", "improvement", "flat", "negative", "p", "factors", "one cause", "dx"],
 )
 def test_a_left_over_column_must_behave_as_mortality(values):
     with pytest.raises(gm.DataError, match="do not behave as mortality"):
@@ -68,6 +77,8 @@ def test_a_life_tables_deaths_are_not_observed():
         gm.read_data(table, exposures)
     with pytest.raises(gm.DataError, match="life table"):
         gm.read_data(table.drop(columns="mx"), exposures)
+    with pytest.raises(gm.DataError, match="life table"):
+        gm.read_data(table[["year", "dx"]].assign(Lx=ALIVE, ex=EXPECTANCY)[:60])
     with pytest.raises(gm.DataError, match="add up to 100,000"):
         gm.read_data(matrix(ALIVE * Q), exposures)
     assert_allclose(gm.read_hmd(rates=table, exposures=exposures).frame["deaths"], 3 * ALIVE * Q)

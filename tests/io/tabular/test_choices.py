@@ -79,3 +79,26 @@ def test_a_block_is_chosen_by_its_label_or_a_letter(write, choice):
 @given(st.integers(0, 20_000))
 def test_letters_and_positions_agree(position):
     assert position_of(letters_of(position)) == position
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"select": {"block": "Annuity"}, "sex": "male"},
+        {"select": {"block": "Annuity Male"}},
+        {"columns": {"Annuity Male": "q"}},
+        {"columns": {"qx1994": "q"}, "sex": "male"},
+        {"columns": {"B": "q"}, "sex": "male"},
+        {"cells": "A2:C"},
+    ],
+)
+def test_each_way_to_choose_a_table_beside_its_scale_gives_that_table(write, choice):
+    text = ",Annuity Male,,Annuity Female,,Basic,\nAge,qx1994,AAx,qy1994,AAy,Male,Female\n"
+    path = write(f"{text}60,0.009,0.01,0.005,0.01,0.02,0.006\n")
+    assert gm.read_table(path, **choice).q.tolist() == [0.009]
+
+
+def test_a_scale_beside_a_table_without_a_known_header_is_not_taken_for_it(write):
+    path = write("Age,GAM,AA\n60,0.009,0.015\n")
+    assert gm.read_table(path).q.tolist() == [0.009]
+    assert gm.read_table(path, kind="improvement").rates.tolist() == [0.015]
