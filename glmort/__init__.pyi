@@ -113,6 +113,6 @@ from .tables import (
     Truncation as Truncation,
     compare_closures as compare_closures,
 )
-from .tables.closure_comparison import ClosureComparison as ClosureComparison
+from .tables.closures.comparison import ClosureComparison as ClosureComparison
 
 __version__: str

@@ -14,6 +14,7 @@ from glmort.errors import OptionError, TableError
 from glmort.notes import option, worded
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable, TableScenarios, fractional
 from glmort.tables.adjustments import scaled_q
+from glmort.tables.groups import valued
 from glmort.tables.lifetimes import first_gap
 from glmort.tables.table_scenarios import scenario_q
 
@@ -71,7 +72,7 @@ class Mortality:
                 f"These rates change with the calendar year: give {option('year')}, the year in "
                 f"which the life has that age.{worded(python=otherwise, command='')}"
             )
-        self._table = table
+        self._table = table = valued(table)
         self._assumption = one_of("assumption", assumption, fractional.ASSUMPTIONS)
         self._selected: dict[int, LifeTable | ProspectiveTable] = {}
         self.n_scenarios = len(table) if isinstance(table, TableScenarios) else None

@@ -5,71 +5,19 @@ Bare integers are groups only in a plain pattern: three or more at a constant st
 perhaps after the 0 and 1 of an abridged table. Any other gap is a single age that is absent.
 """
 
-from collections.abc import Mapping
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid, age_label, given_widths
 from glmort.arrays import Floats, Ints
 from glmort.data.age_labels import age_group
 from glmort.data.frames import name_rows, whole_numbers
-from glmort.errors import DataError, OptionError, name_some
+from glmort.errors import DataError, name_some
 from glmort.notes import Note, option
 
 OLDEST_AGE = 200
-
-
-class AgeGrid(NamedTuple):
-    """The distinct first ages, in order, and their widths; the last may be infinite."""
-
-    ages: Ints
-    widths: Floats
-
-    def among(self, age: Ints) -> "AgeGrid":
-        """The part of the grid that these rows use."""
-        used = np.bincount(age, minlength=self.ages[-1] + 1)[self.ages] > 0
-        return AgeGrid(self.ages[used], self.widths[used])
-
-    @property
-    def open_ended(self) -> bool:
-        return bool(np.isinf(self.widths[-1]))
-
-    @property
-    def grouped(self) -> bool:
-        """Whether any age but an open last one stands for several."""
-        return bool((self.spans > 1).any())
-
-    @property
-    def spans(self) -> Ints:
-        """The rows that each age takes in a table of single ages."""
-        return np.where(np.isinf(self.widths), 1, self.widths).astype(int)
-
-    def with_gaps(self) -> Ints:
-        """The first ages, and every single age between them that no group covers."""
-        absent = np.setdiff1d(np.arange(self.ages[0], self.ages[-1]), self._single_ages())
-        return np.union1d(self.ages, absent)
-
-    def spread(self, rates: Any) -> Any:
-        """Rates by group, on consecutive single ages and columns with NaN in the gaps."""
-        ages = self._single_ages()
-        rates = rates.reindex(np.repeat(self.ages, self.spans)).set_axis(ages)
-        rates = rates.reindex(pd.RangeIndex(ages[0], ages[-1] + 1, name="age"))
-        if rates.ndim == 1:
-            return rates
-        times = rates.columns
-        return rates.reindex(columns=pd.RangeIndex(times.min(), times.max() + 1, name=times.name))
-
-    def describe(self) -> str:
-        """The ages in a few words, such as ``0-110+, in 24 groups``."""
-        if len(self.ages) == 1:
-            return age_label(self.ages[0], self.widths[0])
-        text = f"{self.ages[0]}-{self._single_ages()[-1]}{'+' if self.open_ended else ''}"
-        return f"{text}, in {len(self.ages)} groups" if self.grouped else text
-
-    def _single_ages(self) -> Ints:
-        return np.concatenate(list(map(np.arange, self.ages, self.ages + self.spans)))
 
 
 def read_ages(column: pd.Series, open_ended: bool, given: Any) -> tuple[Ints, AgeGrid, list[Note]]:
@@ -81,7 +29,7 @@ def read_ages(column: pd.Series, open_ended: bool, given: Any) -> tuple[Ints, Ag
     ages = np.flatnonzero(np.bincount(age))
     notes = []
     if given is not None:
-        widths = _given_widths(given, ages)
+        widths = given_widths(given, ages)
     elif any(1 < width < np.inf for width in labelled.values()):
         widths = np.array([labelled[first] for first in ages.tolist()])
     else:
@@ -119,27 +67,6 @@ def _read_labels(column: pd.Series) -> tuple[pd.Series, dict[int, float]]:
     return pd.Series(firsts[codes], index=column.index, name=column.name), widths
 
 
-def _given_widths(given: Any, ages: Ints) -> Floats:
-    if isinstance(given, Real):
-        given = dict.fromkeys(ages, given)
-    if not isinstance(given, Mapping | pd.Series):
-        raise OptionError(
-            "age_widths must be a number, or a Series or dict of widths by first age."
-        )
-    known = dict(given.items())
-    absent = [first for first in ages if first not in known]
-    if absent:
-        raise OptionError(f"age_widths has no width for ages {name_some(absent)}. Add them.")
-    widths = [known[first] for first in ages]
-    for first, width in zip(ages, widths, strict=True):
-        if not (isinstance(width, Real) and float(width) >= 1 and np.floor(float(width)) == width):
-            raise OptionError(
-                f"age_widths gives {width} for age {first}. "
-                "A width is a whole number of years, or inf for an open group."
-            )
-    return np.array(widths, dtype=float)
-
-
 def _inferred_widths(ages: Ints) -> Floats:
     steps = np.diff(ages)
     # The abridged pattern 0, 1, 5, 10, ... is regular only from age 5.
@@ -158,10 +85,3 @@ def _check_no_overlap(ages: Ints, widths: Floats) -> None:
             f"The age group {age_label(ages[at], widths[at])} overlaps age {ages[at + 1]}. "
             "Use the same groups in every year and population, and leave out subtotals."
         )
-
-
-def age_label(first: int, width: float) -> str:
-    """Write an age or a group as ``65``, ``65-69`` or ``110+``."""
-    if np.isinf(width):
-        return f"{first}+"
-    return f"{first}" if width == 1 else f"{first}-{first + int(width) - 1}"

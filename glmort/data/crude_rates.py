@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glmort import plots
+from glmort.ages import AgeGrid
 from glmort.arguments import whole_number
-from glmort.data.ages import AgeGrid
 from glmort.data.estimators import with_intervals
 from glmort.data.populations import check_one_population, populations
 from glmort.data.selecting import matching
@@ -97,6 +97,7 @@ class CrudeRates(Displayed):
         0.05
         """
         from glmort.tables import LifeTable, ProspectiveTable
+        from glmort.tables.groups import in_groups
 
         cells = self._cells[matching(self._cells, conditions)]
         check_one_population(cells, AXES[self.per], self._covariates, "table")
@@ -108,9 +109,10 @@ class CrudeRates(Displayed):
         grid = self._grid.among(cells["age"].to_numpy())
         options: dict[str, Any] = {"name": self._title, "open_ended": grid.open_ended}
         if self.per == "age":
-            return LifeTable.from_q(grid.spread(cells.set_index("age")["estimate"]), **options)
+            q = grid.spread(cells.set_index("age")["estimate"])
+            return in_groups(LifeTable.from_q(q, **options), grid)
         q = grid.spread(cells.pivot(index="age", columns=self.per, values="estimate"))
-        return ProspectiveTable.from_q(q, columns=self.per, **options)
+        return in_groups(ProspectiveTable.from_q(q, columns=self.per, **options), grid)
 
     def plot(self, **conditions: Any) -> Figure:
         """Estimates and intervals by age: a panel per population, and up to three years or cohorts.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from glmort.ages import AgeGrid
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortWarning, ModelWarning, TableWarning, warn
@@ -108,6 +109,7 @@ class RateGrid:
             for kind in ("q", "m")
         )
         rates = Rates(q, m, int(self.ages[0]), is_open_ended(self.structure))
+        rates = rates.in_groups(age_grid(self.structure))
         return ProspectiveTable(rates, self.years[columns][0], name)
 
     def at_single_ages(self) -> RateGrid:
@@ -115,13 +117,11 @@ class RateGrid:
         ages = single_ages(self.structure)
         if len(ages) == len(self.ages):
             return self
-        rows = np.searchsorted(self.ages, ages, side="right") - 1
-        in_group = ages < (self.ages + self.structure.age_widths.loc[self.ages].to_numpy())[rows]
-        surface = self.surface
+        rows, surface = age_grid(self.structure).containing(ages), self.surface
         return replace(
             self,
             ages=ages,
-            eta=np.where(in_group[:, None], self.eta[rows], np.nan),
+            eta=np.where(rows[:, None] >= 0, self.eta[rows], np.nan),
             surface=replace(
                 surface,
                 base=surface.base[rows],
@@ -138,6 +138,10 @@ def single_ages(structure: Structure) -> Ints:
     ages = structure.ages
     last_width = 1 if is_open_ended(structure) else int(structure.age_widths.loc[ages[-1]])
     return np.arange(ages[0], ages[-1] + last_width)
+
+
+def age_grid(structure: Structure) -> AgeGrid:
+    return AgeGrid(structure.ages, structure.age_widths.loc[structure.ages].to_numpy(float))
 
 
 def is_open_ended(structure: Structure) -> bool:

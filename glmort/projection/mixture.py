@@ -29,6 +29,7 @@ from glmort.projection.quantiles import Quantiles, tails
 from glmort.projection.scenarios import Scenarios
 from glmort.projection.simulation import read_seed
 from glmort.tables import ProspectiveTable
+from glmort.tables.groups import rates_of
 from glmort.tables.rates import Rates, q_from_m
 
 # The level whose bounds are one standard deviation from the centre.
@@ -274,4 +275,4 @@ def mean_table(
         totals > 0, (m ** (shares / np.where(totals > 0, totals, 1))).prod(axis=0), np.nan
     )
     rates = Rates(q_from_m(mean), mean, int(ages[0]), tables[0].open_ended)
-    return ProspectiveTable(rates, years[0], name)
+    return ProspectiveTable(rates.in_groups(rates_of(tables[0]).groups), years[0], name)

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
 from glmort.arrays import Floats, Ints
-from glmort.projection.grid import RateGrid, is_open_ended, single_ages, warn_of
+from glmort.projection.grid import RateGrid, age_grid, is_open_ended, single_ages, warn_of
 from glmort.projection.membership import Membership, check_population, first_population
 from glmort.projection.projected import Projected
 from glmort.tables import ProspectiveTable, TableScenarios
@@ -95,6 +96,11 @@ class SimulatedRates(TableScenarios):
     @property
     def open_ended(self) -> bool:
         return is_open_ended(self._structure)
+
+    @property
+    def _groups(self) -> AgeGrid | None:
+        grid = age_grid(self._structure)
+        return grid if grid.grouped else None
 
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         return self._rates("q", scenarios, ages, years)

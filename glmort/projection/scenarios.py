@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
 from glmort.arguments import listed, one_of
 from glmort.arrays import Floats, Ints
 from glmort.display import Summary, span
@@ -19,7 +20,7 @@ from glmort.projection.intervals import IntervalsMixin, chosen, closed_by
 from glmort.projection.paths import Paths, SimulatedRates
 from glmort.projection.quantiles import Quantiles, sampled
 from glmort.tables import Closure, ProspectiveTable, TableScenarios
-from glmort.tables.table_scenarios import scenario_rates
+from glmort.tables.table_scenarios import scenario_groups, scenario_rates
 
 
 class Scenarios(IntervalsMixin, TableScenarios):
@@ -115,6 +116,10 @@ class Scenarios(IntervalsMixin, TableScenarios):
         """Close every scenario, year by year, as `ProspectiveTable.close` does."""
         return self._adjusted(methodcaller("close", method))
 
+    def extend(self, reference: Any, *, converge: int | None = None) -> Scenarios:
+        """Follow a reference at other ages, as `ProspectiveTable.extend` does."""
+        return self._adjusted(methodcaller("extend", reference, converge=converge))
+
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> Scenarios:
         """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does."""
         return self._adjusted(methodcaller("scale", copy.copy(factor), kind=kind))
@@ -142,6 +147,10 @@ class Scenarios(IntervalsMixin, TableScenarios):
         rates = self._rates(kind, slice(None), ages[:, None], years[None, :])
         columns = pd.MultiIndex.from_product([ages, years], names=["age", "year"])
         return self._by_scenario(rates.reshape(len(self), -1), columns)
+
+    @property
+    def _groups(self) -> AgeGrid | None:
+        return scenario_groups(self._view)
 
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         return self._rates("q", scenarios, ages, years)

@@ -1,10 +1,10 @@
 """Life tables, prospective tables and scenarios of them, and the methods that close them."""
 
 from glmort.tables.closure import Closure
-from glmort.tables.closure_comparison import compare_closures
-from glmort.tables.closure_methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
+from glmort.tables.closures.comparison import compare_closures
+from glmort.tables.closures.kannisto import Kannisto
+from glmort.tables.closures.methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
 from glmort.tables.improvement import ImprovementScale
-from glmort.tables.kannisto import Kannisto
 from glmort.tables.life import LifeTable
 from glmort.tables.prospective import ProspectiveTable
 from glmort.tables.select import SelectTable

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,14 @@ from glmort.arguments import one_of, whole_number
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import Displayed, span
 from glmort.errors import OptionError, TableError
-from glmort.tables import adjustments, lifetimes
-from glmort.tables.closure import Closure, close_rates
+from glmort.tables import adjustments, groups, lifetimes
+from glmort.tables.closure import Closure
+from glmort.tables.closures.closing import close_rates
 from glmort.tables.export import Exported
+from glmort.tables.extension import extended
 from glmort.tables.rates import Rates
+
+AgeWidths: TypeAlias = float | pd.Series | Mapping[int, float] | None
 
 
 class RateTable(Displayed, Exported):
@@ -72,7 +78,7 @@ class RateTable(Displayed, Exported):
         >>> round(gm.datasets.table("TD88-90").survival(60.5, 10), 5)
         0.7951
         """
-        return lifetimes.survival(self, age, t, year, kind, assumption)
+        return lifetimes.survival(groups.valued(self), age, t, year, kind, assumption)
 
     def life_expectancy(
         self,
@@ -106,10 +112,13 @@ class RateTable(Displayed, Exported):
         >>> [round(tgf.life_expectancy(60, 2030, kind=k), 2) for k in ("cohort", "period")]
         [35.07, 31.51]
         """
-        return lifetimes.life_expectancy(self, age, year, kind, curtate, assumption)
+        return lifetimes.life_expectancy(groups.valued(self), age, year, kind, curtate, assumption)
 
     def close(self, method: Closure) -> Self:
         """Replace the oldest ages by a curve that ends in a certain death, year by year.
+
+        Age groups are first split into their ages. A curve that replaces an open group from its
+        first age, if that is below 95, is bent so as to keep the group's life expectancy.
 
         Parameters
         ----------
@@ -124,8 +133,32 @@ class RateTable(Displayed, Exported):
         >>> table.closed, closed.closed, int(closed.ages[-1])
         (False, True, 130)
         """
-        rates = close_rates(self._rates, method, getattr(self, "years", None), self.closed)
-        return self._with(rates, self.name)
+        rates, years = groups.split_groups(self._rates), getattr(self, "years", None)
+        return self._with(close_rates(rates, method, years, self.closed), self.name)
+
+    def extend(self, reference: RateTable, *, converge: int | None = None) -> Self:
+        """Follow a reference table at the younger and older ages that this one lacks.
+
+        In each year, the ratio of m to the reference's at the first age holds below it, and the
+        ratio at the last single age holds above it. A closed reference closes the table. The join
+        rests on those two ages, so the rates should be smooth.
+
+        Parameters
+        ----------
+        reference : LifeTable or ProspectiveTable
+        converge : int, optional
+            The years of age over which each ratio moves smoothly to 1. By default it never does.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> th = gm.datasets.table("TH00-02")
+        >>> table = gm.LifeTable.from_m(0.8 * th.m.loc[60:85]).extend(th)
+        >>> table.closed, (table.m / th.m)[[40, 100]].round(2).tolist()
+        (True, [0.8, 0.8])
+        """
+        rates, years = groups.split_groups(self._rates), getattr(self, "years", None)
+        return self._with(extended(rates, years, reference, converge), self.name)
 
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> Self:
         """Multiply q, or m, by a factor. q is capped at 1, and a certain death stays certain.
@@ -142,7 +175,7 @@ class RateTable(Displayed, Exported):
         >>> round(gm.datasets.table("TD88-90").scale(0.8).life_expectancy(60), 2)
         20.75
         """
-        rates = adjustments.scaled(self._rates, factor, kind)
+        rates = self._adjusted(lambda table: adjustments.scaled(table._rates, factor, kind))
         return self._with(rates, self._renamed("scaled"))
 
     def shift(self, years: int | pd.Series) -> Self:
@@ -163,7 +196,8 @@ class RateTable(Displayed, Exported):
         """
         if isinstance(years, Real):
             years = whole_number("years", years, minimum=None)
-        return self._with(adjustments.shifted(self._rates, years), self._renamed("shifted"))
+        rates = adjustments.shifted(groups.split_groups(self._rates), years)
+        return self._with(rates, self._renamed("shifted"))
 
     def blend(self, other: Self, weight: float = 0.5, *, age: int | None = None) -> Self:
         """Mix two tables, as for a unisex table: q = w q₁ + (1 - w) q₂.
@@ -189,7 +223,7 @@ class RateTable(Displayed, Exported):
                 f"A {type(self).__name__} blends with another, not with {type(other).__name__}. "
                 "Take .period(year) or .cohort(year) of a prospective table to get a life table."
             )
-        rates = adjustments.blended(self, other, weight, age)
+        rates = adjustments.blended(self._ungrouped(), other._ungrouped(), weight, age)
         name = f"{self.name} and {other.name}, blended" if self.name and other.name else None
         return self._with(rates, name)
 
@@ -210,6 +244,21 @@ class RateTable(Displayed, Exported):
     def _with(self, rates: Rates, name: str | None) -> Self:
         raise NotImplementedError
 
+    @cached_property
+    def _split(self) -> Self:
+        """The table on which lives are valued."""
+        rates = groups.split_all(self._rates)
+        return self if rates is self._rates else self._with(rates, self.name)
+
+    def _ungrouped(self) -> Self:
+        if self._rates.groups is None:
+            return self
+        return self._with(groups.split_groups(self._rates), self.name)
+
+    def _adjusted(self, adjust: Callable[[Self], Rates]) -> Rates:
+        """Groups stay whole, unless the adjustment varies within them."""
+        return groups.keeping_groups(adjust(self), self._rates) or adjust(self._ungrouped())
+
     def _renamed(self, change: str) -> str | None:
         return self.name and f"{self.name}, {change}"
 
@@ -224,6 +273,8 @@ class RateTable(Displayed, Exported):
         return [*younger, f"{last}+" if self.open_ended else last]
 
     def _age_span(self) -> str:
+        if self._rates.groups is not None:
+            return self._rates.grid.describe()
         return span(self.ages) + "+" * self.open_ended
 
 

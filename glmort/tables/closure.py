@@ -18,17 +18,14 @@ from numpy.typing import ArrayLike
 
 from glmort.arguments import whole_number
 from glmort.arrays import Bools, Floats, Ints
-from glmort.display import span
-from glmort.errors import OptionError, TableError, TableWarning, name_some, warn
+from glmort.errors import OptionError, TableError
 from glmort.notes import worded
 from glmort.ranges import Range, read_range
 from glmort.tables.labelled import OLDEST_AGE
-from glmort.tables.rates import Rates, m_from_q
+from glmort.tables.rates import Rates
 
 _FITTED_AGES = 15
 _USUAL_END = 130
-# The curve is judged against the lowest of a few rates before it, since the last may be noise.
-AGES_BEFORE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -295,53 +292,3 @@ def last_single_age(rates: Rates) -> int:
     single = rates.q.reshape(len(rates.q), -1)[: len(rates.q) - rates.open_ended]
     survivable = np.flatnonzero((single < 1).any(axis=1))
     return rates.first_age + (int(survivable[-1]) if survivable.size else -1)
-
-
-def close_rates(rates: Rates, method: Any, years: Ints | None, was_closed: bool) -> Rates:
-    """Close a table's rates, and warn if the closure makes them fall with age."""
-    ages = rates.first_age + np.arange(len(rates.q))
-    plan = check_method(method)._plan(ages, last_single_age(rates))
-    q, kept = rates.q.T, plan.start - rates.first_age
-    parameters = method._fit(q[..., plan.read - rates.first_age], plan)
-    replaced = np.arange(plan.start, plan.end + 1)
-    tail = method._closed_q(parameters[..., None, :], replaced, plan)
-    missing = np.isnan(tail[..., 0])
-    if missing.all():
-        raise unfitted(method, plan)
-    falls = falling(q[..., :kept], tail)
-    if falls.any():
-        warn_of_fall(method, plan, "" if years is None else f" in {name_some(years[falls])}")
-    if was_closed:
-        # Years that a generational table covers only in part keep the ending that they had.
-        own = q[..., np.minimum(replaced, ages[-1]) - rates.first_age]
-        own[..., -1] = np.where(np.isnan(own[..., -1]), np.nan, 1.0)
-        tail = np.where(missing[..., None], own, tail)
-    return Rates(
-        np.concatenate([rates.q[:kept], tail.T]),
-        np.concatenate([rates.m[:kept], m_from_q(tail).T]),
-        rates.first_age,
-    )
-
-
-def unfitted(method: Closure, plan: Plan) -> TableError:
-    """The error for a closure that fits no year at all."""
-    return TableError(
-        f"{method!r} cannot be fitted: the rates at ages {span(plan.read)} are missing, zero or "
-        "too irregular. Read other ages, use another method, or smooth the rates by a model."
-    )
-
-
-def falling(kept: Floats, tail: Floats) -> Bools:
-    """Whether each closing curve falls, or starts below all of the last rates kept."""
-    floor = np.fmin.reduce(kept[..., -AGES_BEFORE:], axis=-1, keepdims=True, initial=np.inf)
-    path = np.concatenate([np.where(floor < 1, floor, 0.0), tail], axis=-1)
-    return np.asarray((np.diff(path, axis=-1) < -1e-9).any(axis=-1))
-
-
-def warn_of_fall(method: Closure, plan: Plan, where: str) -> None:
-    """Warn that mortality falls with age; `where` names the years or scenarios."""
-    warn(
-        f"{method!r} makes mortality fall with age between {plan.start - 1} and {plan.end}{where}. "
-        "Start it younger, fit it on ages where the rates still rise, or use another method.",
-        TableWarning,
-    )

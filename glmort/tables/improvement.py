@@ -17,7 +17,6 @@ from glmort.tables.adjustments import scaled_q
 from glmort.tables.export import Exported
 from glmort.tables.labelled import by_age, by_age_and, name_cells
 from glmort.tables.life import LifeTable
-from glmort.tables.prospective import ProspectiveTable
 from glmort.tables.rates import Rates
 
 if TYPE_CHECKING:
@@ -124,12 +123,11 @@ def improvement_factors(scale: Any, ages: Ints, years: Ints) -> Floats:
     return np.cumprod(np.column_stack([np.ones(len(yearly)), yearly]), axis=1)
 
 
-def improved(table: LifeTable, scale: Any, start: int, end: int | None) -> ProspectiveTable:
+def improved(table: LifeTable, scale: Any, start: int, end: int | None) -> Rates:
     """Project `table`, which describes the year `start`, to the year `end`."""
     start = whole_number("start", start)
     end = start + _DEFAULT_YEARS if end is None else whole_number("end", end, minimum=start)
     limits.check("HORIZON", end - start, "Years of improvement", "Give an earlier end.")
     factors = improvement_factors(scale, table.ages, np.arange(start, end + 1))
     q = scaled_q(table.q.to_numpy()[:, None], factors, "q")
-    rates = Rates.of_q(q, table.ages[0], table.open_ended)
-    return ProspectiveTable(rates, start, table._renamed("improved"))
+    return Rates.of_q(q, table.ages[0], table.open_ended)

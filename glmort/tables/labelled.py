@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
+from glmort.ages.labels import age_group
 from glmort.arrays import Bools, Ints
 from glmort.errors import TableError, name_some
 
@@ -48,17 +49,20 @@ def by_age_and(column: str, values: Any, what: str) -> pd.DataFrame:
     return frame.reindex(columns=pd.Index(np.arange(first, last + 1), name=column))
 
 
-def ends_in_open_group(values: Any) -> bool:
-    """Whether the last age is labelled as an open group, like ``110+``, which no other can be."""
+def labelled_widths(values: Any) -> dict[int, float]:
+    """The widths that labels such as ``60-64`` and ``110+`` state, by first age."""
     index = _as_pandas(values).index
-    labels = index.get_level_values("age") if index.nlevels > 1 else index
-    opened = [label for label in labels if isinstance(label, str) and label.strip().endswith("+")]
-    if opened and min(map(_number, opened)) < max(map(_number, labels)):
-        raise TableError(
-            f"Only the last age can be an open group, not {min(opened, key=_number)!r}. Remove "
-            "that row if it is a total of those after it."
-        )
-    return bool(opened)
+    labels = (index.get_level_values("age") if index.nlevels > 1 else index).unique()
+    groups = {label: age_group(label) for label in labels if isinstance(label, str)}
+    widths: dict[int, float] = {}
+    for label, (first, width) in ((key, group) for key, group in groups.items() if group):
+        if np.isinf(width) and first < max(map(_first_age, labels)):
+            raise TableError(
+                f"Only the last age can be an open group, not {label!r}. Remove "
+                "that row if it is a total of those after it."
+            )
+        widths[first] = float(width)
+    return widths
 
 
 def check_size(n_ages: int, n_years: int) -> None:
@@ -121,7 +125,7 @@ def _plain(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _whole_labels(labels: pd.Index, name: str) -> Ints:
-    numbers = np.array([_number(label) for label in labels])
+    numbers = np.array([(_first_age if name == "age" else _number)(label) for label in labels])
     bad = ~(np.abs(numbers) < 1e9) | (numbers != np.round(numbers))
     if bad.any():
         raise TableError(
@@ -133,9 +137,14 @@ def _whole_labels(labels: pd.Index, name: str) -> Ints:
     return whole
 
 
+def _first_age(label: Any) -> float:
+    group = age_group(label) if isinstance(label, str) else None
+    return _number(label) if group is None else group[0]
+
+
 def _number(label: Any) -> float:
     try:
-        return float(label.strip().removesuffix("+") if isinstance(label, str) else label)
+        return float(label)
     except (TypeError, ValueError):
         return np.nan
 

@@ -14,11 +14,11 @@ from glmort.arrays import Floats
 from glmort.display import Summary
 from glmort.errors import OptionError
 from glmort.notes import option_name
-from glmort.tables import fractional, lifetimes
-from glmort.tables.base import RateTable, broadcast_cells, positions
+from glmort.tables import fractional, groups, lifetimes
+from glmort.tables.base import AgeWidths, RateTable, broadcast_cells, positions
 from glmort.tables.discounting import discount_factors
-from glmort.tables.labelled import by_age, ends_in_open_group
-from glmort.tables.rates import Rates, read_rates
+from glmort.tables.labelled import by_age, labelled_widths
+from glmort.tables.rates import Rates, read_grid, read_rates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,20 +56,22 @@ class LifeTable(RateTable):
         *,
         name: str | None = None,
         open_ended: bool = False,
-        age_widths: pd.Series | None = None,
+        age_widths: AgeWidths = None,
     ) -> Self:
         """Build a table from probabilities of death.
 
         Parameters
         ----------
         q : Series by age
-            NaN is a missing rate. For an age group, the probability of dying within the group.
+            Ages are whole numbers, or labels such as ``60-64`` and ``85+``. NaN is a missing rate.
+            For an age group, the probability of dying within the group.
         name : str, optional
         open_ended : bool
-            Whether the last age is an open group, which a default closure replaces.
-        age_widths : Series by first age, optional
-            The years in each age group, inf for an open one. Groups are spread to single ages at
-            constant force.
+            Whether the last age is an open group. Its q is then a yearly rate, or 1 if unknown.
+        age_widths : int, Series or dict, optional
+            The years in every age group, or in each by its first age: inf for an open one. The
+            table shows a group's yearly rate at each of its ages, and is valued on rates that
+            vary within the group.
 
         Examples
         --------
@@ -85,7 +87,7 @@ class LifeTable(RateTable):
         *,
         name: str | None = None,
         open_ended: bool = False,
-        age_widths: pd.Series | None = None,
+        age_widths: AgeWidths = None,
     ) -> Self:
         """Build a table from central rates, in deaths per person and year. See `from_q`."""
         return cls._read("m", m, name, open_ended, age_widths)
@@ -97,7 +99,7 @@ class LifeTable(RateTable):
         *,
         name: str | None = None,
         open_ended: bool = False,
-        age_widths: pd.Series | None = None,
+        age_widths: AgeWidths = None,
     ) -> Self:
         """Build a table from survivors: q(x) = 1 - l(x + 1) / l(x). See `from_q`.
 
@@ -110,7 +112,8 @@ class LifeTable(RateTable):
     @classmethod
     def _read(cls, kind: str, values: Any, name: str | None, open_ended: bool, widths: Any) -> Self:
         series = by_age(values, kind)
-        return cls(read_rates(series, kind, ends_in_open_group(values) or open_ended, widths), name)
+        grid = read_grid(series.index.to_numpy(), labelled_widths(values), open_ended, widths)
+        return cls(read_rates(series, kind, grid), name)
 
     @property
     def q(self) -> pd.Series:
@@ -128,18 +131,19 @@ class LifeTable(RateTable):
 
         Its columns are survivors `l`, deaths `d`, `p`, `q`, `m`, years lived at that age `L` and
         from that age on `T`, and complete life expectancy `e`. The last two are missing until the
-        table is closed.
+        table is closed or ends in an open group with a rate. Age groups are split into their ages.
         """
-        q = self._rates.q
+        rates, whole = groups.split_groups(self._rates), self._split
+        q = rates.q
         alive = _RADIX * fractional.survivors(q)[:-1]
-        ahead = self.lookup(self.ages[:, None] + np.arange(len(q)))
+        ahead = whole.lookup(self.ages[:, None] + np.arange(len(whole.ages)))
         expectancy = fractional.expectancy(ahead)
         columns = {
             "l": alive,
             "d": alive * q,
             "p": 1 - q,
             "q": q,
-            "m": self._rates.m,
+            "m": rates.m,
             "L": alive * fractional.years_lived(q),
             "T": alive * expectancy,
             "e": expectancy,
@@ -172,6 +176,8 @@ class LifeTable(RateTable):
                 f"{option_name('interest')} must be a rate between -1 and 1 (0.025 for 2.5%), "
                 f"not {interest!r:.40}."
             )
+        if (split := groups.valued(self)) is not self:
+            return split.commutation(interest)
         alive = _RADIX * fractional.survivors(self._rates.q)
         if alive[-1] != 0:
             raise lifetimes.first_gap(self, self._rates.q, self.ages[0], 0, 0)
@@ -206,8 +212,10 @@ class LifeTable(RateTable):
         20.08
         """
         from glmort.tables.improvement import improved
+        from glmort.tables.prospective import ProspectiveTable
 
-        return improved(self, scale, start, end)
+        rates = self._adjusted(lambda table: improved(table, scale, start, end))
+        return ProspectiveTable(rates, start, self._renamed("improved"))
 
     def plot(self) -> Figure:
         """Draw the probabilities of death and the survivors by age, and return the figure."""

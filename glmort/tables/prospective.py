@@ -15,11 +15,18 @@ from glmort.arrays import Floats, Ints
 from glmort.display import Summary, span
 from glmort.errors import OptionError, TableError
 from glmort.notes import option, worded
-from glmort.tables.base import RateTable, broadcast_cells, positions
-from glmort.tables.labelled import by_age_and, check_size, ends_in_open_group
+from glmort.tables.base import AgeWidths, RateTable, broadcast_cells, positions
+from glmort.tables.groups import split_groups
+from glmort.tables.labelled import by_age_and, check_size, labelled_widths
 from glmort.tables.life import LifeTable
 from glmort.tables.lifetimes import closing_by
-from glmort.tables.rates import Rates, past_certain_death, read_rates, without_repeated_deaths
+from glmort.tables.rates import (
+    Rates,
+    past_certain_death,
+    read_grid,
+    read_rates,
+    without_repeated_deaths,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +58,7 @@ class ProspectiveTable(RateTable):
         name: str | None = None,
         open_ended: bool = False,
         columns: str = "year",
-        age_widths: pd.Series | None = None,
+        age_widths: AgeWidths = None,
     ) -> Self:
         """Build a table from probabilities of death.
 
@@ -84,7 +91,7 @@ class ProspectiveTable(RateTable):
         name: str | None = None,
         open_ended: bool = False,
         columns: str = "year",
-        age_widths: pd.Series | None = None,
+        age_widths: AgeWidths = None,
     ) -> Self:
         """Build a table from central rates, in deaths per person and year. See `from_q`."""
         return cls._read("m", m, name, open_ended, columns, age_widths)
@@ -97,7 +104,7 @@ class ProspectiveTable(RateTable):
         name: str | None = None,
         open_ended: bool = False,
         columns: str = "year",
-        age_widths: pd.Series | None = None,
+        age_widths: AgeWidths = None,
     ) -> Self:
         """Build a table from survivors, each column read as by `LifeTable.from_lx`. See `from_q`.
 
@@ -114,10 +121,11 @@ class ProspectiveTable(RateTable):
             remedy = worded(python='columns="cohort"', command=option("columns", "cohort"))
             raise OptionError(f"The columns are labelled as cohorts. Give {remedy}.")
         frame = by_age_and(columns, values, kind)
-        rates = read_rates(frame, kind, ends_in_open_group(values) or open_ended, widths)
+        grid = read_grid(frame.index.to_numpy(), labelled_widths(values), open_ended, widths)
+        rates = read_rates(frame, kind, grid)
         if columns == "year":
             return cls(rates, frame.columns[0], name)
-        return cls(*_by_year(rates, frame.columns[0]), name)
+        return cls(*_by_year(split_groups(rates), frame.columns[0]), name)
 
     @property
     def years(self) -> Ints:
@@ -172,7 +180,7 @@ class ProspectiveTable(RateTable):
                 f"It is the cohort of a table that ends in {self.years[-1]}: forecast up to "
                 f"{year + self.ages[-1]}, or close this one with {closing_by('Kannisto')}."
             )
-        return self._slice(year + self.ages, f"cohort {year}", remedy)
+        return self._ungrouped()._slice(year + self.ages, f"cohort {year}", remedy)
 
     def plot(self) -> Figure:
         """Draw q by age in a few years, and over the whole table, and return the figure."""

@@ -4,14 +4,17 @@ The force of mortality is constant in each cell, so q = 1 - exp(-m). Both are ke
 one given comes back to the last digit.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid, age_label, given_widths
 from glmort.arrays import Bools, Floats, Ints
-from glmort.errors import TableError, name_some
+from glmort.errors import OptionError, TableError, name_some
 from glmort.notes import option
 from glmort.tables.labelled import OLDEST_AGE, by_age, name_cells
 
@@ -23,21 +26,41 @@ _RESCALE = "If they are per thousand or in percent, divide them by 1000 or by 10
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Yearly rates with consecutive ages on the first axis, and years on the second if any."""
+    """Yearly rates with consecutive ages on the first axis, and years on the second if any.
+
+    Where there are `groups`, each one's rate is repeated at its ages. That is its central rate
+    or, unless `is_central`, the constant force that gives its probability of death.
+    """
 
     q: Floats
     m: Floats
     first_age: int
     open_ended: bool = False
+    groups: AgeGrid | None = None
+    is_central: bool = True
 
     @classmethod
     def of_q(cls, q: Floats, first_age: int, open_ended: bool = False) -> "Rates":
         return cls(q, m_from_q(q), int(first_age), open_ended)
 
+    @property
+    def grid(self) -> AgeGrid:
+        """The groups or single ages, an open one included."""
+        ages = self.first_age + np.arange(len(self.q)) if self.groups is None else self.groups.ages
+        widths = np.diff(ages, append=self.first_age + len(self.q)).astype(float)
+        return AgeGrid(ages, np.append(widths[:-1], np.inf) if self.open_ended else widths)
+
+    def in_groups(self, grid: AgeGrid | None) -> "Rates":
+        """The same rates, known to be those of the part of this grid that they cover."""
+        if grid is not None and grid.grouped:
+            grid = grid.filled(self.first_age, self.first_age + len(self.q) - 1)
+        return replace(self, groups=grid if grid is not None and grid.grouped else None)
+
     def rows(self, start: int, stop: int) -> "Rates":
         """The rates between two positions."""
         still_open = self.open_ended and stop >= len(self.q)
-        return Rates(self.q[start:stop], self.m[start:stop], self.first_age + start, still_open)
+        q, m, first = self.q[start:stop], self.m[start:stop], self.first_age + start
+        return Rates(q, m, first, still_open, None, self.is_central).in_groups(self.groups)
 
     def trimmed(self) -> "Rates":
         """The rates without the ages at either end that have none."""
@@ -58,15 +81,10 @@ def q_from_m(m: Floats) -> Floats:
     return 0.0 - np.expm1(-m)
 
 
-def read_rates(
-    values: pd.Series | pd.DataFrame, kind: str, open_ended: bool, age_widths: Any
-) -> Rates:
-    """Check labelled values of a `kind` ("q", "m" or "lx") and spread them to single ages."""
-    ages = values.index.to_numpy()
-    widths = _widths(ages, age_widths)
-    open_ended = bool(open_ended or np.isinf(widths[-1]))
-    if open_ended:
-        widths[-1] = 1
+def read_rates(values: pd.Series | pd.DataFrame, kind: str, grid: AgeGrid) -> Rates:
+    """Check values of a `kind` ("q", "m" or "lx") by age group, and spread them to single ages."""
+    grid = grid.filled()
+    values, open_ended, widths = values.reindex(grid.ages), grid.open_ended, grid.spans
     numbers = values.to_numpy()
     if (numbers < 0).any():
         raise TableError(
@@ -80,8 +98,8 @@ def read_rates(
         spans = widths.reshape(-1, *[1] * (q.ndim - 1))
         m = m_from_q(q) / spans
         q = np.where(spans == 1, q, q_from_m(m))
-    repeats = widths.astype(int)
-    rates = Rates(q.repeat(repeats, axis=0), m.repeat(repeats, axis=0), int(ages[0]), open_ended)
+    q, m = q.repeat(widths, axis=0), m.repeat(widths, axis=0)
+    rates = Rates(q, m, int(grid.ages[0]), open_ended, None, kind == "m").in_groups(grid)
     return without_repeated_deaths(rates.trimmed()) if kind == "lx" else rates
 
 
@@ -114,26 +132,32 @@ def past_certain_death(q: Floats) -> Bools:
     return ended & (np.take_along_axis(q, last, axis=0) == 1)
 
 
-def _widths(ages: Ints, age_widths: Any) -> Floats:
-    steps = np.diff(ages)
-    if age_widths is None:
-        if (steps != 1).any():
-            gaps = (f"{ages[row]} to {ages[row + 1]}" for row in np.flatnonzero(steps != 1))
-            raise TableError(
-                f"Ages must be consecutive, but they go from {name_some(gaps, most=3)}. Give every "
-                f"age (NaN where there is no value), or {option('age_widths')} if they are age "
-                "groups."
-            )
-        return np.ones(len(ages))
-    widths = by_age(age_widths, "age_widths").reindex(ages).to_numpy(copy=True)
-    last_fits = widths[-1] == np.inf or widths[-1] in range(1, OLDEST_AGE)
-    wrong = np.append(widths[:-1] != steps, not last_fits)
-    if wrong.any():
+def read_grid(ages: Ints, labelled: Mapping[int, float], open_ended: bool, given: Any) -> AgeGrid:
+    """The groups, from the widths that the labels state and from the options."""
+    steps, stated = np.diff(ages), np.array([labelled.get(age, 1.0) for age in ages.tolist()])
+    if given is not None:
+        given = given if isinstance(given, Real) else by_age(given, "age_widths")
+        try:
+            widths = np.where(np.isinf(stated), np.inf, given_widths(given, ages))
+        except OptionError as error:
+            raise TableError(str(error)) from None
+    elif (steps == 1).all() or ((stated > 1) & (stated < np.inf)).any():
+        widths = stated
+    else:
+        gaps = (f"{ages[row]} to {ages[row + 1]}" for row in np.flatnonzero(steps != 1))
         raise TableError(
-            f"age_widths does not match the groups that start at {name_some(ages[wrong])}. Give "
-            "the whole years from each first age to the next, and inf for an open last group."
+            f"Ages must be consecutive, but they go from {name_some(gaps, most=3)}. Give every "
+            f"age (NaN where there is no value), or {option('age_widths')} if they are age "
+            "groups."
         )
-    return widths
+    wrong = np.append(widths[:-1] > steps, OLDEST_AGE < widths[-1] < np.inf)
+    if wrong.any():
+        at = int(wrong.argmax())
+        raise TableError(
+            f"The age group {age_label(ages[at], widths[at])} overlaps the next one, or is too "
+            f"wide. Correct its label or {option('age_widths')}, and leave out subtotals."
+        )
+    return AgeGrid(ages, np.append(widths[:-1], np.inf) if open_ended else widths)
 
 
 def _check_central_rates(values: pd.Series | pd.DataFrame) -> None:

@@ -351,6 +351,11 @@ class SelectTable(Displayed, Exported):
             values[lives] = measure(table, *(each[lives] for each in (exact, calendar, *others)))
         return lifetimes.labelled(values, name, arguments)
 
+    @property
+    def _split(self) -> SelectTable:
+        ultimate = self._ultimate._split
+        return self if ultimate is self._ultimate else SelectTable(self._select, ultimate)
+
     def _attained_rows(self) -> Ints:
         """Where the age reached in each select cell is among `ages`; an empty cell takes any."""
         attained = self._select.ages[:, None] + np.arange(self._select.period)

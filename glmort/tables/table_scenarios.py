@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
+from glmort.ages import AgeGrid, splitting
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary, span
 from glmort.errors import TableError
-from glmort.tables import adjustments, closure, fractional, lifetimes
+from glmort.tables import adjustments, closure, fractional, groups, lifetimes
 from glmort.tables.broadcasting import common_shape, slices
+from glmort.tables.closures import closing
+from glmort.tables.extension import plan_extension
 from glmort.tables.prospective import ProspectiveTable
-from glmort.tables.rates import Rates, m_from_q
+from glmort.tables.rates import Rates, m_from_q, q_from_m
 
 _CELLS_AT_ONCE = 500_000
 # A closure passes over its rates dozens of times, so they should stay in the processor's cache.
@@ -57,6 +60,20 @@ class TableScenarios(Displayed):
         """Whether everyone alive at the last age dies within that year."""
         return False
 
+    @property
+    def _groups(self) -> AgeGrid | None:
+        """The age groups, if each one's central rate is repeated at its ages."""
+        return None
+
+    @property
+    def _split(self) -> TableScenarios:
+        """The scenarios on which lives are valued."""
+        with_open = self.open_ended and not self.closed
+        return _Split(self, with_open=True) if with_open else self._ungrouped()
+
+    def _ungrouped(self) -> TableScenarios:
+        return self if self._groups is None else _Split(self, with_open=False)
+
     def __len__(self) -> int:
         return self.n_scenarios
 
@@ -70,16 +87,20 @@ class TableScenarios(Displayed):
         position %= len(self)
         ages, years = np.asarray(self.ages), np.asarray(self.years)
         q = np.array(self._q(slice(position, position + 1), ages[:, None], years[None, :])[0])
-        rates = Rates.of_q(q, ages[0], self.open_ended)
+        rates = Rates.of_q(q, ages[0], self.open_ended).in_groups(self._groups)
         return ProspectiveTable(rates, years[0], f"scenario {position}")
 
     def close(self, method: closure.Closure) -> TableScenarios:
         """Close every scenario, year by year, as `ProspectiveTable.close` does."""
-        return _Closed(self, closure.check_method(method))
+        return _Closed(self._ungrouped(), closure.check_method(method))
+
+    def extend(self, reference: Any, *, converge: int | None = None) -> TableScenarios:
+        """Follow a reference at other ages, as `ProspectiveTable.extend` does."""
+        return _Extended(self._ungrouped(), reference, converge)
 
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> TableScenarios:
         """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does."""
-        return _Scaled(self, factor, kind)
+        return _Scaled(self if np.isscalar(factor) else self._ungrouped(), factor, kind)
 
     def period(self, year: int) -> pd.DataFrame:
         """The q of one calendar year, by scenario and age."""
@@ -89,7 +110,7 @@ class TableScenarios(Displayed):
     def cohort(self, year: int) -> pd.DataFrame:
         """The q of those born in one year, by scenario and age, as far as they are followed."""
         year = whole_number("year", year, minimum=None)
-        return self._frame(year + np.asarray(self.ages), f"the cohort born in {year}")
+        return self._ungrouped()._frame(year + np.asarray(self.ages), f"the cohort born in {year}")
 
     def life_expectancy(
         self,
@@ -108,9 +129,9 @@ class TableScenarios(Displayed):
         arguments = lifetimes.read_lives(self, age, year)
         ages, years = lifetimes.flattened(arguments)
         self._check_memory(len(ages))
-        values = np.empty((len(self), len(ages)))
+        values, split = np.empty((len(self), len(ages))), self._split
         for column, (exact, when) in enumerate(zip(ages, years, strict=True)):
-            values[:, column] = self._expectancy(exact, int(when), step, curtate, assumption)
+            values[:, column] = split._expectancy(exact, int(when), step, curtate, assumption)
         index = pd.RangeIndex(len(self), name="scenario")
         if not common_shape(arguments):
             return pd.Series(values[:, 0], index, name="life_expectancy")
@@ -174,6 +195,10 @@ def scenario_rates(
     return scenarios._rates(kind, chosen, ages, years)
 
 
+def scenario_groups(scenarios: TableScenarios) -> AgeGrid | None:
+    return scenarios._groups
+
+
 def scenario_q(scenarios: TableScenarios, chosen: slice, ages: Ints, years: Ints) -> Floats:
     return scenarios._q(chosen, ages, years)
 
@@ -211,17 +236,93 @@ class _Scaled(_Derived):
         self._factors = adjustments.factors_by_age(factor, self.ages)
         self._kind = one_of("kind", kind, ("q", "m"))
 
+    @property
+    def _groups(self) -> AgeGrid | None:
+        return self._source._groups
+
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         factors = self._factors[np.asarray(ages) - self._source.ages[0]]
         return adjustments.scaled_q(self._source._q(scenarios, ages, years), factors, self._kind)
+
+
+class _Split(_Derived):
+    """Scenarios by age group, at single ages. `with_open`, the open group is split too."""
+
+    def __init__(self, source: TableScenarios, *, with_open: bool) -> None:
+        super().__init__(source)
+        self._with_open = with_open
+
+    @property
+    def ages(self) -> Ints:
+        ages = super().ages
+        added = splitting.open_ages(ages[-1]) - 1 if self._with_open else 0
+        return np.arange(ages[0], ages[-1] + added + 1)
+
+    @property
+    def open_ended(self) -> bool:
+        return self._source.open_ended and not self._with_open
+
+    @property
+    def closed(self) -> bool:
+        return self._source.closed or self._with_open
+
+    def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
+        ages, years = np.broadcast_arrays(ages, years)
+        source, chosen = self._source, range(len(self))[scenarios]
+        own, (needed, column) = np.asarray(source.ages), np.unique(years, return_inverse=True)
+        column = column.reshape(years.shape)
+        grid = Rates(own, own, own[0], source.open_ended).in_groups(source._groups).grid
+        q = np.empty((len(chosen), *ages.shape))
+        for chunk in slices(len(chosen), _CELLS_FITTED_AT_ONCE // max(len(needed) * len(own), 1)):
+            some = _as_slice(chosen[chunk])
+            given = source._q(some, grid.ages[:, None], needed[None, :]).swapaxes(0, 1)
+            m = splitting.split(grid, m_from_q(given))
+            found = q_from_m(m[np.minimum(ages, own[-1]) - own[0], :, column])
+            if self._with_open and (old := ages >= own[-1]).any():
+                late, place = np.unique(column[old], return_inverse=True)
+                tail = groups.open_tail(own[-1], m[-2:, :, late])
+                found[old] = q_from_m(tail[ages[old] - own[-1], :, place])
+            q[chunk] = np.moveaxis(found, -1, 0)
+        return q
+
+
+class _Extended(_Derived):
+    def __init__(self, source: TableScenarios, reference: Any, converge: Any) -> None:
+        super().__init__(source)
+        self._plan = plan_extension(source[0]._rates, self.years, reference, converge)
+
+    @property
+    def ages(self) -> Ints:
+        return self._plan.ages.copy()
+
+    @property
+    def open_ended(self) -> bool:
+        return self._source.open_ended and bool(self._plan.ages[-1] == self._plan.last)
+
+    @property
+    def closed(self) -> bool:
+        return self._source.closed or bool(self._plan.closes)
+
+    def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
+        plan, (ages, years) = self._plan, np.broadcast_arrays(ages, years)
+        added, (edge, read) = plan.is_added(ages), plan.edges(ages, years)
+        q = self._source._q(scenarios, np.where(added, edge, ages), np.where(added, read, years))
+        return np.where(added, q_from_m(plan.m(m_from_q(q), ages, years)), q)
+
+
+def _as_slice(chosen: range) -> slice:
+    return slice(chosen.start, chosen.stop if chosen.stop >= 0 else None, chosen.step)
 
 
 class _Closed(_Derived):
     def __init__(self, source: TableScenarios, method: closure.Closure) -> None:
         super().__init__(source)
         ages = np.asarray(source.ages)
-        self._method = method
-        self._plan = method._plan(ages, int(ages[-1]) - (source.open_ended or source.closed))
+        last_single = int(ages[-1]) - (source.open_ended or source.closed)
+        has_open_rate = source.open_ended and not source.closed
+        self._closing = closing.Closing.of(method, ages, last_single, has_open_rate)
+        self._method, self._plan = method, self._closing.plan
+        self._late = self._late_years()
         self._check_shape()
 
     @property
@@ -245,35 +346,44 @@ class _Closed(_Derived):
         if not old.all():
             q[:, ~old] = self._source._q(scenarios, ages[~old], years[~old])
         if old.any():
-            needed, column = np.unique(years[old], return_inverse=True)
-            parameters = self._parameters(chosen, needed)
-            q[:, old] = self._method._closed_q(parameters[:, column], ages[old], self._plan)
+            first_year = self.years[0]
+            places = years[old] - first_year
+            needed, column = np.unique(self._late.sources(places), return_inverse=True)
+            parameters = self._parameters(chosen, first_year + needed)
+            q[:, old] = self._closing.q(parameters[:, column], ages[old])
+            q[:, np.flatnonzero(old)[self._late.is_lost(ages[old], places)]] = np.nan
         return q.reshape(len(chosen), *shape)
+
+    def _late_years(self) -> closing.LateYears:
+        """The scenarios lack the same cells, so the first one tells."""
+        plan, years = self._plan, self.years
+        if not plan.read.size or self._source.closed:
+            return closing.LateYears(len(years), plan.start, np.ones(len(years), bool))
+        ages = np.array([[plan.read[0]], [plan.start - 1]])
+        youngest, before = self._source._q(slice(0, 1), ages, years[None, :])[0]
+        return closing.LateYears.of(plan, self._parameters(range(1), years)[0], youngest, before)
 
     def _parameters(self, chosen: range, years: Ints) -> Floats:
         """The closing curves, of shape (scenarios, years, parameters)."""
-        read = self._plan.read
+        read = self._closing.read
         if not read.size or not chosen:
-            return self._method._fit(np.empty((len(chosen), len(years), len(read))), self._plan)
+            return self._closing.fit(np.empty((len(chosen), len(years), len(read))))
         cells, fitted = len(years) * len(read), []
         for chunk in slices(len(chosen), _CELLS_AT_ONCE // cells):
-            some = chosen[chunk]
-            q = self._source._q(
-                slice(some.start, some.stop, some.step), read[None, :], years[:, None]
-            )
+            q = self._source._q(_as_slice(chosen[chunk]), read[None, :], years[:, None])
             parts = slices(len(q), _CELLS_FITTED_AT_ONCE // cells)
-            fitted += [self._method._fit(q[part], self._plan) for part in parts]
+            fitted += [self._closing.fit(q[part]) for part in parts]
         return np.concatenate(fitted)
 
     def _check_shape(self) -> None:
         """Try the closure on the first scenarios, so that a bad one is reported at once."""
         ages, start = self.ages, self._plan.start
-        ages = ages[ages >= start - closure.AGES_BEFORE]
+        ages = ages[ages >= start - closing.AGES_BEFORE]
         q = self._q(slice(0, _SCENARIOS_CHECKED), ages[None, :], self.years[:, None])
         if np.isnan(q[..., -1]).all():
-            raise closure.unfitted(self._method, self._plan)
-        falls = closure.falling(q[..., ages < start], q[..., ages >= start])
+            raise closing.unfitted(self._method, self._plan)
+        falls = closing.falling(q[..., ages < start], q[..., ages >= start])
         years = self.years[falls.mean(axis=0) > _TOLERATED_FALLS]
         if years.size:
             where = f" in {falls.any(axis=1).sum()} of the first {len(q)} scenarios"
-            closure.warn_of_fall(self._method, self._plan, f"{where}, from {years[0]}")
+            closing.warn_of_fall(self._method, self._plan, f"{where}, from {years[0]}")

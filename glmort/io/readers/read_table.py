@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.ages import THIN_AGE
 from glmort.arguments import one_of
 from glmort.data.ages import read_ages
 from glmort.data.spelling import key
@@ -39,6 +40,7 @@ from glmort.io.tabular.sheet import BLOCK, Evidence, Sheet
 from glmort.io.values.headers import RATES, VALUE
 from glmort.notes import as_note, worded
 from glmort.tables import ImprovementScale, LifeTable, ProspectiveTable, SelectTable
+from glmort.tables.groups import with_open_rate
 
 _EXPORTED = re.compile(r"age,(year,|duration,)?(q|improvement)")
 
@@ -140,10 +142,25 @@ def read_table(
         values, widths = _with_widths(cells, values, kind, age_widths)
         shape: dict[str, Any] = {"name": name, "open_ended": open_ended, "age_widths": widths}
         if values.ndim == 2 and (values.shape[1] > 1 or is_own):
-            return getattr(ProspectiveTable, f"from_{kind}")(values, columns=across, **shape)
-        return getattr(LifeTable, f"from_{kind}")(values, **shape)
+            table = getattr(ProspectiveTable, f"from_{kind}")(values, columns=across, **shape)
+        else:
+            table = getattr(LifeTable, f"from_{kind}")(values, **shape)
+        lacks_rate = table.open_ended and table.closed and table.ages[-1] < THIN_AGE
+        if lacks_rate and across != "cohort" and kind != "m" and "m" in first.roles:
+            table = with_open_rate(table, _open_rate(sheets, sex, per, table))
+        return table
     except GlmortError as error:
         raise type(error)(as_note(error).after(f"{cells.name}: ")) from None
+
+
+def _open_rate(sheets: list[Sheet], sex: str | None, per: float | None, table: Any) -> Any:
+    """The central rate of a table's open group in each year, where its q is merely 1."""
+    cells = with_hmd_conventions(_rates(sheets, "m", sex, is_own=False, actuarial=False)[0])
+    frame = as_fractions(_one_population(cells, sex), "m", per).frame
+    last = frame[frame["age"] == table.ages[-1]]
+    if hasattr(table, "years"):
+        return last.set_index("year")["m"].reindex(table.years).to_numpy(float)
+    return last["m"].max()
 
 
 def _is_exported(sheet: Sheet) -> bool:

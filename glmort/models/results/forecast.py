@@ -36,6 +36,7 @@ from glmort.projection.intervals import chosen
 from glmort.projection.projected import Projected
 from glmort.ranges import read_range
 from glmort.tables import ProspectiveTable
+from glmort.tables.groups import rates_of
 from glmort.tables.rates import Rates
 
 _MOST_POPULATIONS = 2_000
@@ -197,7 +198,8 @@ def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> Pr
     )
     q, m = (rates.loc[ages, years].to_numpy() for rates in (table.q, table.m))
     still_open = table.open_ended and ages[-1] == table.ages[-1]
-    return ProspectiveTable(Rates(q, m, int(ages[0]), still_open), years[0], table.name)
+    rates = Rates(q, m, int(ages[0]), still_open).in_groups(rates_of(table).groups)
+    return ProspectiveTable(rates, years[0], table.name)
 
 
 def projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> RowRates:

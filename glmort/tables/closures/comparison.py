@@ -15,8 +15,8 @@ from glmort.display import Displayed, Summary, span
 from glmort.errors import DataError, OptionError, TableError
 from glmort.solver.families import poisson_deviances
 from glmort.tables.closure import Closure, check_method, last_single_age
-from glmort.tables.closure_methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
-from glmort.tables.kannisto import Kannisto
+from glmort.tables.closures.kannisto import Kannisto
+from glmort.tables.closures.methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
 from glmort.tables.life import LifeTable
 from glmort.tables.lifetimes import lacking
 from glmort.tables.prospective import ProspectiveTable

@@ -1,0 +1,1 @@
+"""The built-in closure methods, how any method is applied, and their comparison."""
