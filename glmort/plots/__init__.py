@@ -5,5 +5,6 @@ matplotlib is imported only when something is drawn.
 
 from glmort.plots.layout import draw
 from glmort.plots.panels import Bars, HeatMap, Histogram, Lines, Panel
+from glmort.plots.svg import as_svg
 
-__all__ = ["Bars", "HeatMap", "Histogram", "Lines", "Panel", "draw"]
+__all__ = ["Bars", "HeatMap", "Histogram", "Lines", "Panel", "as_svg", "draw"]

@@ -62,11 +62,10 @@ def logarithmic_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     if high < 6 * low:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_minor_locator(ticker.NullLocator())
     elif high < (300 if axis.axis_name == "y" else 50) * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(_in_full)
-    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def _in_full(tick: float, _position: int) -> str:

@@ -22,6 +22,8 @@ SETTINGS: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
+    # A title at a fixed height needs no measuring of the axes below it.
+    "axes.titley": 1.0,
     "figure.titlesize": 11,
     "font.size": 9,
     "grid.color": "#E8E8E8",

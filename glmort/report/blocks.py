@@ -5,11 +5,11 @@ from __future__ import annotations
 import base64
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from io import BytesIO
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from glmort import plots
 from glmort.display import format_value
 from glmort.selection.common.attempts import attempt
 
@@ -18,9 +18,6 @@ if TYPE_CHECKING:
 
 P_VALUE = "p"
 _PIXELS_PER_INCH = 100
-_HEAT_MAP_DPI = 150
-# Text stays text, which keeps the file small; the salt makes it the same on every run.
-_SVG_SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "glmort"}
 
 
 @dataclass(frozen=True)
@@ -115,20 +112,7 @@ def picture(draw: Callable[[], Figure], caption: str) -> PageBlock:
 
 
 def _embedded(figure: Figure, caption: str) -> Picture:
-    from matplotlib import pyplot
-    from matplotlib.backends.backend_svg import FigureCanvasSVG
-
-    image = BytesIO()
-    figure.set_dpi(_HEAT_MAP_DPI)
-    try:
-        with pyplot.rc_context(_SVG_SETTINGS):
-            # savefig would draw the whole figure twice, and obey the user's own settings.
-            FigureCanvasSVG(figure).print_svg(image, metadata={"Date": None, "Creator": None})
-    finally:
-        pyplot.close(figure)
-    # Control characters in a label would make the whole image unreadable as XML.
-    svg = image.getvalue().translate(None, bytes(set(range(32)) - set(b"\t\n\r")))
-    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    source = "data:image/svg+xml;base64," + base64.b64encode(plots.as_svg(figure)).decode()
     return Picture(caption, source, round(figure.get_figwidth() * _PIXELS_PER_INCH))
 
 
