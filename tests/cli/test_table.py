@@ -16,3 +16,16 @@ def test_a_published_table_that_is_chosen_is_written_as_it_stands(run):
     assert status == 0
     assert "as published" in out
     assert gm.read_table("men.csv") == gm.datasets.table("TH00-02")
+
+
+def test_rates_by_duration_are_written_as_a_select_table_and_priced(run):
+    records = gm.datasets.simulated_records(5_000, seed=1)
+    records.frame.to_csv("lives.csv", index=False)
+    formula = "deaths ~ age + I(duration < 1)"
+    status, out, _ = run(f"table lives.csv --end 2019-12-31 --ages 60-90 -m '{formula}' -o s.csv")
+    fit = gm.Model(formula).fit(records.cells(end="2019-12-31", by="duration").select(age=(60, 90)))
+    table = fit.forecast(71).table().close(gm.Kannisto())
+    value = gm.Annuity().value(table, age=65, year=2020, interest=0.02)
+    assert status == 0
+    assert "1 select year" in out
+    assert f"{value:.6f}" in run("value s.csv --year 2020")[1]

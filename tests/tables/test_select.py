@@ -102,6 +102,13 @@ def test_commutation_columns_price_a_new_life_and_join_the_ultimate_ones(men):
     assert at_62 == pytest.approx(men.commutation(0.03).loc[62, "D"])
 
 
+@pytest.mark.parametrize(("writer", "name"), [("to_csv", "t.csv"), ("to_excel", "t.xlsx")])
+def test_a_table_that_changes_with_the_year_is_read_back(men, writer, name, tmp_path):
+    improving = selected(men).improve(0.01, start=2001, end=2003)
+    getattr(improving, writer)(tmp_path / name)
+    assert gm.read_table(tmp_path / name) == improving
+
+
 def test_a_table_that_changes_with_the_year_needs_one(men):
     table = selected(men)
     improving = table.improve(0.01, start=2001, end=2010)

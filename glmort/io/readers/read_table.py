@@ -42,7 +42,7 @@ from glmort.notes import as_note, worded
 from glmort.tables import ImprovementScale, LifeTable, ProspectiveTable, SelectTable
 from glmort.tables.groups import with_open_rate
 
-_EXPORTED = re.compile(r"age,(year,|duration,)?(q|improvement)")
+_EXPORTED = re.compile(r"age,(duration,)?(year,)?(q|improvement)")
 
 
 def read_table(
@@ -310,13 +310,15 @@ def _improvement_scale(values: Any, name: str | None, *, is_own: bool) -> Improv
 def _select_table(cells: Cells, kind: str, name: str | None, open_ended: bool) -> SelectTable:
     frame = cells.frame
     is_ultimate = frame["duration"].astype(str).str.lower() == soa.ULTIMATE
-    if kind != "q" or "year" in frame or is_ultimate.all() or not is_ultimate.any():
+    if kind != "q" or is_ultimate.all() or not is_ultimate.any():
         raise DataError(
             "A select table needs q by age and duration, and rows whose duration is 'ultimate'."
         )
-    select = frame[~is_ultimate].pivot(index="age", columns="duration", values="q")
+    rows = [name for name in ("year", "age") if name in frame]
+    select = frame[~is_ultimate].pivot(index=rows, columns="duration", values="q")
     select = select.sort_index(axis=1, key=lambda labels: pd.to_numeric(labels, errors="coerce"))
-    ultimate = LifeTable.from_q(frame[is_ultimate].set_index("age")["q"], open_ended=open_ended)
+    table = ProspectiveTable if "year" in frame else LifeTable
+    ultimate = table.from_q(frame[is_ultimate].set_index(rows)["q"], open_ended=open_ended)
     return SelectTable(select, ultimate, name=name)
 
 

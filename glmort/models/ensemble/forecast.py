@@ -14,6 +14,7 @@ from glmort.errors import GlmortError, once_each
 from glmort.models.ensemble.members import EnsembleState, Share, mean_rates
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.results.bootstrap import Replicate
+from glmort.models.results.by_duration import over_durations
 from glmort.models.results.forecast import PredictsFuture, forecast_under, part_of
 from glmort.models.results.forecast_warnings import warn_of_unused
 from glmort.models.results.prediction import RowRates
@@ -78,18 +79,21 @@ class EnsembleForecast(Mixture, PredictsFuture):
         """What the fit left out, and the notes of its members' forecasts."""
         return tuple(dict.fromkeys(self._notes()))
 
-    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> ProspectiveTable:
+    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
         """The mean central rates of one population, in fitted and projected years.
 
         `age` and `year` are as for `Forecast.table`. Where a member's formula has no value above
         the fitted ages, the mean rates are continued by Kannisto's curve.
         """
 
-        def at(ages: Any) -> ProspectiveTable:
-            return self._mean_of(covariates, lambda each, own: each._table_at(ages, own))
+        def table_at(values: Mapping[str, Any]) -> ProspectiveTable:
+            def at(ages: Any) -> ProspectiveTable:
+                return self._mean_of(values, lambda each, own: each._table_at(ages, own))
+
+            return part_of(to_older_ages(at, age), year=year)
 
         with once_each():
-            return part_of(to_older_ages(at, age), year=year)
+            return over_durations(self._spec, self._sample, covariates, table_at)
 
     def interval(
         self,

@@ -15,6 +15,7 @@ from glmort.data.frames import group_codes
 from glmort.errors import DataError, ModelError, OptionError, counted
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import Sample
+from glmort.models.results.by_duration import over_durations
 from glmort.models.results.diagnose import diagnose, observed_against
 from glmort.models.results.forecast_warnings import warn_of_forecast, warn_of_unused
 from glmort.models.results.population import covariate_names
@@ -145,10 +146,12 @@ class Forecast(Projection, PredictsFuture):
         """The warnings that the forecast gave, and what its intervals take as certain."""
         return tuple(self._notes())
 
-    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> ProspectiveTable:
+    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
         """Central rates in fitted and projected years, for a population such as ``sex="male"``.
 
-        The oldest clipped cohorts, and years that yearly data lacks, are missing cells.
+        The oldest clipped cohorts, and years that yearly data lacks, are missing cells. The result
+        is a `ProspectiveTable`, or a `SelectTable` if the rates depend on a ``duration`` that is
+        not given.
 
         Parameters
         ----------
@@ -157,7 +160,11 @@ class Forecast(Projection, PredictsFuture):
         year : (first, last), optional
             Some of the fitted and projected years.
         """
-        return part_of(self._table_at(age, covariates), year=year)
+
+        def table_at(values: Mapping[str, Any]) -> ProspectiveTable:
+            return part_of(self._table_at(age, values), year=year)
+
+        return over_durations(self._spec, self._sample, covariates, table_at)
 
     def _start(
         self, state: FitState, assumptions: Assumptions, shocks_left_out: bool = False

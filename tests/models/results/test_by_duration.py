@@ -64,3 +64,12 @@ def test_a_duration_that_is_no_count_of_years_is_a_covariate_like_any_other(cell
     fit = gm.Model("deaths ~ age + duration").fit(cells.assign(duration=cells["duration"] / 12))
     with pytest.raises(gm.ModelError, match="needs its value"):
         fit.table()
+
+
+@pytest.mark.parametrize("kind", [gm.Model, gm.Ensemble])
+def test_a_forecast_gives_a_select_table_that_can_be_priced(cells, kind):
+    fit = kind("deaths ~ age + year + C(minimum(duration, 2))").fit(cells)
+    table, ahead = fit.forecast(40).table(), np.arange(25)
+    alive = np.exp(-np.cumsum(np.r_[0, force(60 + ahead, ahead, 2020 + ahead)[:-1]]))
+    value = gm.Annuity(25).value(table, age=60, year=2020, interest=0.02)
+    assert value == pytest.approx(alive @ 1.02**-ahead, rel=1e-7)
