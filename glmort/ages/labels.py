@@ -12,6 +12,7 @@ _RESPELLINGS = (
     (r"\b(?:une?|one|einem) (?=an|year|jahr)", "1 "),
     # A digit stuck to the unit is the call of a footnote.
     (r"(?<=[\d\s+])(?:years?|yrs?|an\(s\)|ans?|jahre?n?|anos?|ann[io]|jaar|ar)\d?(?!\w)", ""),
+    (r"-jahrige?$", ""),
     (r"\b(?:of age|old|revolus?)\b|^(?:age[ds]?|from|de|da|von)\b", ""),
     (r"^(?:under|less than|moins d[e']|unter|menos de|meno di|jonger dan)", "<"),
     (r"\s+", ""),

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from glmort.ages import AgeGrid, age_label, given_widths
+from glmort.ages.labels import age_group
 from glmort.arrays import Floats, Ints
-from glmort.data.age_labels import age_group
 from glmort.data.frames import name_rows, whole_numbers
 from glmort.errors import DataError, name_some
 from glmort.notes import Note, option

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from glmort.data.age_labels import age_group
+from glmort.ages.labels import age_group
 from glmort.data.ages import OLDEST_AGE
 from glmort.data.sex import sex_named
 from glmort.data.spelling import is_total, key, plain

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from glmort.data.age_labels import age_group
+from glmort.ages.labels import age_group
 
 GROUPS = {
     (65, 1): ["65", "65.0", "65 ans", "Age 65", "65 Jahre", "65 años", "65 an(s)", "65 years old"],
