@@ -168,6 +168,9 @@ class ReadingFlags:
         None
     )
     death_codes: Annotated[_Texts, _flag("TEXT", "A status that means death. Repeatable.")] = None
+    age_basis: Annotated[_Text, _flag("BASIS", "Ages at entry are last or nearest birthday.")] = (
+        None
+    )
     faulty: Annotated[str, _flag("ACTION", "For faulty records: error or set_aside.")] = "error"
 
 

@@ -28,6 +28,7 @@ class ReadOptions:
     sex_codes: Mapping[str, str] = field(default_factory=dict)
     death_codes: tuple[str, ...] = ()
     age_widths: Any = None
+    age_basis: str | None = None
 
     @property
     def cell_range(self) -> CellRange | None:
@@ -60,6 +61,7 @@ def checked_options(given: Mapping[str, Any]) -> ReadOptions:
     if "cells" in options and (sheet := read_cell_range(options["cells"]).sheet):
         options.setdefault("sheet", sheet)
     one_of("decimal", options.get("decimal"), (".", ",", None))
+    one_of("age_basis", options.get("age_basis"), ("last", "nearest", None))
     one_of("dayfirst", options.get("dayfirst"), (True, False, None))
     if "latest_year" in options:
         options["latest_year"] = whole_number("latest_year", options["latest_year"], 1000)

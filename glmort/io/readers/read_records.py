@@ -2,16 +2,15 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmort.arguments import one_of
-from glmort.arrays import Bools, Floats
+from glmort.arrays import Bools
 from glmort.data import Records
-from glmort.data.ages import OLDEST_AGE
 from glmort.data.spelling import plain
 from glmort.errors import DataError, GlmortError, counted
 from glmort.io.formats.loading import Readable, load_sheets, one_sheet
@@ -23,7 +22,6 @@ from glmort.io.tabular.sheet import Sheet, TextColumn
 from glmort.io.values import labels
 from glmort.io.values.covariates import read_covariate, read_covariates
 from glmort.io.values.dates import has_short_years, looks_like_dates, read_dates
-from glmort.io.values.numbers import read_numbers
 from glmort.notes import Note, as_note
 
 
@@ -41,8 +39,8 @@ def read_records(path: Readable, *, faulty: str = "error", **options: Any) -> Re
         What to do with records that cannot be true, as in `Records`.
     **options
         Those of `read_data`; ``dayfirst=``, if no date shows the order; ``latest_year=``, the
-        last year that a two-digit year can mean; and ``death_codes=["D"]``, the values of the
-        status that mean death.
+        last year that a two-digit year can mean; ``death_codes=["D"]``, the values of the
+        status that mean death; and ``age_basis=``, as in `Records`.
 
     Examples
     --------
@@ -76,10 +74,7 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
         raise lacking(sheet, "died", "death_date")
     days, notes = read_dates(sheet, list(dated.values()))
     dates = dict(zip(dated, days, strict=True))
-    if age:
-        dates["birth"], on_births = _births(read_numbers(sheet, age), dates["entry"], age.name)
-        notes.append(on_births)
-    elif sheet.options.latest_year is not None:
+    if sheet.options.latest_year is not None and not age:
         notes += _move_births_back(dates, has_short_years(sheet, dated["birth"]))
     died = labels.read_died(sheet, status) if status else None
     if died is not None and "exit" in dates:
@@ -93,18 +88,23 @@ def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:
         columns["id"] = read_covariate(sheet, identifier)
     if sex:
         columns["sex"] = labels.read_sex(sheet, sex)
-    columns |= {role: dates[role].astype("datetime64[s]") for role in ("birth", "entry", "exit")}
+    if age:
+        columns["entry_age"] = read_covariate(sheet, age)
+    roles = [role for role in ("birth", "entry", "exit") if role in dates]
+    columns |= {role: dates[role].astype("datetime64[s]") for role in roles}
     columns["died"] = died
-    rest = sheet.without([*dated.values(), status, identifier, sex])
-    rest = tuple(replace(c, name="entry_age") if c is age and c.name == "age" else c for c in rest)
+    rest = sheet.without([*dated.values(), status, identifier, sex, age])
     covariates, on_covariates = read_covariates(sheet, rest)
     columns |= {f"{n}_in_file" if n in columns else n: v for n, v in covariates.items()}
     frame = pd.DataFrame(columns)
+    is_nearest = age and re.search(r"\b(nearest|anb)\b", plain(age.name))
+    basis = sheet.options.age_basis or ("nearest" if is_nearest else "last")
+    records = partial(Records, faulty=faulty, age_basis=basis)
     with suppress(GlmortError):
-        return Records(frame, faulty=faulty, notes=[*sheet.notes, *notes, *on_covariates])
+        return records(frame, notes=[*sheet.notes, *notes, *on_covariates])
     # The same refusal again, with the records numbered as in the file.
     try:
-        return Records(frame.set_axis(pd.Index(sheet.lines, name="line")), faulty=faulty)
+        return records(frame.set_axis(pd.Index(sheet.lines, name="line")))
     except GlmortError as error:
         numbering = "" if identifier else " (rows go by their line)"
         raise type(error)(as_note(error).after(f"{sheet.name}{numbering}: ")) from None
@@ -118,21 +118,6 @@ def _age_at_entry(sheet: Sheet, entry: TextColumn | None) -> TextColumn | None:
         return age
     fact = f"{sheet.name} has no date of birth, and {age.name!r} may be an age at any date."
     raise question(fact, "If it is the age at entry, pass {}.", sheet.naming(age, "entry_age"))
-
-
-def _births(ages: Floats, entry: np.ndarray, name: str) -> tuple[np.ndarray, Note]:
-    """Dates of birth from ages at entry. A whole age was reached half a year before, on average."""
-    is_known = (ages >= 0) & (ages <= OLDEST_AGE)
-    are_whole = (ages[is_known] % 1 == 0).all()
-    days = np.round((np.where(is_known, ages, 0) + 0.5 * are_whole) * 365.25).astype(
-        "timedelta64[D]"
-    )
-    fact = f"There is no date of birth, so {name!r} is taken as the " + (
-        "age last birthday at entry, with the birthday half a year before."
-        if are_whole
-        else "exact age at entry."
-    )
-    return np.where(is_known, entry - days, np.datetime64("NaT", "D")), Note("derived", fact)
 
 
 def _outcome_columns(sheet: Sheet) -> tuple[TextColumn | None, TextColumn | None]:

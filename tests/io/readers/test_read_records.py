@@ -178,7 +178,8 @@ def test_real_records_need_no_option(external, name):
 
 
 @pytest.mark.parametrize(
-    ("header", "age", "exact"), [("age", 60, 60.5), ("Age at entry", 60.25, 60.25)]
+    ("header", "age", "exact"),
+    [("age", 60, 60.5), ("Age at entry", 60.25, 60.25), ("Issue age (ANB)", 60, 60)],
 )
 def test_an_age_at_entry_stands_for_the_date_of_birth(write, header, age, exact):
     records = gm.read_records(
@@ -194,3 +195,10 @@ def test_an_age_at_entry_stands_for_the_date_of_birth(write, header, age, exact)
 def test_ages_without_any_date_are_refused(write):
     with pytest.raises(gm.DataError, match="needs dates"):
         gm.read_records(write("EntryAge,ExitAge,IsDead\n60.5,65.5,0\n"))
+
+
+def test_ages_at_entry_may_be_said_to_be_nearest_birthday(write):
+    path = write("entry_age,entry,exit,died\n60,2015-03-04,2017-01-01,1\n")
+    assert gm.read_records(path, age_basis="nearest").frame["birth"][0] == pd.Timestamp(
+        "1955-03-04"
+    )
