@@ -96,7 +96,9 @@ class Diagnostics(Displayed):
         """A row per cell: where it lies, its deaths, and its three kinds of residual."""
         cells = self._cells
         kinds = {kind: residual.residuals(cells, kind).to_numpy() for kind in residual.KINDS}
-        table = self._places.assign(deaths=cells.deaths, expected=cells.expected, **kinds)
+        table = self._places.assign(
+            deaths=cells.deaths * cells.unit, expected=cells.expected * cells.unit, **kinds
+        )
         return table.set_axis(cells.frame.index).copy()
 
     def observed_over_expected(
@@ -117,6 +119,7 @@ class Diagnostics(Displayed):
         DataFrame
             The `exposure`, `deaths` and `expected` deaths of each group; their ratio (`estimate`)
             with its exact Poisson interval (`lower`, `upper`); and the group's Pearson `residual`.
+            By amounts, the first three are amounts, and the interval allows for their spread.
         """
         keys = ratios.group_keys(self._rows.frame, by, bins)
         return ratios.with_ratio(ratios.totals(self._rows, keys), self._level)
@@ -192,6 +195,11 @@ class Diagnostics(Displayed):
         ]
         if used < self._simulations:
             notes.append(f"{self._simulations - used:,} more gave no converged refit.")
+        if self._rows.amounts is not None:
+            notes.append(
+                "By amounts, the deviance and Pearson tests reject too often where a few lives "
+                "hold most of a cell's money: judge the scatter by lives too."
+            )
         if self._n_left_out:
             notes.append(f"Left out: {counted(self._n_left_out, 'row')} of no weight or exposure.")
         return Summary(

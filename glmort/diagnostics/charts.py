@@ -111,11 +111,12 @@ class Charts:
 
     def _deaths(self, scale: str) -> Panel:
         sums = _spread(self._rows, scale, self._rows["population"])
+        unit, (lower, upper) = self._observations.unit, self._chance_band(sums)
         return Lines(
-            curves=sums["expected"],
-            points=sums["deaths"],
-            bands=[self._chance_band(sums)],
-            ylabel="deaths",
+            curves=sums["expected"] * unit,
+            points=sums["deaths"] * unit,
+            bands=[(lower * unit, upper * unit)],
+            ylabel="deaths" if self._observations.amounts is None else "amount of deaths",
             title=f"Observed (points) and expected deaths, with {self._level * 100:g}% range of "
             "chance",
         )
@@ -170,9 +171,17 @@ class Charts:
             return rows.set_index(keys)["residual"].sort_index()
         weights = self._observations.weighted(np.ones(len(self._observations.deaths)))[rows.index]
         weighted = rows[["deaths", "expected", "trials"]].mul(weights, axis=0)
+        if (amounts := self._observations.amounts) is not None:
+            weighted["spread"] = weighted["expected"] * amounts.cell_sizes[rows.index]
         sums = weighted.groupby([rows[key] for key in keys]).sum()
+        precision = None if amounts is None else (sums["expected"] / sums["spread"]).fillna(1.0)
         pooled = Observations(
-            sums, sums["deaths"], sums["expected"], sums["trials"], self._observations.family
+            sums,
+            sums["deaths"],
+            sums["expected"],
+            sums["trials"],
+            self._observations.family,
+            precision,
         )
         return residuals(pooled, "deviance")
 

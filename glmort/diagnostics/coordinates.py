@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Ints
+from glmort.data.amounts import AMOUNT_COLUMNS
+from glmort.data.basis import LIVES_COLUMNS
 
 TIME_SCALES = ("age", "year", "cohort")
 _NEVER_POPULATIONS = {*TIME_SCALES, "deaths", "died", "exposure", "rows", "m_ref", "q_ref"}
+_NEVER_POPULATIONS |= {*AMOUNT_COLUMNS, *LIVES_COLUMNS.values()}
 _MOST_NUMERIC_LEVELS = 12
 
 

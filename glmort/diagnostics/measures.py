@@ -33,12 +33,13 @@ def cell_measures(observations: Observations, located: pd.DataFrame) -> pd.DataF
     chi_squared, freedom = np.square(pearson).sum(), len(deaths) - observations.n_params
     sides = signs(deaths, expected)
     errors = np.abs(1 - expected[deaths > 0] / deaths[deaths > 0])
+    what = "deaths" if observations.amounts is None else "amount of deaths"
     return measure_frame(
         {
             "n_cells": (len(deaths), "cells"),
             "degrees_of_freedom": (freedom, "cells less parameters"),
-            "deaths": (deaths.sum(), "observed deaths"),
-            "expected": (expected.sum(), "expected deaths"),
+            "deaths": (deaths.sum() * observations.unit, f"observed {what}"),
+            "expected": (expected.sum() * observations.unit, f"expected {what}"),
             "observed_over_expected": (ratio(deaths.sum(), expected.sum()), "their ratio"),
             "deviance": (deviances(observations, deaths, expected).sum(), "deviance of the cells"),
             "pearson_chi2": (chi_squared, "sum of squared Pearson residuals"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Bools, Floats
+from glmort.data.basis import Amounts
 from glmort.errors import DataError, counted, name_some
 from glmort.solver.families import Family
 
@@ -36,6 +37,8 @@ class Observations:
         The columns that the formula uses.
     years_lived
         Time lived in each individual row.
+    amounts
+        Given if deaths, expected deaths and exposure are amounts, in its unit.
     """
 
     frame: pd.DataFrame
@@ -50,6 +53,7 @@ class Observations:
     refit: Callable[[Floats], Floats] | None = None
     covariates: tuple[str, ...] = ()
     years_lived: Floats | None = None
+    amounts: Amounts | None = None
 
     def __post_init__(self) -> None:
         for field in _BY_ROW:
@@ -79,6 +83,22 @@ class Observations:
     def weighted(self, values: Floats) -> Floats:
         """Values by row, times the prior weights."""
         return values if self.weights is None else values * self.weights
+
+    @property
+    def precision(self) -> Floats | None:
+        """What the family's variance of each row's deaths is divided by."""
+        return self.weights if self.amounts is None else self.amounts.precision(self.weights)
+
+    @property
+    def unit(self) -> float:
+        """What deaths and exposure are multiplied by when shown: by amounts, they become money."""
+        return 1.0 if self.amounts is None else self.amounts.unit
+
+    def size_of_total(self, expected: Floats) -> float:
+        """The variance of the total deaths, over that of a count with the same mean."""
+        if self.amounts is None or not expected.any():
+            return 1.0
+        return float(np.average(self.amounts.sizes, weights=self.weighted(expected)))
 
     @property
     def rate_base(self) -> Floats:
@@ -112,6 +132,7 @@ class Observations:
         return replace(
             self,
             frame=self.frame[kept],
+            amounts=None if self.amounts is None else self.amounts.take(kept),
             refit=None if self.refit is None else refit,
             rate_bounds=None if self.rate_bounds is None else rate_bounds,
             **{field: getattr(self, field)[kept] for field in present},

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from glmort.arguments import listed, whole_number
+from glmort.arrays import Floats
 from glmort.diagnostics.coordinates import TIME_SCALES, time_scales
 from glmort.diagnostics.observations import Observations
 from glmort.diagnostics.residual import ratio, standardised, variances
@@ -45,25 +46,37 @@ def totals(observations: Observations, keys: list[pd.Series]) -> pd.DataFrame:
         "expected": observations.expected,
         "variance": observations.weighted(variance),
     }
+    if observations.amounts is not None:
+        parts["spread"] = observations.expected * observations.amounts.sizes
     rows = pd.DataFrame({name: observations.weighted(part) for name, part in parts.items()})
-    return rows.groupby(keys, observed=True, dropna=False).sum()
+    sums = rows.groupby(keys, observed=True, dropna=False).sum()
+    if observations.amounts is None:
+        return sums
+    unit, size = observations.unit, ratio(sums.pop("spread"), sums["expected"], 1.0)
+    return (sums * unit).assign(variance=sums["variance"] * unit**2, size=size * unit)
+
+
+def count_interval(deaths: Floats, level: float) -> tuple[Floats, Floats]:
+    """The exact interval of the mean of a Poisson count, which need not be whole."""
+    tail = (1 - level) / 2
+    fewest = np.where(deaths > 0, special.gammaincinv(np.maximum(deaths, 1e-9), tail), 0)
+    return fewest, special.gammaincinv(deaths + 1, 1 - tail)
 
 
 def with_ratio(sums: pd.DataFrame, level: float) -> pd.DataFrame:
     """Add observed over expected deaths, its exact Poisson interval, and the Pearson residual.
 
     Deaths that vary k times as much as Poisson's count as 1/k of a death each in the interval.
+    By amounts, k is the `size` of the sums.
     """
     deaths, expected = sums["deaths"].to_numpy(), sums["expected"].to_numpy()
     variance = sums["variance"].to_numpy()
-    size = np.maximum(ratio(variance, expected, 1.0), 1)
-    count = deaths / size
-    tail = (1 - level) / 2
-    fewest = np.where(deaths > 0, size * special.gammaincinv(np.maximum(count, 1e-9), tail), 0)
-    return sums.drop(columns="variance").assign(
+    size = sums["size"] if "size" in sums else np.maximum(ratio(variance, expected, 1.0), 1)
+    fewest, most = (count * size for count in count_interval(deaths / size, level))
+    return sums.drop(columns=["variance", "size"], errors="ignore").assign(
         estimate=ratio(deaths, expected),
         lower=ratio(fewest, expected),
-        upper=ratio(size * special.gammaincinv(count + 1, 1 - tail), expected),
+        upper=ratio(most, expected),
         residual=standardised(deaths - expected, variance),
     )
 

@@ -20,9 +20,11 @@ def residuals(observations: Observations, kind: str = "deviance") -> pd.Series:
     one_of("kind", kind, KINDS)
     deaths, expected = observations.deaths, observations.expected
     values = deaths - expected
-    if kind == "pearson":
+    if kind == "response":
+        values = values * observations.unit
+    elif kind == "pearson":
         values = standardised(values, variances(observations, expected))
-    elif kind == "deviance":
+    else:
         values = np.sign(values) * np.sqrt(deviances(observations, deaths, expected))
     return pd.Series(values, index=observations.frame.index, name=f"{kind} residual")
 
@@ -30,15 +32,16 @@ def residuals(observations: Observations, kind: str = "deviance") -> pd.Series:
 def variances(observations: Observations, expected: Floats) -> Floats:
     """The variance of each row's deaths, were these the expected ones; infinite at weight 0."""
     variance = observations.family.variances(expected, observations.exposure)
-    if observations.weights is None:
+    if (precision := observations.precision) is None:
         return variance
-    return ratio(variance, observations.weights, otherwise=np.inf)
+    return ratio(variance, precision, otherwise=np.inf)
 
 
 def deviances(observations: Observations, deaths: Floats, expected: Floats) -> Floats:
     """Each row's share of the deviance."""
     shares = observations.family.deviances(deaths, expected, observations.exposure)
-    return observations.weighted(shares)
+    precision = observations.precision
+    return shares if precision is None else shares * precision
 
 
 def signs(deaths: Floats, expected: Floats) -> Floats:

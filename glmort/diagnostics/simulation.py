@@ -18,6 +18,7 @@ from glmort.diagnostics.observations import Observations
 from glmort.diagnostics.residual import ratio
 
 _PROBES = 3
+_EQUAL_WITHIN = 1e-9
 _SPARSE_DEATHS_PER_CELL = 10
 # In standard deviations. Not zero, since a link that is not canonical only comes close.
 _REPRODUCED_WITHIN = 0.1
@@ -29,7 +30,8 @@ def replicates(
     observations: Observations, located: pd.DataFrame, seed: int
 ) -> Iterator[tuple[Floats, Floats]]:
     """Endless pairs of simulated deaths and the deaths that their refit expects."""
-    law = _Counts(observations, np.random.default_rng(seed))
+    kind = _Counts if observations.amounts is None else _AmountsOfCounts
+    law = kind(observations, np.random.default_rng(seed))
     if observations.refit is None:
         while True:
             yield law.deaths(law.counts()), observations.expected
@@ -44,8 +46,7 @@ def replicates(
     ]
     held = _HeldTotals(law, max(reproduced, key=np.max)) if reproduced else None
     while True:
-        counts = law.counts()
-        deaths = law.deaths(counts if held is None else held.impose(counts))
+        deaths = law.deaths(law.counts()) if held is None else held.deaths()
         yield deaths, observations.refit(deaths)
 
 
@@ -67,11 +68,16 @@ class _Counts:
 
     def __init__(self, observations: Observations, random: np.random.Generator) -> None:
         self.observations, self.random = observations, random
-        self.means = observations.weighted(observations.expected)
+        amounts = observations.amounts
+        each = 1.0 if amounts is None else amounts.means
+        self.observed = observations.weighted(
+            observations.deaths if amounts is None else amounts.counts
+        )
+        self.means = observations.weighted(observations.expected) / each
         self.trials: Ints | None = None
         if observations.family.bounded:
             # Part of a trial is a whole one with a lower chance, which keeps the mean.
-            whole = np.ceil(observations.weighted(observations.exposure) - 1e-9)
+            whole = np.ceil(observations.weighted(observations.exposure) / each - 1e-9)
             self.trials = np.maximum(whole, 1).astype(np.int64)
             self.chances = np.minimum(self.means / self.trials, 1)
 
@@ -87,11 +93,28 @@ class _Counts:
         return deaths if self.trials is None else np.minimum(deaths, self.observations.exposure)
 
 
+class _AmountsOfCounts(_Counts):
+    """Deaths are counted, and each has an amount with the mean and variance of its cell's.
+
+    The law is inverse Gaussian. Its sums are inverse Gaussian too, and unlike the gamma it gives
+    few tiny amounts, which would leave a cell with a death below its expected amount.
+    """
+
+    def deaths(self, counts: Ints) -> Floats:
+        amounts = self.observations.amounts
+        assert amounts is not None
+        excess = amounts.cell_sizes / amounts.means - 1
+        shape = np.maximum(counts, 1) / np.maximum(excess, _EQUAL_WITHIN)
+        # A stream of its own leaves equal amounts with the very draws of a fit by lives.
+        noise = self.random.spawn(1)[0].wald(1.0, shape)
+        return super().deaths(counts * amounts.means * np.where(excess > _EQUAL_WITHIN, noise, 1.0))
+
+
 class _HeldTotals:
     """Brings the totals of sparse groups to the observed ones, by adding or removing deaths."""
 
     def __init__(self, law: _Counts, groups: Ints) -> None:
-        observed = np.bincount(groups, law.observations.weighted(law.observations.deaths))
+        observed = np.bincount(groups, law.observed)
         is_sparse = observed < _SPARSE_DEATHS_PER_CELL * np.bincount(groups)
         rows = np.flatnonzero(is_sparse[groups])
         self._counts = law
@@ -101,7 +124,19 @@ class _HeldTotals:
         self._totals = np.rint(observed[is_sparse]).astype(np.int64)
         self._most_moved = 1 + (self._totals * _SHARE_MOVED_AT_ONCE).astype(np.int64)
 
-    def impose(self, counts: Ints) -> Ints:
+    def deaths(self) -> Floats:
+        """A draw with those totals. By amounts, the groups' total amounts are held as well."""
+        law, rows = self._counts, self._rows
+        deaths, real = law.deaths(self._impose(law.counts())), law.observations
+        if real.amounts is not None and len(rows):
+            wanted, drawn = (
+                np.add.reduceat(real.weighted(each)[rows], self._starts)
+                for each in (real.deaths, deaths)
+            )
+            deaths[rows] *= np.repeat(ratio(wanted, drawn, 1.0), self._sizes)
+        return deaths if law.trials is None else np.minimum(deaths, real.exposure)
+
+    def _impose(self, counts: Ints) -> Ints:
         law, rows = self._counts, self._rows
         held = counts[rows]
         trials = None if law.trials is None else law.trials[rows]

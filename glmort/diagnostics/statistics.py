@@ -30,11 +30,12 @@ def run_tests(
     freedom = len(deaths) - observations.n_params
     pearson = standardised(difference, variances(observations, expected))
     rate_gaps = difference / np.maximum(observations.rate_base, 1e-100)
+    size = observations.size_of_total(expected)
     return {
         "deviance": chi_squared(deviances(observations, deaths, expected).sum(), freedom),
         "pearson": chi_squared(np.square(pearson).sum(), freedom),
         "liddell": liddell(
-            observations.weighted(deaths).sum(), observations.weighted(expected).sum()
+            observations.weighted(deaths).sum() / size, observations.weighted(expected).sum() / size
         ),
         "wilcoxon": wilcoxon(rate_gaps[sides != 0]),
         "signs": signs_test(sides),

@@ -11,6 +11,7 @@ import pandas as pd
 
 from glmort import diagnostics, plots, projection
 from glmort.arguments import one_of, passes_options_to
+from glmort.data.basis import as_given
 from glmort.display import Displayed, Summary
 from glmort.files import PathLike
 from glmort.models.estimation import components
@@ -57,7 +58,7 @@ class Fit(Displayed):
     def data(self) -> Any:
         """The data as it was given, with the rows that were left out."""
         source = self._state.sample.source
-        return source.copy() if isinstance(source, pd.DataFrame) else source
+        return source.copy() if isinstance(source, pd.DataFrame) else as_given(source)
 
     @property
     def params(self) -> pd.Series:
@@ -112,7 +113,7 @@ class Fit(Displayed):
 
     @property
     def aic(self) -> float:
-        """2 `n_params` - 2 `loglik`."""
+        """2 `n_params` - 2 `loglik`. By amounts, tr(H⁻¹J) takes the place of `n_params`."""
         return self._state.aic
 
     @property
@@ -186,6 +187,7 @@ class Fit(Displayed):
             A level that was not fitted is an error; for later years see `forecast`.
         kind : {"q", "m", "deaths", "link"}
             A yearly rate, the deaths expected for the row's exposure, or the linear predictor.
+            By amounts, the deaths are an amount too.
         """
         return self._prediction(new).series(kind)
 

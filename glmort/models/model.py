@@ -14,6 +14,7 @@ from glmort.display import Displayed, Summary
 from glmort.errors import FormulaError, OptionError
 from glmort.formula import Formula, parse, without_dot
 from glmort.models.fit import Fit
+from glmort.models.inputs.money import warn_of_money
 from glmort.models.inputs.reference import Reference, checked_reference, read_only
 from glmort.models.inputs.rows import describing_columns
 from glmort.models.problem import Estimate, Problem
@@ -118,7 +119,9 @@ class Model(Displayed):
         """The name given, or else the right-hand side of the formula."""
         return self._spec.name
 
-    def fit(self, data: Any, *, clip_cohorts: int = 0, weights: Any = None) -> Fit:
+    def fit(
+        self, data: Any, *, clip_cohorts: int = 0, weights: Any = None, basis: str = "lives"
+    ) -> Fit:
         """Estimate the model.
 
         Rows with no exposure or a missing value are left out, and counted in the summary. A fit
@@ -131,10 +134,15 @@ class Model(Displayed):
             Leaves out this many of the oldest cohorts, and of the youngest.
         weights : array, Series, column name or frame of ages by years, optional
             Multiplies each row's log-likelihood. A row of weight 0 is left out.
+        basis : {"lives", "amounts"}
+            By amounts, each life counts in proportion to its amount, and standard errors allow for
+            the spread of those. It takes the cells of ``records.cells(amount=...)``.
         """
         model = spelt_out(self, data, weights)
         spec = spec_of(model)
-        state = spec.fit(spec.problem(spec.sample(data, clip_cohorts, weights)))
+        sample = spec.sample(spec.on_basis(data, basis), clip_cohorts, weights)
+        warn_of_money(weights, sample)
+        state = spec.fit(spec.problem(sample))
         state.warn()
         return Fit(model, state)
 

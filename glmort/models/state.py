@@ -11,12 +11,20 @@ from typing import Any
 import numpy as np
 
 from glmort.arrays import Floats
+from glmort.data.basis import on_basis
 from glmort.errors import ConvergenceWarning, GlmortWarning, ModelError, ModelWarning, warn
 from glmort.formula import Encoder, Formula
 from glmort.models.estimation.likelihood import maximise
 from glmort.models.estimation.logical_terms import lacking_margins
+from glmort.models.estimation.sandwich import excess_parameters
 from glmort.models.inputs.reference import Reference
-from glmort.models.inputs.sample import Sample, cell_sample, individual_sample, needs_deaths
+from glmort.models.inputs.sample import (
+    Sample,
+    cell_sample,
+    individual_sample,
+    needs_deaths,
+    no_logistic_by_amounts,
+)
 from glmort.models.problem import Estimate, Problem
 from glmort.notes import Note
 from glmort.plots import Panel
@@ -106,6 +114,12 @@ class Spec:
             estimator=Estimator(),
             preset="Logistic" if self.individual else "Model",
         )
+
+    def on_basis(self, data: Any, basis: str) -> Any:
+        """The data, by lives or by amounts."""
+        if self.individual and basis == "amounts":
+            raise no_logistic_by_amounts()
+        return on_basis(data, basis)
 
     def sample(self, data: Any, clip_cohorts: int = 0, weights: Any = None) -> Sample:
         if self.individual:
@@ -203,13 +217,21 @@ class FitState:
     def n_obs(self) -> int:
         return len(self.sample.rows)
 
+    @cached_property
+    def charged_params(self) -> float:
+        """What a criterion charges for: the parameters or, by amounts, tr(H⁻¹J)."""
+        if not self.spec.estimator.by_likelihood:
+            return self.estimate.n_params
+        with threads_for(self.problem.design.size):
+            return self.estimate.n_params + excess_parameters(self.problem, self.estimate)
+
     @property
     def aic(self) -> float:
-        return 2 * self.estimate.n_params - 2 * self.loglik
+        return 2 * self.charged_params - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return math.log(self.n_obs) * self.estimate.n_params - 2 * self.loglik
+        return math.log(self.n_obs) * self.charged_params - 2 * self.loglik
 
     @cached_property
     def warnings(self) -> list[tuple[type[GlmortWarning], Note]]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from glmort import diagnostics, plots
 from glmort.arguments import passes_options_to
+from glmort.data.basis import as_given
 from glmort.display import Displayed, Summary
 from glmort.errors import DataError, counted, name_some, once_each
 from glmort.files import PathLike
@@ -70,7 +71,7 @@ class EnsembleFit(Displayed):
     def data(self) -> Any:
         """The data as it was given, with the rows that were left out."""
         source = self._state.sample.source
-        return source.copy() if isinstance(source, pd.DataFrame) else source
+        return source.copy() if isinstance(source, pd.DataFrame) else as_given(source)
 
     @property
     def fits(self) -> Mapping[str, Fit]:
@@ -128,12 +129,12 @@ class EnsembleFit(Displayed):
     @property
     def aic(self) -> float:
         """2 `n_params` - 2 `loglik`."""
-        return 2 * self.n_params - 2 * self.loglik
+        return 2 * self._state.charged_params - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """log(`n_obs`) `n_params` - 2 `loglik`."""
-        return math.log(self.n_obs) * self.n_params - 2 * self.loglik
+        return math.log(self.n_obs) * self._state.charged_params - 2 * self.loglik
 
     def predict(self, new: Any = None, kind: str = "q") -> pd.Series:
         """As `Fit.predict`, with log m as the link.

@@ -136,6 +136,13 @@ class EnsembleState:
         members = tuple(replace(each, fit=Fit(each.fit.model, state)) for each, state in pairs)
         return replace(self, members=members)
 
+    @property
+    def charged_params(self) -> float:
+        """`n_params`, raised or lowered as the members' are: see `FitState.charged_params`."""
+        charged = sum(each.weight * each.state.charged_params for each in self.members)
+        plain = sum(each.weight * each.fit.n_params for each in self.members)
+        return self.n_params * (charged / plain if plain else 1.0)
+
     def with_refits(self, observed: Observations) -> Observations:
         """Observations whose simulated tests refit every member."""
         refitters = cache(lambda: [Refitter(state, around_fit=True) for state, _ in self.parts])

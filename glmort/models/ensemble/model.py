@@ -28,6 +28,7 @@ from glmort.formula import parse
 from glmort.models.ensemble.fit import EnsembleFit
 from glmort.models.ensemble.members import EnsembleState, Member, population_label
 from glmort.models.fit import Fit
+from glmort.models.inputs.money import warn_of_money
 from glmort.models.inputs.sample import Sample
 from glmort.models.model import Model, renamed, spec_of
 from glmort.models.named.logistic import model_of
@@ -145,14 +146,17 @@ class Ensemble(Displayed):
         """The members, by name."""
         return MappingProxyType(self._models)
 
-    def fit(self, data: Any, *, clip_cohorts: int = 0, weights: Any = None) -> EnsembleFit:
+    def fit(
+        self, data: Any, *, clip_cohorts: int = 0, weights: Any = None, basis: str = "lives"
+    ) -> EnsembleFit:
         """Fit every member. The arguments are those of `Model.fit`.
 
         The larger of this `clip_cohorts` and the ensemble's own is used.
         """
         clip, account = whole_number("clip_cohorts", clip_cohorts), Account()
         with once_each():
-            whole = rows_of(self, data, weights)
+            whole = rows_of(self, self._spec.on_basis(data, basis), weights)
+            warn_of_money(weights, whole)
             places = np.arange(len(whole.rows.frame))
             given = None if weights is None else whole.all_weights()
             portion = _in_fitted_years(Portion(whole.source, places, given, clip), whole)

@@ -10,6 +10,7 @@ import pandas as pd
 from glmort.arrays import Bools, Ints
 from glmort.columns import column_values
 from glmort.data import MortalityData, Records, as_frame
+from glmort.data.amounts import AMOUNT_COLUMNS
 from glmort.errors import DataError, FormulaError, counted, name_some
 from glmort.models.inputs.reference import (
     REFERENCE_COLUMNS,
@@ -20,7 +21,7 @@ from glmort.models.inputs.reference import (
 from glmort.notes import worded
 
 # These say what happened, for how long and to whom, so they explain nothing.
-_BOOKKEEPING = ("deaths", "died", "exposure", "scheduled_exposure", "id")
+_BOOKKEEPING = ("deaths", "died", "exposure", "scheduled_exposure", "id", *AMOUNT_COLUMNS)
 
 
 class FrameRows:

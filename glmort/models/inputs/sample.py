@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 from glmort.arguments import whole_number
 from glmort.arrays import Bools, Floats
 from glmort.data import MortalityData, Records, age_grid_of, as_mortality_data, cells_of
+from glmort.data.basis import Amounts, ByAmounts, amounts_of
 from glmort.data.frames import numbers
-from glmort.errors import DataError, DataWarning, ModelError, OptionError, counted, warn
+from glmort.errors import DataError, DataWarning, ModelError, OptionError, counted, name_some, warn
 from glmort.formula import Formula
 from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference
 from glmort.models.inputs.rows import FrameRows, missing_in, with_index_as_columns
@@ -61,6 +63,17 @@ class Sample:
     def individual(self) -> bool:
         return self.fraction is not None
 
+    @cached_property
+    def amounts(self) -> Amounts | None:
+        """Those of the rows used, if deaths and exposure are amounts."""
+        amounts, used = amounts_of(self.source), self.rows.used
+        return amounts if amounts is None or used is None else amounts.take(used)
+
+    @property
+    def precision(self) -> Floats | None:
+        """What the family's variance of each row's deaths is divided by."""
+        return self.weights if self.amounts is None else self.amounts.precision(self.weights)
+
     def likelihood(self, family: Family, deaths: Floats | None = None) -> Likelihood:
         deaths = self.deaths if deaths is None else deaths
         return family.likelihood(deaths, self.exposure, self.fraction, self.weights)
@@ -87,6 +100,13 @@ def needs_deaths(what: str) -> ModelError:
     )
 
 
+def no_logistic_by_amounts() -> ModelError:
+    return ModelError(
+        "A logistic model describes lives, and cannot be fitted by amounts. Make the amount a "
+        'covariate, or fit gm.Model(formula, family="binomial") to records.cells(amount=...).'
+    )
+
+
 def family_exposure(deaths: Floats, exposure: Floats, exposure_type: str, family: Family) -> Floats:
     """Central exposure for a model of m, and initial exposure for a model of q."""
     if (exposure_type == "central") == (family.natural == "m"):
@@ -110,6 +130,8 @@ def cell_sample(
         source = as_mortality_data(data)
         frame = cells_of(source)
         _check_grid(source, formula, clip_cohorts, reference)
+        if isinstance(source, ByAmounts):
+            _check_by_amounts(formula, family)
     deaths, exposure = frame["deaths"].to_numpy(), frame["exposure"].to_numpy()
     sieve = _Sieve(frame, reference)
     sieve.leave_out(_MISSING_COUNTS, np.isnan(deaths + exposure))
@@ -124,6 +146,8 @@ def cell_sample(
 def individual_sample(
     data: Any, formula: Formula, reference: Reference | None, clip_cohorts: int, weights: Any
 ) -> Sample:
+    if isinstance(data, ByAmounts):
+        raise no_logistic_by_amounts()
     if isinstance(data, MortalityData | Records):
         raise DataError(
             "A logistic model needs a row for each life and period, as records.person_periods() "
@@ -250,6 +274,19 @@ def _read_weights(weights: Any, rows: FrameRows, needed: Bools) -> Floats:
             "Use 0 to leave a row out."
         )
     return values
+
+
+def _check_by_amounts(formula: Formula, family: Family) -> None:
+    if own := family.variance_extras:
+        raise ModelError(
+            f"The {family.name} family cannot be fitted by amounts: its {name_some(own)} is "
+            "estimated from counts of deaths. For overdispersed amounts, use quasipoisson."
+        )
+    if used := {"deaths", "exposure"} & set(formula.variables):
+        raise ModelError(
+            f"By amounts, a formula cannot use {name_some(sorted(used))}, which could mean lives "
+            "or money. Copy the one that you mean to a column of another name."
+        )
 
 
 def _check_grid(data: MortalityData, formula: Formula, clip_cohorts: int, reference: Any) -> None:

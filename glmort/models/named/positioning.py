@@ -29,6 +29,9 @@ class _Ratio(Estimator):
         smr, deaths = float(np.exp(state.estimate.coefficients[0])), state.likelihood.total
         if not state.family.poisson_counts or not deaths:
             return {"smr": smr}
+        if (amounts := state.sample.amounts) is not None:
+            expected = state.likelihood.exposure * state.likelihood.mean(state.eta)
+            deaths /= np.average(amounts.sizes, weights=expected)
         lower, upper = gammaincinv([deaths, deaths + 1], [0.025, 0.975]) * smr / deaths
         return {"smr": smr, "lower": lower, "upper": upper}
 
@@ -80,7 +83,8 @@ class _LocalFit(Estimator):
 class SMR(Model):
     """One ratio to the reference: m = SMR × m_ref, with SMR = ΣD / Σ(E m_ref).
 
-    `fit.details` has the SMR with its exact 95% Poisson interval.
+    `fit.details` has the SMR with its exact 95% Poisson interval. By amounts, that is the interval
+    of the number of equal deaths that would be as precise.
 
     Parameters
     ----------

@@ -280,6 +280,6 @@ class _Task:
         if self.residuals is None:
             return draw_deaths(sample, self.family, self.mean, generator, self.dispersion)
         drawn = generator.choice(self.residuals, len(self.residuals))
-        if sample.weights is not None:
-            drawn = drawn / np.sqrt(sample.weights)
+        if sample.precision is not None:
+            drawn = drawn / np.sqrt(sample.precision)
         return deaths_with_residuals(self.family, self.mean, drawn, sample.exposure)

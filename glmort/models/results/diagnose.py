@@ -8,6 +8,7 @@ from typing import Any
 
 from glmort.arguments import options_of
 from glmort.arrays import Floats
+from glmort.data.basis import basis_of, on_basis
 from glmort.data.frames import numbers
 from glmort.diagnostics import ClassificationDiagnostics, Diagnostics, Observations
 from glmort.errors import OptionError
@@ -34,7 +35,7 @@ def observations(state: FitState, new: Any = None) -> Observations:
 
 def observed_against(spec: Spec, fitted: Sample, source: RateSource, new: Any) -> Observations:
     """The deaths of the `fitted` rows, or of `new` data, beside those that some rates expect."""
-    sample = fitted if new is None else spec.sample(new)
+    sample = fitted if new is None else spec.sample(on_basis(new, basis_of(fitted.source)))
     if sample.rates_only:
         raise needs_deaths("Residuals and tests")
     rates, frame = source(None if new is None else sample.rows), sample.rows.to_frame()
@@ -56,6 +57,7 @@ def observed_against(spec: Spec, fitted: Sample, source: RateSource, new: Any) -
         rate_bounds=rate_bounds,
         covariates=tuple(sample.rows.sources(spec.parsed.variables)),
         years_lived=numbers(frame["exposure"]) if has_time_lived else None,
+        amounts=sample.amounts,
     )
 
 

@@ -16,8 +16,8 @@ def draw_deaths(
     generator: np.random.Generator,
     dispersion: float = 1.0,
 ) -> Floats:
-    """Deaths with this mean, and the family's variance times `dispersion` over the prior weight."""
-    weights = (1.0 if sample.weights is None else sample.weights) / dispersion
+    """Deaths with this mean, and the family's variance times `dispersion` over the precision."""
+    weights = (1.0 if sample.precision is None else sample.precision) / dispersion
     if not family.bounded:
         return family.counts(generator, mean * weights, None, weights) / weights
     trials = np.maximum(np.rint(sample.exposure * weights), 1).astype(np.int64)

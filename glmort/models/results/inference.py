@@ -13,7 +13,7 @@ import pandas as pd
 from glmort.arguments import normal_quantile
 from glmort.arrays import Floats
 from glmort.errors import ModelError, OptionError
-from glmort.models.estimation.covariance import likelihood_root
+from glmort.models.estimation.sandwich import robust_root
 from glmort.models.inputs.sample import needs_deaths
 from glmort.models.results.draws import draw_deaths
 from glmort.models.results.refitting import Refitter
@@ -58,7 +58,7 @@ def root(state: FitState) -> Floats:
             raise needs_deaths("Standard errors")
         with threads_for(state.problem.design.size):
             if state.spec.estimator.by_likelihood:
-                result = likelihood_root(state.problem, state.estimate)
+                result = robust_root(state.problem, state.estimate)
             else:
                 result = _simulated_root(state)
         state.memo["root"] = result * np.sqrt(scale(state))
@@ -94,7 +94,8 @@ def dispersion(state: FitState) -> float:
     sample, expected = state.sample, state.expected
     variances = np.maximum(state.family.variances(expected, sample.exposure), 1e-100)
     squares = (sample.deaths - expected) ** 2 / variances
-    return float((squares.sum() if sample.weights is None else squares @ sample.weights) / freedom)
+    precision = sample.precision
+    return float((squares.sum() if precision is None else squares @ precision) / freedom)
 
 
 def scale(state: FitState) -> float:
@@ -105,7 +106,7 @@ def scale(state: FitState) -> float:
 def qaic(state: FitState, given: float | None) -> float:
     if given is not None and not (isinstance(given, Real) and float(given) > 0):
         raise OptionError(f"dispersion must be above 0, not {given!r}.")
-    return 2 * (state.estimate.n_params + 1) - 2 * state.loglik / (
+    return 2 * (state.charged_params + 1) - 2 * state.loglik / (
         given or max(dispersion(state), 1.0)
     )
 

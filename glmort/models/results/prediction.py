@@ -11,6 +11,7 @@ import pandas as pd
 from glmort.arguments import fraction, normal_quantile, one_of
 from glmort.arrays import Bools, Floats
 from glmort.data import MortalityData, cells_of
+from glmort.data.basis import unit_of
 from glmort.data.frames import numbers
 from glmort.data.sex import standardise_sex
 from glmort.errors import DataError, OptionError, counted
@@ -122,23 +123,31 @@ class Prediction:
             if sample.rates_only:
                 raise needs_deaths("Expected deaths")
             with np.errstate(over="ignore"):
-                return sample.likelihood(family).mean(eta) * sample.exposure
+                return (
+                    sample.likelihood(family).mean(eta) * sample.exposure * unit_of(sample.source)
+                )
         if sample.individual:
             rows.column("scheduled_exposure" if rows.has("scheduled_exposure") else "exposure")
             part = scheduled_fraction(rows)
             with np.errstate(divide="ignore"):
                 return family.likelihood(part, part, part).mean(eta)
-        rows.column("exposure")
-        exposure = numbers(rows.frame["exposure"])
+        suffix = "" if sample.amounts is None else "_amount"
+        if suffix and not rows.has("exposure_amount"):
+            raise DataError(
+                "A fit by amounts expects an amount of deaths, for which the rows need the column "
+                'exposure_amount. Add it, or multiply kind="m" by the exposure.'
+            )
+        rows.column(f"exposure{suffix}")
+        exposure = numbers(rows.frame[f"exposure{suffix}"])
         if (faulty := ~np.isfinite(exposure) | (exposure < 0)).any():
             raise DataError(
                 f"The exposure is negative or infinite for {rows.describe(faulty)}. Correct it."
             )
         as_given = exposure * (family.m(eta) if self._exposure_type == "central" else family.q(eta))
-        if not rows.has("deaths"):
+        if not rows.has(f"deaths{suffix}"):
             return as_given
         # Converting exposure takes the deaths. Without them, the rate is converted instead.
-        deaths = numbers(rows.frame["deaths"])
+        deaths = numbers(rows.frame[f"deaths{suffix}"])
         converted = family_exposure(deaths, exposure, self._exposure_type, family)
         return np.where(np.isnan(deaths), as_given, converted * family.rate(eta))
 

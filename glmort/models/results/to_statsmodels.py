@@ -23,6 +23,7 @@ def to_statsmodels(state: FitState) -> Any:
         "a penalised smooth": problem.smoother is not None,
         "the power form of exposure": twin is None and family.power,
         f"the {family.name} family with the {family.link.name} link": not (twin or family.power),
+        "the covariance of a fit by amounts": sample.amounts is not None,
         "a restriction on the cohort trend": problem.restrictions is not None,
         "an estimator other than maximum likelihood": not state.spec.estimator.by_likelihood,
     }

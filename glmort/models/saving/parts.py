@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.data import MortalityData, cells_of
+from glmort.data.basis import ByAmounts, as_given, by_amounts
 from glmort.models.inputs.reference import Reference, ReferenceTable
 from glmort.models.saving.archive import Reader, Writer, to_json
 from glmort.notes import Note, as_note
@@ -46,6 +47,8 @@ def write_source(writer: Writer, source: Any) -> dict[str, Any]:
         return _write_table(writer, source)
     if isinstance(source, pd.DataFrame):
         return {"kind": "rows", "frame": writer.frame(source)}
+    if isinstance(source, ByAmounts):
+        return write_source(writer, as_given(source)) | {"unit_of_amounts": source.unit}
     return {
         "kind": "cells",
         "frame": writer.frame(cells_of(source)),
@@ -63,9 +66,10 @@ def read_source(reader: Reader, entry: dict[str, Any]) -> Any:
         return frame
     widths = pd.Series(reader.array(entry["age_widths"]), np.unique(frame["age"]))
     notes = [read_note(note) for note in entry["notes"]]
-    return MortalityData(
+    data = MortalityData(
         frame, exposure_type=entry["exposure_type"], age_widths=widths, notes=notes
     )
+    return by_amounts(data, entry["unit_of_amounts"]) if "unit_of_amounts" in entry else data
 
 
 def _write_table(writer: Writer, table: ReferenceTable) -> dict[str, Any]:

@@ -14,12 +14,13 @@ _SPREADS = (1e-5, 3.0)
 def scored(cells: pd.DataFrame, m: Floats, spread: Floats, level: float) -> pd.DataFrame:
     """The cells with their forecast `m`, its errors, and whether its interval covered them."""
     deaths, expected = cells["deaths"].to_numpy(), cells["exposure"].to_numpy() * m
+    size = cells["size"].to_numpy()
     return cells.assign(
         m=m,
         expected=expected,
         deviance=cells["weight"] * poisson_deviances(deaths, expected),
         log_error=np.log(expected / np.where(deaths > 0, deaths, np.nan)),
-        covered=covered(deaths, expected, spread, level),
+        covered=covered(deaths / size, expected / size, spread, level),
     )
 
 

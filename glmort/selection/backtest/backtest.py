@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from glmort.arguments import one_of
+from glmort.data.basis import unit_of
 from glmort.display import Displayed, Summary
 from glmort.errors import ModelError, ModelWarning, name_some, warn
 from glmort.models import EnsembleFit
@@ -40,6 +41,8 @@ def backtest(
     start: Any = None,
     end: Any = None,
     by: Any = None,
+    amount: str | None = None,
+    basis: str | None = None,
     progress: bool | None = None,
 ) -> Backtest:
     """Fit each model on the years up to each origin, and score its forecast of the next ones.
@@ -59,6 +62,8 @@ def backtest(
         sampling noise of deaths, but not the error of the age parameters of a model with indexes.
     clip_cohorts, weights, annuity_age, interest, projection, age, start, end, by, progress
         As for `compare`. Cohorts are clipped anew at each origin, and never among the cells tested.
+    amount, basis
+        As for `compare`. By amounts, each life counts in the deviance in proportion to its amount.
 
     Examples
     --------
@@ -69,14 +74,14 @@ def backtest(
     ((1998, 1999, 2000, 2001, 2002), ['CBD', 'Lee-Carter', 'naive'])
     """
     entries = named_entries(models, None, data, weights)
-    window = {"age": age, "start": start, "end": end, "by": by}
+    window = {"age": age, "start": start, "end": end, "by": by, "amount": amount, "basis": basis}
     study = read_study(entries, data, weights=weights, needs_years=True, **window)
-    basis = read_basis(study, annuity_age, interest, projection)
+    valued = read_basis(study, annuity_age, interest, projection)
     run = run_backtest(
         entries,
         study,
         clip_cohorts,
-        basis,
+        valued,
         horizon=horizon,
         origins=origins,
         level=level,
@@ -118,7 +123,9 @@ class Backtest(Displayed):
     def forecasts(self) -> pd.DataFrame:
         """A row per model, origin and cell tested, with the forecast `m` and its errors."""
         place = ["model", "origin", "population", "year", "age"]
-        return self._run.cells.set_index(place).sort_index()
+        cells, unit = self._run.cells, unit_of(self._run.study.data)
+        shown = cells.assign(**cells[["deaths", "exposure", "expected"]] * unit)
+        return shown.drop(columns="size").set_index(place).sort_index()
 
     @property
     def warnings(self) -> Mapping[str, tuple[str, ...]]:

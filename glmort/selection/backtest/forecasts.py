@@ -100,6 +100,7 @@ def forecast_from(
     for population in study.populations:
         labels[population.cells] = population.label
     cells = cells[["age", "year", "deaths", "exposure", "weight"]].assign(population=labels[tested])
+    cells["size"] = 1.0 if future.amounts is None else future.amounts.cell_sizes
     history = past.assign(population=labels[year <= origin])[known]
     m, spread = _naive(history, cells)
     deviances = None if outcomes is None else outcomes.deviances(outcomes.chances(m))

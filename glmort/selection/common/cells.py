@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.arguments import one_of
 from glmort.arrays import Bools, Floats, Ints
 from glmort.data import MortalityData, Records, age_grid_of, as_frame, cells_of, some_cells
 from glmort.data.ages import AgeGrid
+from glmort.data.basis import BASES, Amounts, amounts_of, on_basis
 from glmort.data.checks import CELL_COLUMNS
 from glmort.data.frames import column_names, group_codes, numbers, own_copy
 from glmort.data.populations import distinguishing
@@ -21,7 +23,9 @@ from glmort.data.selecting import matching
 from glmort.data.sex import standardise_sex
 from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
 from glmort.models import Model, spec_of
+from glmort.models.inputs.money import warn_of_money
 from glmort.models.inputs.reference import Reference
+from glmort.models.inputs.sample import no_logistic_by_amounts
 from glmort.notes import Note, as_note, option
 from glmort.selection.common.attempts import attempt
 from glmort.selection.common.entries import ModelEntry
@@ -56,6 +60,11 @@ class StudyCells:
     def cells(self) -> pd.DataFrame:
         """The cells, numbered from 0, with central exposure."""
         return cells_of(self.data, central=True).reset_index(drop=True)
+
+    @cached_property
+    def amounts(self) -> Amounts | None:
+        """Given if the cells' deaths and exposure are amounts, in its unit."""
+        return amounts_of(self.data)
 
     @property
     def age_grid(self) -> AgeGrid:
@@ -117,6 +126,8 @@ def read_study(
     start: Any = None,
     end: Any = None,
     by: Any = None,
+    amount: str | None = None,
+    basis: str | None = None,
     reference: Reference | None = None,
     needs_years: bool = False,
 ) -> StudyCells:
@@ -124,6 +135,14 @@ def read_study(
     if isinstance(data, StudyCells):
         return data
     by_sex = isinstance(reference, Mapping)
+    basis = one_of("basis", basis, (None, *BASES)) or ("lives" if amount is None else "amounts")
+    if (basis == "amounts" or amount) and any(entry.individual for entry in entries.values()):
+        raise no_logistic_by_amounts()
+    if amount is not None and not isinstance(data, Records):
+        raise OptionError(
+            f"{option('amount')} applies to individual records. For cells that have amounts, "
+            f"pass {option('basis', 'amounts')}."
+        )
     if isinstance(data, ProspectiveTable):
         raise DataError("A comparison needs deaths and exposures, and a table has rates alone.")
     if isinstance(data, Records):
@@ -133,7 +152,7 @@ def read_study(
             periods = data.person_periods(start=start, end=end, duration=DURATION in used)
             study = _from_rows(entries, periods, names, data.notes)
         else:
-            study = StudyCells(data.cells(start=start, end=end, by=names))
+            study = StudyCells(data.cells(start=start, end=end, by=names, amount=amount))
     else:
         needs_years = needs_years or _depends_on_time(entries, reference)
         study = _from_frame(entries, data, by, by_sex, needs_years)
@@ -147,11 +166,14 @@ def read_study(
         study, weights = _weighted(study, weights), None
     if age is not None:
         study = study.only(matching(study.cells, {"age": age}))
-    return study if weights is None else _weighted(study, weights)
+    study = study if weights is None else _weighted(study, weights)
+    return replace(study, data=on_basis(study.data, basis))
 
 
 def _weighted(study: StudyCells, weights: Any) -> StudyCells:
-    return replace(study, weights=CONSTANT_RATE.sample(study.data, 0, weights).all_weights())
+    sample = CONSTANT_RATE.sample(study.data, 0, weights)
+    warn_of_money(weights, sample)
+    return replace(study, weights=sample.all_weights())
 
 
 def _depends_on_time(entries: Mapping[str, ModelEntry], reference: Reference | None) -> bool:

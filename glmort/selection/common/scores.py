@@ -5,7 +5,7 @@ tells one logistic model from another, so those are scored on their rows, where 
 does not. A model of cells beside them gives every row the rate of its cell.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from scipy.special import gammaln, xlogy
 
 from glmort.arrays import Floats, Ints
 from glmort.errors import name_some
-from glmort.models import spec_of, state_of
+from glmort.models import Fit, spec_of, state_of
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import CommonFits
 from glmort.selection.common.row_outcomes import RowOutcomes, is_scored_on_rows, row_outcomes
@@ -34,6 +34,9 @@ def fit_scores(common: CommonFits, entries: Mapping[str, ModelEntry]) -> pd.Data
     outcomes, order = row_outcomes(entries, common.study, common.weights), _pooling_order(common)
     n_obs = len(deaths) if outcomes is None else outcomes.count
     saturated = weights @ (xlogy(deaths, deaths) - deaths - gammaln(deaths + 1))
+    amounts = common.study.amounts
+    precision = weights if amounts is None else amounts.take(common.used).precision(weights)
+    scale = 1.0 if amounts is None else criterion_scale(common.fits.values())
     rows = {}
     for name, fit in common.fits.items():
         expected = np.clip(exposure * common.m(name), 1e-100, 1e100)
@@ -45,14 +48,16 @@ def fit_scores(common: CommonFits, entries: Mapping[str, ModelEntry]) -> pd.Data
             deviance = float(outcomes.deviances(chances).sum())
             loglik = -deviance / 2
             expected = np.maximum(outcomes.expected(chances)[common.used], 1e-100)
+        charged = fit.n_params if amounts is None else state_of(fit).charged_params
         rows[name] = {
             "n_params": fit.n_params,
-            "deviance": deviance,
-            "loglik": loglik,
-            "aic": 2 * fit.n_params - 2 * loglik,
-            "bic": np.log(n_obs) * fit.n_params - 2 * loglik,
+            "deviance": deviance / scale,
+            "loglik": loglik / scale,
+            "aic": (2 * charged - 2 * loglik) / scale,
+            "bic": (np.log(n_obs) * charged - 2 * loglik) / scale,
             **_dispersion(
-                *_pooled(weights * deaths, weights * expected, order, fit.n_params), fit.n_params
+                *_pooled(precision * deaths, precision * expected, order, fit.n_params),
+                fit.n_params,
             ),
         }
     names = pd.Index(list(common.attempts), name="model")
@@ -80,9 +85,22 @@ def scale_note(common: CommonFits, entries: Mapping[str, ModelEntry]) -> str:
         others = [name for name in fitted if not entries[name].individual]
     if others:
         note += f", which is not the likelihood that was maximised for {name_some(others)}"
+    if common.study.amounts is not None:
+        note += (
+            ". Each life counts in proportion to its amount, and the criteria allow for the spread "
+            "of the amounts"
+        )
     if _pooling_order(common) is not None:
         note += ". Some cells hold only a few lives, so the dispersion is that of groups of them"
     return f"{note}."
+
+
+def criterion_scale(fits: Iterable[Fit]) -> float:
+    """φ, by amounts: what the largest model is charged for each of its parameters."""
+    largest = max(fits, key=lambda fit: (fit.converged, fit.n_params), default=None)
+    if largest is None or not largest.n_params:
+        return 1.0
+    return state_of(largest).charged_params / largest.n_params
 
 
 def _chances(common: CommonFits, name: str, outcomes: RowOutcomes) -> Floats:

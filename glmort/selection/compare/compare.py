@@ -45,6 +45,8 @@ def compare(
     start: Any = None,
     end: Any = None,
     by: Any = None,
+    amount: str | None = None,
+    basis: str | None = None,
     progress: bool | None = None,
 ) -> Comparison:
     """Fit several models to the same cells, and rank them on one scale.
@@ -81,9 +83,12 @@ def compare(
         Options for every forecast, such as ``{"jump_off": "observed"}``.
     age : (first, last), optional
         The ages to keep.
-    start, end, by
+    start, end, by, amount
         As for `Records.cells`. By default cells are kept apart by what the models of cells need,
         and by sex if any model or the reference depends on it.
+    basis : {"lives", "amounts"}, optional
+        As for `Model.fit`; by default, amounts if `amount` is given. By amounts, AIC is
+        (2 tr(H⁻¹J) - 2 loglik) / φ, where φ is tr(H⁻¹J) per parameter in the largest model.
     progress : bool, optional
         Force the progress bars on or off.
 
@@ -108,7 +113,7 @@ def compare(
         testing = testing or {}
     if not isinstance(capital, Real) or not 0 < float(capital) < float("inf"):
         raise OptionError(f"{option_name('capital')} must be a positive amount, not {capital!r}.")
-    window = {"age": age, "start": start, "end": end, "by": by}
+    window = {"age": age, "start": start, "end": end, "by": by, "amount": amount, "basis": basis}
     study = read_study(
         entries,
         data,
@@ -117,7 +122,7 @@ def compare(
         needs_years=testing is not None,
         **window,
     )
-    basis = read_basis(study, annuity_age, interest, projection)
+    valued = read_basis(study, annuity_age, interest, projection)
     closures = _closures(closure, entries)
     common = fit_together(entries, study, clip_cohorts, progress)
     for reason, count in common.left_out.items():
@@ -128,8 +133,8 @@ def compare(
         testing.setdefault(
             "horizon", min(_LONGEST_USUAL_HORIZON, max(1, len(study.data.years) // 3))
         )
-        tested = run_backtest(entries, study, clip_cohorts, basis, progress=progress, **testing)
-    valuation = ModelValuations(entries, common, basis, closures, reference, float(capital))
+        tested = run_backtest(entries, study, clip_cohorts, valued, progress=progress, **testing)
+    valuation = ModelValuations(entries, common, valued, closures, reference, float(capital))
     options = {"criterion": criterion, "clip_cohorts": clip_cohorts}
     options |= {name: value for name, value in window.items() if value is not None}
     return Comparison(Findings(entries, common, CRITERIA[criterion], tested, valuation, options))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.contingencies import Annuity
+from glmort.data.basis import unit_of
 from glmort.data.records.duration import DURATION
 from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
@@ -200,7 +201,10 @@ class ModelValuations:
             return {}
         expected = float(cells["exposure"].to_numpy() @ m)
         ratio = cells["deaths"].sum() / expected if expected else np.nan
-        return {"expected_deaths": expected, "observed_over_expected": ratio}
+        return {
+            "expected_deaths": expected * unit_of(self.common.study.data),
+            "observed_over_expected": ratio,
+        }
 
     def _values(self, found: ClosedProjection) -> dict[str, Any]:
         age, year, table = self.basis.age, self.year, found.table

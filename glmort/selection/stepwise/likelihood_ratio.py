@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.data.basis import basis_of
 from glmort.display import Displayed, Summary
 from glmort.display.result_frame import ResultFrame
 from glmort.errors import ConvergenceWarning, ModelError, OptionError, name_some, warn
 from glmort.models import Fit, state_of
+from glmort.models.estimation.sandwich import excess_parameters
+from glmort.models.state import FitState
 from glmort.progress import progress_bar
 from glmort.selection.stepwise.candidates import Candidates
 from glmort.selection.stepwise.result import NO_MOVE
@@ -67,7 +70,9 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     The fall in deviance is referred to χ² on the difference in `n_params`. For a quasi family it
     is divided by that difference and by the larger fit's dispersion, and referred to F. A
     Poisson fit lies on the edge of a negative binomial one, at an infinite θ, so there the law is
-    an equal mixture of χ² on that difference and on one less.
+    an equal mixture of χ² on that difference and on one less. By amounts, the fall is
+    first divided by the mean size of the amounts in the directions tested, as in Rao and Scott's
+    first-order correction.
 
     The fits must have the same rows, family and link. Nesting is judged by the rates and not by
     the spelling, so ``age`` is within ``C(age)``, and an offset within a free slope.
@@ -100,7 +105,8 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
             f"({larger.n_params:g} and {smaller.n_params:g}), so there is nothing to test. "
             "Add a term that the others do not span."
         )
-    statistic, p_value = _test(2 * (larger.loglik - smaller.loglik), df, larger)
+    fall = 2 * (larger.loglik - smaller.loglik) / _size(state_of(smaller), state_of(larger))
+    statistic, p_value = _test(fall, df, larger)
     if state_of(larger).family.variance_extras and not state_of(smaller).family.variance_extras:
         # Half of the time chance leaves no overdispersion, and that parameter gains nothing.
         without = _test(statistic, df - 1, larger)[1] if df - 1 > _NO_FREEDOM else statistic < 1e-6
@@ -154,12 +160,19 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
         )
     df = fit.n_params - refits["n_params"]
     loss = 2 * (fit.loglik - refits["loglik"])
-    statistic, p_value = _test(loss, df.where(df >= _NO_FREEDOM), fit)
+    sizes, charge = np.ones(len(names)), df.astype(float)
+    if state.sample.amounts is not None:
+        for row, move in enumerate(moves, start=1):
+            if np.isfinite(loss.iloc[row]):
+                without = candidates.fit(move.terms)
+                sizes[row] = _size(without, state)
+                charge.iloc[row] = state.charged_params - without.charged_params
+    statistic, p_value = _test(loss / sizes, df.where(df >= _NO_FREEDOM), fit)
     columns = {
         "df": df,
         "deviance": refits["deviance"],
-        "aic": fit.aic + loss - 2 * df,
-        "bic": fit.bic + loss - np.log(fit.n_obs) * df,
+        "aic": fit.aic + loss - 2 * charge,
+        "bic": fit.bic + loss - np.log(fit.n_obs) * charge,
         "statistic": statistic.where(df >= _NO_FREEDOM),
         "p_value": p_value,
         "converged": refits["failure"].isna(),
@@ -176,6 +189,17 @@ def _test(fall: Any, df: Any, larger: Fit) -> tuple[Any, Any]:
         return fall, chdtrc(df, fall)
     ratio = fall / df / larger.dispersion
     return ratio, fdtrc(df, larger.n_obs - larger.n_params, ratio)
+
+
+def _size(smaller: FitState, larger: FitState) -> float:
+    """By amounts, the mean of the eigenvalues of H⁻¹J that the larger fit adds; 1 by lives."""
+    amounts, df = larger.sample.amounts, larger.estimate.n_params - smaller.estimate.n_params
+    if amounts is None or df < _NO_FREEDOM:
+        return 1.0
+    # Both traces are taken at the larger fit's rates, so that what they share cancels.
+    weight = larger.likelihood.evaluate(larger.eta).weight
+    small, large = (excess_parameters(s.problem, s.estimate, weight) for s in (smaller, larger))
+    return float(np.clip(1 + (large - small) / df, amounts.sizes.min(), amounts.sizes.max()))
 
 
 def _is_quasi(fit: Fit) -> bool:
@@ -201,6 +225,8 @@ def _check_same_likelihood(smaller: Fit, larger: Fit) -> None:
             f"The fits have different likelihoods: {_likelihood_name(smaller)}, and "
             f"{_likelihood_name(larger)}. Refit one like the other, or use gm.compare."
         )
+    if basis_of(small.sample.source) != basis_of(large.sample.source):
+        raise ModelError("One fit is by lives and the other by amounts. Refit one like the other.")
     if not all(
         np.array_equal(getattr(small.sample, name), getattr(large.sample, name))
         for name in ("deaths", "exposure", "fraction", "weights")
@@ -253,6 +279,10 @@ def _reservations(smaller: Fit, larger: Fit) -> list[str]:
         notes.append(
             "The loadings of a product that is absent are undefined, so the p-value of an added "
             "product tends to be too small."
+        )
+    if large.sample.amounts is not None and larger.n_params - smaller.n_params > 1:
+        notes.append(
+            "By amounts, χ² has the right mean, and its p-value can be a little too small."
         )
     if large.smoother is not None:
         notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
