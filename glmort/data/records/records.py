@@ -166,7 +166,8 @@ class Records(Displayed):
         spells = self._spells.take(keep[self._spells.row])
         records = copy.copy(self)
         records._frame, records._contracts = rows_of(self._frame, keep), self._contracts.take(keep)
-        left = [(self._frame, self._contracts, ~keep), *((*each, True) for each in self._others)]
+        left: list[Any] = [(self._frame, self._contracts, ~keep)]
+        left += [(*each, True) for each in self._others]
         records._others = [
             (frame[shared], contracts.take(shared))
             for frame, contracts, is_left in left
