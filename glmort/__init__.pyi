@@ -107,6 +107,7 @@ from .tables import (
     ImprovementScale as ImprovementScale,
     Kannisto as Kannisto,
     LifeTable as LifeTable,
+    LongTermRate as LongTermRate,
     ProspectiveTable as ProspectiveTable,
     SelectTable as SelectTable,
     TableScenarios as TableScenarios,

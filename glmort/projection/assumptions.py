@@ -13,9 +13,10 @@ from glmort.projection.life_expectancy_target import LifeExpectancyTarget
 from glmort.projection.timeseries.arima import Arima
 from glmort.projection.timeseries.base import IndexModel, with_options
 from glmort.projection.timeseries.trends import RandomWalk
+from glmort.tables.improvement.long_term import LongTermRate, read_long_term
 
 INDEX_OPTIONS = ("period", "cohort", "reverting")
-OPTIONS = (*INDEX_OPTIONS, "jump_off", "target")
+OPTIONS = (*INDEX_OPTIONS, "jump_off", "target", "long_term")
 JUMP_OFFS = ("fitted", "observed", "smoothed")
 
 
@@ -29,6 +30,7 @@ class Assumptions:
     reverting: IndexModel
     jump_off: str
     target: LifeExpectancyTarget | None
+    long_term: LongTermRate | None = None
     # The options that were given, and are no defaults.
     given: frozenset[str] = frozenset()
     # The year from which the horizon counts, where the data goes on after the last fitted year.
@@ -73,11 +75,18 @@ def read_assumptions(horizon: Any, given: Mapping[str, Any]) -> Assumptions:
         raise OptionError(
             f"target must be like gm.LifeExpectancyTarget(24, age=65, year=2050), not {target!r}."
         )
+    long_term = read_long_term(given.get("long_term"))
+    if target is not None and long_term is not None:
+        raise OptionError(
+            "A target for life expectancy and a long-term rate each set the future trend. "
+            "Give only one of them."
+        )
     jump_off = "fitted" if given.get("jump_off") is None else given["jump_off"]
     return Assumptions(
         horizon,
         **models,
         jump_off=one_of("jump_off", jump_off, JUMP_OFFS),
         target=target,
+        long_term=long_term,
         given=frozenset(name for name, value in given.items() if value is not None),
     )

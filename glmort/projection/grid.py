@@ -17,6 +17,7 @@ from glmort.projection.indexes import Indexes, history_of, without_gaps
 from glmort.projection.structure import Structure, Surface
 from glmort.solver.families import Family
 from glmort.tables import ProspectiveTable
+from glmort.tables.improvement.steady_fall import Falls, remembering
 from glmort.tables.rates import Rates, m_from_q, q_from_m
 
 # The rate, "m" or "q", and what multiplies it in each cell.
@@ -39,6 +40,7 @@ class RateGrid:
     indexes: tuple[Indexes, ...] = ()  # the period ones and the cohort ones, if it is projected
     scalings: tuple[Scaling, ...] = ()  # each (A, T), such as the jump-off
     errors: Floats | None = None  # (shocks, A, T): the effect of the coefficients' error
+    falls: Falls = ()  # what the scalings owe to a long-term rate
 
     def cells(self) -> tuple[Ints, Ints]:
         return np.arange(len(self.eta))[:, None], np.arange(len(self.years))[None, :]
@@ -110,7 +112,7 @@ class RateGrid:
         )
         rates = Rates(q, m, int(self.ages[0]), is_open_ended(self.structure))
         rates = rates.in_groups(age_grid(self.structure))
-        return ProspectiveTable(rates, self.years[columns][0], name)
+        return remembering(ProspectiveTable(rates, self.years[columns][0], name), self.falls)
 
     def at_single_ages(self) -> RateGrid:
         """Give each age the yearly rate of its group. An age in no group is missing."""

@@ -106,7 +106,8 @@ class IntervalsMixin:
         """Fan charts, after the fitted values. Returns the figure.
 
         The arguments are those of `interval`, and `level` may be several. By default all the
-        indexes are drawn; given an age or a population, or if there is no index, rates are.
+        indexes are drawn; given an age, a population or a long-term rate, or if there is no index,
+        rates are.
         """
         levels = read_levels(level)
         kinds = self._kinds_to_draw(kind, age is not None or bool(covariates))
@@ -138,7 +139,8 @@ class IntervalsMixin:
 
     def _kinds_to_draw(self, kind: str | None, by_age: bool) -> list[str]:
         if kind is None:
-            return ([] if by_age else self._index_kinds()) or ["q"]
+            # The indexes do not show a long-term rate.
+            return ([] if by_age or self._projected.falls else self._index_kinds()) or ["q"]
         if one_of("kind", kind, KINDS) in _INDEX_KINDS and not self._indexes(kind).names:
             raise OptionError(f"This model has no {kind} index to draw. Try kind='q'.")
         return [kind]

@@ -61,6 +61,15 @@ def check_population(memberships: Sequence[Membership], covariates: Mapping[str,
         )
 
 
+def are_same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two sets of covariates are equal. A series or a function equals only itself."""
+    return one.keys() == other.keys() and all(
+        value is other[name]
+        or (np.isscalar(value) and np.isscalar(other[name]) and value == other[name])
+        for name, value in one.items()
+    )
+
+
 def _is_same(name: str, given: Any, fitted: Any) -> bool:
     if name == "sex":
         given, fitted = standard_sex(given), standard_sex(fitted)

@@ -23,13 +23,14 @@ from glmort.notes import Note
 from glmort.projection.bias_correction import rate_moments
 from glmort.projection.grid import population_name
 from glmort.projection.intervals import KINDS, IntervalsMixin
-from glmort.projection.membership import Membership, check_population, first_population
+from glmort.projection.membership import Membership, are_same, check_population, first_population
 from glmort.projection.projection import Projection
 from glmort.projection.quantiles import Quantiles, tails
 from glmort.projection.scenarios import Scenarios
 from glmort.projection.simulation import read_seed
 from glmort.tables import ProspectiveTable
 from glmort.tables.groups import rates_of
+from glmort.tables.improvement.steady_fall import falls_of, mean_falls, remembering
 from glmort.tables.rates import Rates, q_from_m
 
 # The level whose bounds are one standard deviation from the centre.
@@ -185,7 +186,9 @@ class Mixture(IntervalsMixin, Displayed):
 
     def _notes(self) -> list[Note]:
         return [
-            note if note.code == "certain_reference" else note.after(f"{part.label}: ")
+            note
+            if note.code in ("certain_reference", "long_term")
+            else note.after(f"{part.label}: ")
             for part in self._parts
             for note in part.projection._notes()
         ]
@@ -212,11 +215,8 @@ class _Central:
         self._latest: tuple[dict[str, Any], ProspectiveTable] | None = None
 
     def __call__(self, covariates: Mapping[str, Any]) -> ProspectiveTable:
-        key = {
-            name: value if np.isscalar(value) else id(value) for name, value in covariates.items()
-        }
-        if self._latest is None or self._latest[0] != key:
-            self._latest = key, self._mixture._central_table(covariates)
+        if self._latest is None or not are_same(self._latest[0], covariates):
+            self._latest = dict(covariates), self._mixture._central_table(covariates)
         return self._latest[1]
 
 
@@ -275,4 +275,6 @@ def mean_table(
         totals > 0, (m ** (shares / np.where(totals > 0, totals, 1))).prod(axis=0), np.nan
     )
     rates = Rates(q_from_m(mean), mean, int(ages[0]), tables[0].open_ended)
-    return ProspectiveTable(rates.in_groups(rates_of(tables[0]).groups), years[0], name)
+    table = ProspectiveTable(rates.in_groups(rates_of(tables[0]).groups), years[0], name)
+    members = zip(map(falls_of, tables), np.divide(weights, sum(weights)).tolist(), strict=True)
+    return remembering(table, mean_falls(members))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,11 @@ from glmort.projection.grid import (
 from glmort.projection.indexes import Indexes, IndexGroup, continued, history_of
 from glmort.projection.jump_off import SMOOTHED_YEARS, JumpOff, observed_ratios, smoothed
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget, solve_tilt
+from glmort.projection.long_term import Recentring, recentring
+from glmort.projection.membership import are_same
 from glmort.projection.structure import Observed, Structure, Surface
 from glmort.projection.timeseries.base import IndexModel, is_excluded
+from glmort.tables.improvement.steady_fall import Falls, SteadyFall
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,8 @@ class Projected:
     cohort: Indexes
     first_year: int
     tilt: float = 1.0
+    # A bootstrap replicate is moved to a long-term rate as its fit is, and so keeps its distance.
+    centre: Projected | None = None
 
     @property
     def years(self) -> Ints:
@@ -63,7 +69,14 @@ class Projected:
     @property
     def is_scaled(self) -> bool:
         """Whether the rates have any `scalings`."""
-        return self.jump_off != "fitted"
+        return self.jump_off != "fitted" or self.options.long_term is not None
+
+    @cached_property
+    def falls(self) -> Falls:
+        """The convergence to a long-term rate, if there is one."""
+        if (long_term := self.options.long_term) is None:
+            return ()
+        return (SteadyFall(long_term, self.start_year, int(self.structure.years[-1])),)
 
     @property
     def start_year(self) -> int:
@@ -80,6 +93,12 @@ class Projected:
             if structure.errors is not None:
                 fact += " Intervals and scenarios carry the error of its coefficients."
             remarks.append(Note("no_period_index", fact))
+        if self.falls:
+            fact = (
+                "The long-term rate is taken as certain. It moves the rates, and their intervals "
+                "with them; any indexes and drifts shown are the model's own."
+            )
+            remarks.append(Note("long_term", fact))
         if structure.follows_reference:
             fact = "The reference's own rates and trend are taken as certain."
             remarks.append(Note("certain_reference", fact))
@@ -100,6 +119,8 @@ class Projected:
         options = self.options
         facts: dict[str, object] = {"jump-off": options.jump_off}
         facts |= {name: repr(model) for name, model in self.index_models.items()}
+        if options.long_term is not None:
+            facts["long term"] = repr(options.long_term)
         if (target := options.target) is not None:
             facts["target"] = (
                 f"life expectancy {target.life_expectancy:g} at age {target.age} in {target.year}, "
@@ -134,11 +155,12 @@ class Projected:
                 "that you want from the result."
             )
         grid = (self if on is None else self._on(on))._plain_grid(covariates)
-        scalings = self.scalings(covariates, grid.ages[:, None], grid.years[None, :])
+        scalings = self.scalings(covariates, grid.ages[:, None], grid.years[None, :], on)
         errors = self.structure.errors if uncertain else None
         grid = replace(
             grid,
             scalings=scalings,
+            falls=self.falls,
             errors=None if errors is None else errors.on(grid.years, covariates),
         ).at_single_ages()
         if bias_correction:
@@ -151,11 +173,20 @@ class Projected:
         return linear_predictor(surface, (self.period.central, self.cohort.central), ages, years)
 
     def scalings(
-        self, covariates: Mapping[str, Any], ages: Ints, years: Ints
+        self, covariates: Mapping[str, Any], ages: Ints, years: Ints, on: Structure | None = None
     ) -> tuple[Scaling, ...]:
-        """What multiplies one population's rates in these cells."""
-        jump_off = self.jump_off_of(covariates)
-        return () if jump_off is None else ((jump_off.kind, jump_off.at(ages, years)),)
+        """What multiplies one population's rates in these cells, perhaps `on` other ages."""
+        jump_off, scalings = self.jump_off_of(covariates), []
+        if jump_off is not None:
+            scalings.append((jump_off.kind, jump_off.at(ages, years)))
+        if self.falls:
+            if self.centre is not None:
+                moved = self.centre._shared_recentring(covariates)
+            else:
+                wider = self if on is None else self._on(on)
+                moved = recentring(wider, covariates, jump_off)
+            scalings.append(("m", moved.at(ages, years)))
+        return tuple(scalings)
 
     def jump_off_of(self, covariates: Mapping[str, Any]) -> JumpOff | None:
         if self.jump_off == "fitted":
@@ -177,6 +208,18 @@ class Projected:
         crude, fitted = recent.crude[:, -1], scale.rate(eta[:, -1])
         ratios = observed_ratios(ages, int(recent.years[-1]), crude, fitted)
         return JumpOff(scale.natural, last_year, ages, ratios)
+
+    def _shared_recentring(self, covariates: Mapping[str, Any]) -> Recentring:
+        """The latest is kept, as every replicate asks for the same."""
+        latest = self._latest_recentring
+        if not latest or not are_same(latest[0], covariates):
+            found = recentring(self, covariates, self.jump_off_of(covariates))
+            latest[:] = dict(covariates), found
+        return latest[1]
+
+    @cached_property
+    def _latest_recentring(self) -> list[Any]:
+        return []
 
     def _is_excluded(self, years: Ints) -> Bools:
         if "period" not in self.index_models:

@@ -20,6 +20,8 @@ from glmort.projection.intervals import IntervalsMixin, chosen, closed_by
 from glmort.projection.paths import Paths, SimulatedRates
 from glmort.projection.quantiles import Quantiles, sampled
 from glmort.tables import Closure, ProspectiveTable, TableScenarios
+from glmort.tables.groups import at_single_ages, ungrouped
+from glmort.tables.improvement.falling_scenarios import FallingScenarios
 from glmort.tables.table_scenarios import scenario_groups, scenario_rates
 
 
@@ -60,7 +62,9 @@ class Scenarios(IntervalsMixin, TableScenarios):
         self._adjustments = tuple(adjustments)
         self._simulated = SimulatedRates(self._blocks, self._covariates)
         self._projected = self._simulated.blocks[0].projected
-        self._view: TableScenarios = _applied(self._adjustments, self._simulated)
+        falls = [own.projected.falls for own in self._simulated.blocks for _ in range(len(own))]
+        rates = FallingScenarios(self._simulated, falls) if any(falls) else self._simulated
+        self._view: TableScenarios = _applied(self._adjustments, rates)
 
     @property
     def n_scenarios(self) -> int:
@@ -104,6 +108,9 @@ class Scenarios(IntervalsMixin, TableScenarios):
         if paths is None or len(self._projected.cohort.names) > 1:
             return paths
         return paths.droplevel("index", axis="columns")
+
+    def __getitem__(self, position: int) -> ProspectiveTable:
+        return self._view[position]
 
     def table(self, **covariates: Any) -> Scenarios:
         """The same scenarios for one population, such as ``sex="male"``.
@@ -151,6 +158,13 @@ class Scenarios(IntervalsMixin, TableScenarios):
     @property
     def _groups(self) -> AgeGrid | None:
         return scenario_groups(self._view)
+
+    @property
+    def _split(self) -> TableScenarios:
+        return at_single_ages(self._view)
+
+    def _ungrouped(self) -> TableScenarios:
+        return ungrouped(self._view)
 
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         return self._rates("q", scenarios, ages, years)

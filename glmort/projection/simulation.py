@@ -29,12 +29,14 @@ def simulate(
     seed: int | None = None,
     bias_correction: bool = False,
     progress: bool | None = None,
+    centre: Projected | None = None,
     is_sound: Callable[[int, Projected], bool] = lambda position, projected: True,
 ) -> Scenarios:
     """Deal `n` scenarios evenly among the structures, each with its own time-series estimates.
 
     An ARIMA order left to AIC is chosen on the first structure, and kept for the others. A
-    projection that is not sound leaves its share to a neighbour.
+    projection that is not sound leaves its share to a neighbour. `centre` is the projection of the
+    fit that the structures are replicates of.
     """
     used = min(len(structures), whole_number("n", n, 1))
 
@@ -51,7 +53,7 @@ def simulate(
             owed += 1
             if is_sound(position, projected):
                 unconverged += [g.label for g in groups if not g.distribution.converged]
-                latest = projected, groups
+                latest = replace(projected, centre=centre), groups
                 yield from [latest] * owed
                 owed = 0
         if latest is None:

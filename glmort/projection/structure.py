@@ -67,3 +67,4 @@ class Structure:
     # Without a period index, these are what makes the future uncertain.
     errors: CoefficientErrors | None = None
     follows_reference: bool = False
+    smoothed: tuple[str, ...] = ()  # period indexes whose steps were penalised

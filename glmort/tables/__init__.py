@@ -4,7 +4,8 @@ from glmort.tables.closure import Closure
 from glmort.tables.closures.comparison import compare_closures
 from glmort.tables.closures.kannisto import Kannisto
 from glmort.tables.closures.methods import CoaleKisker, DenuitGoderniaux, Exponential, Truncation
-from glmort.tables.improvement import ImprovementScale
+from glmort.tables.improvement.long_term import LongTermRate
+from glmort.tables.improvement.scale import ImprovementScale
 from glmort.tables.life import LifeTable
 from glmort.tables.prospective import ProspectiveTable
 from glmort.tables.select import SelectTable
@@ -18,6 +19,7 @@ __all__ = [
     "ImprovementScale",
     "Kannisto",
     "LifeTable",
+    "LongTermRate",
     "ProspectiveTable",
     "SelectTable",
     "TableScenarios",

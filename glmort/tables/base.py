@@ -133,8 +133,10 @@ class RateTable(Displayed, Exported):
         >>> table.closed, closed.closed, int(closed.ages[-1])
         (False, True, 130)
         """
-        rates, years = groups.split_groups(self._rates), getattr(self, "years", None)
-        return self._with(close_rates(rates, method, years, self.closed), self.name)
+        years = getattr(self, "years", None)
+        return self._reshaped(
+            lambda rates: close_rates(groups.split_groups(rates), method, years, self.closed)
+        )
 
     def extend(self, reference: RateTable, *, converge: int | None = None) -> Self:
         """Follow a reference table at the younger and older ages that this one lacks.
@@ -225,7 +227,7 @@ class RateTable(Displayed, Exported):
             )
         rates = adjustments.blended(self._ungrouped(), other._ungrouped(), weight, age)
         name = f"{self.name} and {other.name}, blended" if self.name and other.name else None
-        return self._with(rates, name)
+        return self._blended(other, rates, name)
 
     def __eq__(self, other: object) -> bool:
         """Tables are equal when their cells and open ends are, whatever their names."""
@@ -247,13 +249,18 @@ class RateTable(Displayed, Exported):
     @cached_property
     def _split(self) -> Self:
         """The table on which lives are valued."""
-        rates = groups.split_all(self._rates)
-        return self if rates is self._rates else self._with(rates, self.name)
+        is_whole = self._rates.groups is None and not groups.has_open_rate(self._rates)
+        return self if is_whole else self._reshaped(groups.split_all)
 
     def _ungrouped(self) -> Self:
-        if self._rates.groups is None:
-            return self
-        return self._with(groups.split_groups(self._rates), self.name)
+        return self if self._rates.groups is None else self._reshaped(groups.split_groups)
+
+    def _reshaped(self, change: Callable[[Rates], Rates]) -> Self:
+        """The table once its groups are split, or its oldest ages replaced."""
+        return self._with(change(self._rates), self.name)
+
+    def _blended(self, other: Self, rates: Rates, name: str | None) -> Self:
+        return self._with(rates, name)
 
     def _adjusted(self, adjust: Callable[[Self], Rates]) -> Rates:
         """Groups stay whole, unless the adjustment varies within them."""

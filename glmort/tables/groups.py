@@ -83,6 +83,11 @@ def at_single_ages(table: Any) -> Any:
     return table._split
 
 
+def ungrouped(table: Any) -> Any:
+    """A table or scenarios with every closed group split."""
+    return table._ungrouped()
+
+
 def with_open_rate(table: Any, m: Floats) -> Any:
     """A table whose open group, where death was merely certain, has this central rate."""
     rates = table._rates

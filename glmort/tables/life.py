@@ -23,7 +23,7 @@ from glmort.tables.rates import Rates, read_grid, read_rates
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from glmort.tables.improvement import ImprovementScale
+    from glmort.tables.improvement.scale import ImprovementScale
     from glmort.tables.prospective import ProspectiveTable
 
 _RADIX = 100_000
@@ -211,7 +211,7 @@ class LifeTable(RateTable):
         >>> round(improving.life_expectancy(65, year=2025), 2)
         20.08
         """
-        from glmort.tables.improvement import improved
+        from glmort.tables.improvement.scale import improved
         from glmort.tables.prospective import ProspectiveTable
 
         rates = self._adjusted(lambda table: improved(table, scale, start, end))

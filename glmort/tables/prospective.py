@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,6 +18,8 @@ from glmort.errors import OptionError, TableError
 from glmort.notes import option, worded
 from glmort.tables.base import AgeWidths, RateTable, broadcast_cells, positions
 from glmort.tables.groups import split_groups
+from glmort.tables.improvement.scale import ImprovementScale, scale_of
+from glmort.tables.improvement.steady_fall import Falls, remembering, with_falls
 from glmort.tables.labelled import by_age_and, check_size, labelled_widths
 from glmort.tables.life import LifeTable
 from glmort.tables.lifetimes import closing_by
@@ -45,6 +48,9 @@ class ProspectiveTable(RateTable):
     >>> bool(tgf.cohort(1970).q[60] == tgf.period(2030).q[60] == tgf.q.loc[60, 2030])
     True
     """
+
+    # What its rates owe to a long-term rate of improvement.
+    _falls: Falls = ()
 
     def __init__(self, rates: Rates, first_year: int = 0, name: str | None = None) -> None:
         super().__init__(rates, name)
@@ -182,6 +188,20 @@ class ProspectiveTable(RateTable):
             )
         return self._ungrouped()._slice(year + self.ages, f"cohort {year}", remedy)
 
+    def improvement(self) -> ImprovementScale:
+        """The yearly falls in q, s(x, t) = 1 - q(x, t) / q(x, t - 1), to improve another table by.
+
+        A fall is missing where either rate is, or where q rises from 0.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> table = gm.datasets.table("TF00-02").improve(0.01, start=2001)
+        >>> round(float(table.improvement().rates.loc[70, 2030]), 4)
+        0.01
+        """
+        return scale_of(self)
+
     def plot(self) -> Figure:
         """Draw q by age in a few years, and over the whole table, and return the figure."""
         q = self.q
@@ -198,7 +218,16 @@ class ProspectiveTable(RateTable):
         return LifeTable(rates, self._renamed(label) or label, remedy)
 
     def _with(self, rates: Rates, name: str | None) -> Self:
-        return type(self)(rates, self._first_year, name)
+        return remembering(type(self)(rates, self._first_year, name), self._falls)
+
+    def _reshaped(self, change: Callable[[Rates], Rates]) -> Self:
+        if not self._falls:
+            return super()._reshaped(change)
+        changed = change(with_falls(self._rates, self._falls, self.years, -1))
+        return self._with(with_falls(changed, self._falls, self.years, 1), self.name)
+
+    def _blended(self, other: Self, rates: Rates, name: str | None) -> Self:
+        return remembering(self._with(rates, name), self._falls * (self._falls == other._falls))
 
     def _framed(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._age_index(), pd.Index(self.years, name="year"), copy=True)

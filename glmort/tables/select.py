@@ -20,7 +20,7 @@ from glmort.tables import adjustments, fractional, lifetimes
 from glmort.tables.broadcasting import Argument
 from glmort.tables.closure import Closure
 from glmort.tables.export import Exported
-from glmort.tables.improvement import ImprovementScale, improvement_factors
+from glmort.tables.improvement.scale import ImprovementScale, improvement_factors
 from glmort.tables.labelled import OLDEST_AGE
 from glmort.tables.life import LifeTable
 from glmort.tables.prospective import ProspectiveTable

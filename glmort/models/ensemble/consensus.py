@@ -74,7 +74,7 @@ class Consensus(Ensemble):
     Parameters
     ----------
     name : str
-    period, cohort, reverting, jump_off, target
+    period, cohort, reverting, jump_off, target, long_term
         Other options of `Forecast` than its own.
 
     Examples

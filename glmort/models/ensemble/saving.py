@@ -14,10 +14,10 @@ from glmort.models.saving.archive import Writer, from_json, to_json
 from glmort.models.saving.manifest import cannot_save, fit_entry, model_entry, write_manifest
 from glmort.models.saving.parts import write_note, write_source
 from glmort.projection import IndexModel, LifeExpectancyTarget
-from glmort.tables import Closure
+from glmort.tables import Closure, LongTermRate
 
 # The only kinds of object that a file can name as an option.
-_OPTION_KINDS = (IndexModel, LifeExpectancyTarget, Closure)
+_OPTION_KINDS = (IndexModel, LifeExpectancyTarget, LongTermRate, Closure)
 
 
 def save_ensemble(model: Any, state: EnsembleState, path: PathLike) -> None:

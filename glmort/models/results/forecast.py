@@ -32,22 +32,58 @@ from glmort.projection import (
     Projection,
     read_assumptions,
 )
-from glmort.projection.grid import Scaling, index_variance, scaled_rates
+from glmort.projection.grid import Scaling, age_grid, index_variance, scaled_rates
 from glmort.projection.intervals import chosen
 from glmort.projection.projected import Projected
 from glmort.ranges import read_range
-from glmort.tables import ProspectiveTable
+from glmort.tables import ImprovementScale, Kannisto, LongTermRate, ProspectiveTable
 from glmort.tables.groups import rates_of
+from glmort.tables.improvement.scale import with_older_ages
+from glmort.tables.improvement.steady_fall import falls_of, remembering
 from glmort.tables.rates import Rates
 
 _MOST_POPULATIONS = 2_000
 
 
 class PredictsFuture:
-    """The predictions on rows that the forecasts of fits and of ensembles both offer."""
+    """What the forecasts of fits and of ensembles both offer: rates on rows, and improvement."""
 
     _spec: Spec
     _sample: Sample
+
+    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> ProspectiveTable:
+        raise NotImplementedError
+
+    def improvement(self, /, *, closure: Any = None, **population: Any) -> ImprovementScale:
+        """The yearly falls in the central q, in fitted and projected years.
+
+        Any base table can follow them, by `LifeTable.improve`. The fall into the first projected
+        year includes any jump-off.
+
+        Parameters
+        ----------
+        closure : optional
+            Closes the table first, so that the scale has the oldest ages. Without it a base table's
+            older ages take the last age's rates, except under a long-term rate, whose taper needs
+            them: they are then added by ``Kannisto()``.
+        **population
+            The arguments of `table`, such as ``sex="male"``.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> scale = fit.forecast(60, long_term=gm.LongTermRate(0.015)).improvement()
+        >>> scale.rates.loc[[65, 110], 2050].round(3).abs().tolist()
+        [0.015, 0.0]
+        >>> own = gm.datasets.table("TH00-02").improve(scale, start=2001)
+        """
+        table = self.table(**population)
+        if closure is not None:
+            return table.close(closure).improvement()
+        if not falls_of(table) or table.ages[-1] >= Kannisto.end:
+            return table.improvement()
+        return with_older_ages(table.improvement(), table.close(Kannisto()).improvement())
 
     def predict(self, new: Any, kind: str = "q") -> pd.Series:
         """The central forecast for each row of `new`, in fitted or projected years.
@@ -113,6 +149,9 @@ class Forecast(Projection, PredictsFuture):
         years, smoothed over age, and then by what is left of it in each cohort.
     target : LifeExpectancyTarget, optional
         Tilts the drift to reach a stated life expectancy in a stated year.
+    long_term : LongTermRate, optional
+        Lets today's improvement converge to a stated rate, in place of the model's own trend.
+        Intervals and scenarios keep their spread around that new centre.
 
     Examples
     --------
@@ -133,10 +172,12 @@ class Forecast(Projection, PredictsFuture):
         reverting: IndexModel | None = None,
         jump_off: str = "fitted",
         target: LifeExpectancyTarget | None = None,
+        long_term: LongTermRate | None = None,
         **unknown: Any,
     ) -> None:
         models = {"period": period, "cohort": cohort, "reverting": reverting}
-        given = {**models, "jump_off": jump_off, "target": target, **unknown}
+        views = {"target": target, "long_term": long_term}
+        given = {**models, "jump_off": jump_off, **views, **unknown}
         assumptions = read_assumptions(horizon, given)
         self._start(state, assumptions)
         warn_of_unused(state.spec.name, assumptions.given, self._projected.index_models)
@@ -206,7 +247,7 @@ def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> Pr
     q, m = (rates.loc[ages, years].to_numpy() for rates in (table.q, table.m))
     still_open = table.open_ended and ages[-1] == table.ages[-1]
     rates = Rates(q, m, int(ages[0]), still_open).in_groups(rates_of(table).groups)
-    return ProspectiveTable(rates, years[0], table.name)
+    return remembering(ProspectiveTable(rates, years[0], table.name), falls_of(table))
 
 
 def projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> RowRates:
@@ -237,7 +278,7 @@ def projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> R
 def _scalings(
     state: FitState, projected: Projected, rows: FrameRows, ages: Ints, years: Ints
 ) -> list[Scaling]:
-    """Each population has a jump-off of its own."""
+    """Each population has a jump-off of its own, and its own way to a long-term rate."""
     if not projected.is_scaled:
         return []
     names = covariate_names(state.problem)
@@ -248,9 +289,13 @@ def _scalings(
             "covariates. Group the continuous ones, or project from the fitted rates."
         )
     scalings: list[Scaling] = []
-    for code in range(codes.max(initial=-1) + 1):
-        own, values = codes == code, {name: populations[name].tolist()[code] for name in names}
-        found = projected.scalings(values, ages[own], years[own])
+    is_beyond = (age_grid(projected.structure).containing(ages) < 0) & bool(projected.falls)
+    for code, beyond in np.unique(np.c_[codes, is_beyond], axis=0):
+        own = (codes == code) & (is_beyond == beyond)
+        values = {name: populations[name].tolist()[code] for name in names}
+        wanted = np.arange(ages[own].min(), ages[own].max() + 1)
+        on = structure_to_project(state, wanted) if beyond else None
+        found = projected.scalings(values, ages[own], years[own], on)
         scalings = scalings or [(kind, np.ones(len(rows))) for kind, _ in found]
         for (_, every), (_, factors) in zip(scalings, found, strict=True):
             every[own] = factors

@@ -54,6 +54,7 @@ def replicate_scenarios(
         seed=seed,
         bias_correction=bias_correction,
         progress=progress,
+        centre=central,
         is_sound=is_sound,
     )
     if exploded:

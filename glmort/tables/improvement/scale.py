@@ -12,9 +12,11 @@ from glmort import limits, plots
 from glmort.arguments import whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary, span
-from glmort.errors import TableError
+from glmort.errors import OptionError, TableError, name_some
 from glmort.tables.adjustments import scaled_q
 from glmort.tables.export import Exported
+from glmort.tables.improvement.continuation import MP_2019, continued_rates
+from glmort.tables.improvement.long_term import LongTermRate, read_long_term
 from glmort.tables.labelled import by_age, by_age_and, name_cells
 from glmort.tables.life import LifeTable
 from glmort.tables.rates import Rates
@@ -22,9 +24,12 @@ from glmort.tables.rates import Rates
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from glmort.tables.prospective import ProspectiveTable
+
 # Published scales stay well within this, even through a pandemic; one in percent does not.
 _LARGEST_IMPROVEMENT = 0.5
 _DEFAULT_YEARS = 200
+_SHARE_IN_COLOUR = 0.97
 
 
 class ImprovementScale(Displayed, Exported):
@@ -71,12 +76,57 @@ class ImprovementScale(Displayed, Exported):
         """The yearly improvements, by age or by age and year."""
         return self._rates.copy()
 
+    def continued(
+        self, long_term: LongTermRate | None = None, *, start: int | None = None
+    ) -> ImprovementScale:
+        """The rates up to a year, then converging to a long-term rate as the SOA's MP scales do.
+
+        Each later rate is the mean of two curves from the rates of `start`: one along the age, and
+        one along the cohort. Within the taper, the rates are those of its first age, tapered.
+
+        Parameters
+        ----------
+        long_term : LongTermRate, optional
+            By default that of scale MP-2019: ``LongTermRate({85: 0.01, 95: 0.0085},
+            convergence=10, cohort_convergence=20, taper=(95, 115))``. Here it is a fall in q.
+        start : int, optional
+            The last year to keep, and by default the scale's last. Its rates should be smooth.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> past = gm.ImprovementScale(pd.Series(0.03, index=range(50, 100)))
+        >>> rates = past.continued(gm.LongTermRate(0.01), start=2020).rates
+        >>> rates.loc[60, [2020, 2030, 2040]].round(4).tolist()
+        [0.03, 0.02, 0.01]
+        """
+        if start is None and self._rates.ndim == 1:
+            raise OptionError("This scale has no years. Say which it describes, as in start=2020.")
+        start = whole_number("start", self._rates.columns[-1] if start is None else start)
+        past = self._rates.to_frame(start) if self._rates.ndim == 1 else self._rates.loc[:, :start]
+        if start not in past.columns:
+            raise OptionError(
+                f"start={start} is not in the scale. Choose from {span(self._rates.columns)}."
+            )
+        if (lacking := past[start].isna()).any():
+            raise TableError(
+                f"The scale has no rate in {start} at ages {name_some(past.index[lacking])}. "
+                "Start from another year, or leave those ages out."
+            )
+        ages, chosen = past.index.to_numpy(), read_long_term(long_term) or MP_2019
+        future = continued_rates(ages, past[start].to_numpy(), chosen)
+        years = start + 1 + np.arange(future.shape[1])
+        rates = pd.concat([past, pd.DataFrame(future, past.index, years)], axis="columns")
+        return _computed(rates, self.name and f"{self.name}, continued from {start}")
+
     def plot(self) -> Figure:
-        """Draw the improvements, and return the figure."""
+        """Draw the improvements, as a heat map if they vary by year, and return the figure."""
         label = "yearly improvement"
         panel: plots.Panel = plots.Lines(curves=self._rates, ylabel=label)
         if self._rates.ndim == 2:
-            panel = plots.HeatMap(values=self._rates, label=label, diverging=True)
+            # A few cells, such as those of a jump-off or a shock, must not wash out the rest.
+            limit = float(np.nanquantile(np.abs(self._rates), _SHARE_IN_COLOUR))
+            panel = plots.HeatMap(values=self._rates, label=label, diverging=True, limit=limit)
         return plots.draw(panel, title=self.name)
 
     def __eq__(self, other: object) -> bool:
@@ -113,6 +163,32 @@ class ImprovementScale(Displayed, Exported):
             facts["years"] = span(self._rates.columns)
         title = f"Improvement scale {self.name or ''}".strip()
         return Summary(title, facts, {"": shown.iloc[:, -5:]}, max_rows=8)
+
+
+def scale_of(table: ProspectiveTable) -> ImprovementScale:
+    """The improvements that lead from each of a table's years to the next."""
+    q = table.q
+    before, after = q.shift(axis="columns").iloc[:, 1:], q.iloc[:, 1:]
+    rates = (1 - after / before.where(before > 0)).mask(after == before, 0.0)
+    if rates.isna().all(axis=None):
+        raise TableError(
+            "Improvement is the fall from one year to the next, and the table has no two such "
+            "years. Give it consecutive years."
+        )
+    return _computed(rates, table.name)
+
+
+def with_older_ages(scale: ImprovementScale, longer: ImprovementScale) -> ImprovementScale:
+    """A scale, then the rates of another at the ages above its last."""
+    older = longer._rates.loc[scale._rates.index[-1] + 1 :]
+    return _computed(pd.concat([scale._rates, older]), scale.name)
+
+
+def _computed(rates: pd.DataFrame, name: str | None) -> ImprovementScale:
+    """Rates that were worked out are not in percent, however large a shock has made them."""
+    scale = object.__new__(ImprovementScale)
+    scale._rates, scale._name = by_age_and("year", rates, "rates"), name
+    return scale
 
 
 def improvement_factors(scale: Any, ages: Ints, years: Ints) -> Floats:

@@ -1,0 +1,1 @@
+"""Improvement in mortality: scales of it, and its convergence to a long-term rate."""
