@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import fitting, logistic, projection, records, startup, valuation
+from . import accuracy, fitting, logistic, projection, records, startup, valuation
 from .harness import Bench
 from .table import HEADER, LEGEND, environment
 
@@ -21,7 +21,10 @@ def main(arguments: list[str] | None = None) -> int:
     """Return 1 if a side crashed or two answers differ. A missed target is only reported."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; by default all"
+        "cases",
+        nargs="*",
+        metavar="CASE",
+        help=f"any of {', '.join(CASES)}; by default all. Or accuracy, which scores forecasts",
     )
     parser.add_argument(
         "--data",
@@ -35,10 +38,17 @@ def main(arguments: list[str] | None = None) -> int:
         "--quick", action="store_true", help="small sizes, one run each and no targets"
     )
     options = parser.parse_args(arguments)
-    if unknown := [name for name in options.cases if name not in CASES]:
+    if unknown := [name for name in options.cases if name not in (*CASES, "accuracy")]:
         parser.error(f"no case is named {', '.join(unknown)}. Choose from {', '.join(CASES)}.")
     if options.data and not all((options.data / part).is_dir() for part in ("data", "reference")):
         parser.error(f"{options.data} does not hold the folders data/ and reference/.")
+
+    if "accuracy" in options.cases:
+        if len(options.cases) > 1:
+            parser.error("accuracy prints tables of its own. Run it alone.")
+        for line in accuracy.lines(options.data, options.quick):
+            print(line, flush=True)
+        return 0
 
     faulty = False
     print(HEADER)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import glmort as gm
+from benchmarks.__main__ import main
 from benchmarks.fitting import glmort_fit
 from benchmarks.harness import Bench
 from benchmarks.table import Row
@@ -25,3 +26,12 @@ def test_the_harness_brings_back_the_answer_and_judges_it(tmp_path):
     line = Row("fit", ours, absent, faster=2, answer="deviance").markdown()
     assert "skipped: not installed" in line
     assert "not measured" in line
+
+
+def test_the_accuracy_benchmark_measures_each_forecast_against_lee_carter(capsys, monkeypatch):
+    monkeypatch.delenv("GLMORT_TEST_DATA", raising=False)
+    assert main(["accuracy", "--quick"]) == 0
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if " | " in line]
+    errors = {row[0].strip("| "): row[1] for row in rows}
+    assert errors["Lee-Carter"] == "1.00"
+    assert 0.3 < float(errors["Consensus"]) < 1
