@@ -7,7 +7,7 @@ from glmort.models.problem import Estimate, Problem
 from glmort.notes import Note, worded
 from glmort.solver.blocks import Block
 
-# Deaths in the mean cell, above which the size of a population is not what makes loadings uncertain.
+# Deaths in the mean cell, above which a population is not small.
 _FEW_DEATHS = 60
 # The standard error of a loading, as a share of the usual loading.
 _NOISY = 0.25
@@ -33,7 +33,7 @@ def noisy_loadings(problem: Problem, estimate: Estimate) -> Note | None:
     return Note(
         "noisy_loadings",
         f"The age loadings are mostly noise: on {deaths:,.1f} deaths a cell, their standard errors "
-        f"are {share:.0%} of their size. A forecast gives neighbouring ages quite different trends.",
+        f"are {share:.0%} of their size. A forecast gives neighbouring ages very different trends.",
         f'Smooth them, as in "{_SMOOTHED}", or use {consensus}, which adapts to few deaths.',
     )
 

@@ -1,0 +1,33 @@
+import numpy as np
+import pandas as pd
+from hypothesis import given, strategies as st
+
+import glmort as gm
+from glmort.data.shocks import shock_years
+
+MEN = gm.datasets.denmark().select(sex="male", age=(55, 89)).frame
+
+
+def shocks(cells):
+    columns = (cells[name].to_numpy() for name in ("age", "year", "deaths", "exposure"))
+    return shock_years(*columns)
+
+
+@given(st.integers(1985, 2012), st.floats(1.35, 3), st.integers(-100, 100))
+def test_a_large_spike_is_found_in_any_year_of_any_calendar(year, factor, shift):
+    cells = MEN.assign(deaths=MEN.deaths * np.where(MEN.year == year, factor, 1))
+    assert shocks(cells.assign(year=cells.year + shift)) == [year + shift]
+
+
+def test_an_unusually_light_year_is_no_shock():
+    assert shocks(MEN.assign(deaths=MEN.deaths * np.where(MEN.year == 2012, 0.7, 1))) == []
+
+
+def test_few_ordinary_fits_of_real_countries_lose_a_year(external):
+    panel = pd.read_csv(external / "countries.csv.gz").query("55 <= age <= 89")
+    found = [
+        bool(shocks(cells[cells.year.between(end - 59, end)]))
+        for _, cells in panel.groupby(["country", "sex"])
+        for end in range(1998, min(cells.year.max(), 2019) + 1)
+    ]
+    assert len(found) > 400 and np.mean(found) < 0.05
