@@ -12,10 +12,18 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.data.basis import on_basis
-from glmort.errors import ConvergenceWarning, GlmortWarning, ModelError, ModelWarning, warn
+from glmort.errors import (
+    ConvergenceWarning,
+    GlmortWarning,
+    IdentificationWarning,
+    ModelError,
+    ModelWarning,
+    warn,
+)
 from glmort.formula import Encoder, Formula
 from glmort.models.estimation.likelihood import maximise
 from glmort.models.estimation.logical_terms import lacking_margins
+from glmort.models.estimation.noisy_loadings import noisy_loadings
 from glmort.models.estimation.sandwich import excess_parameters
 from glmort.models.inputs.reference import Reference
 from glmort.models.inputs.sample import (
@@ -148,6 +156,9 @@ class Spec:
                 f"The fit of {self.name} broke down: its rates overflow, or its terms are too "
                 "nearly aliased. Simplify the model, or leave out the ages with the fewest deaths."
             ) from error
+        if (noisy := noisy_loadings(problem, state.estimate)) is not None:
+            cautions = (*state.estimate.cautions, (IdentificationWarning, noisy))
+            state = replace(state, estimate=replace(state.estimate, cautions=cautions))
         return state if self.estimator.by_likelihood else state.with_best_variance()
 
     def facts(self) -> dict[str, object]:
