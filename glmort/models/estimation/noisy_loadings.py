@@ -43,4 +43,7 @@ def _slope_errors(problem: Problem, estimate: Estimate, by_age: Block, trend: Fl
     point = problem.objective(estimate).at(problem.conditioning.working(estimate.coefficients))
     total, first, second = (by_age.sums(point.weight * trend**power) for power in range(3))
     seen = total > 0
-    return np.maximum(second[seen] - first[seen] ** 2 / total[seen], 1e-100) ** -0.5
+    spread = np.maximum(second[seen] - first[seen] ** 2 / total[seen], 1e-100)
+    # Deaths in another unit, such as thousands, scatter less than counts of that size would.
+    pearson = np.sum(point.score**2 / np.maximum(point.weight, 1e-300))
+    return np.sqrt(min(pearson / max(len(trend) - estimate.n_params, 1), 1) / spread)

@@ -180,7 +180,7 @@ def _depends_on_time(entries: Mapping[str, ModelEntry], reference: Reference | N
     models = [entry.model for entry in entries.values()]
     tables = [
         table
-        for each in (reference, *(model.reference for model in models))
+        for each in (reference, *(spec_of(model).reference for model in models))
         for table in (each.values() if isinstance(each, Mapping) else [each])
     ]
     return any(hasattr(table, "years") for table in tables) or any(
