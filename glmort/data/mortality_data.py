@@ -323,6 +323,11 @@ def some_cells(data: MortalityData, kept: Bools, notes: Iterable[str] = ()) -> M
     return data._with(frame, data._grid.among(frame["age"].to_numpy()), notes)
 
 
+def with_cells(data: MortalityData, frame: pd.DataFrame) -> MortalityData:
+    """Data of the same kind, on valid cells at the same ages."""
+    return data._with(frame, data._grid)
+
+
 def _summed(frame: pd.DataFrame, by: list[str], others: Iterable[str] = ()) -> pd.DataFrame:
     """Deaths, exposure and the `others` by these columns. A missing part makes a missing sum."""
     codes, cells = group_codes(frame, by)

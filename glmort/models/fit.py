@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -11,16 +12,20 @@ import pandas as pd
 
 from glmort import diagnostics, plots, projection
 from glmort.arguments import one_of, passes_options_to
+from glmort.contingencies import AnnuityBook
 from glmort.data.basis import as_given
 from glmort.display import Displayed, Summary
 from glmort.files import PathLike
 from glmort.models.estimation import components
+from glmort.models.inputs.sample import Sample
 from glmort.models.results import inference
-from glmort.models.results.bootstrap import Bootstrap, OneFit
+from glmort.models.results.bootstrap import Bootstrap, OneFit, Replicate
 from glmort.models.results.diagnose import diagnose, observations
-from glmort.models.results.forecast import Forecast
+from glmort.models.results.forecast import Forecast, forecast_under
+from glmort.models.results.one_year.risk import OneYearRisk
 from glmort.models.results.plot import panels
 from glmort.models.results.prediction import Prediction, fitted_rates
+from glmort.models.results.rate_grid import fitted_years
 from glmort.models.results.replicate_scenarios import simulation_options
 from glmort.models.results.summary import brief, details, summary
 from glmort.models.results.table import table
@@ -276,13 +281,43 @@ class Fit(Displayed):
             joblib's number of workers. The result depends on the seed alone.
         """
         return Bootstrap(
-            OneFit(self._state, self._with),
+            self._subject(),
             n,
             seed=seed,
             method=method,
             n_jobs=n_jobs,
             progress=progress,
         )
+
+    @passes_options_to(Forecast)
+    def one_year_risk(
+        self,
+        of: Callable[[Fit], Any] | AnnuityBook,
+        n: int = 4_000,
+        *,
+        seed: int | None = None,
+        interest: Any = None,
+        closure: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> OneYearRisk:
+        """Simulate next year's deaths `n` times, and refit and revalue each time.
+
+        Parameters
+        ----------
+        of : function or AnnuityBook
+            A function takes a fit and gives a value, as for `delta`. A book is valued at the start
+            of next year, and is shown beside its run-off figure and the standard shock.
+        interest, closure
+            For a book: a rate or a `YieldCurve`, and by default ``Kannisto()``.
+        n_jobs : int, optional
+            joblib's number of workers. The result depends on the seed alone.
+        **options
+            Those of `forecast`, to simulate next year and to value a book. A function makes its
+            own forecast, and should give it the same.
+        """
+        return OneYearRisk(self, of, n, options, (interest, closure), seed, n_jobs, progress)
 
     def summary(self) -> Summary:
         """The model, the data, the measures of fit and the coefficients."""
@@ -305,6 +340,19 @@ class Fit(Displayed):
 
     def _with(self, state: FitState) -> Fit:
         return Fit(self._model, state)
+
+    def _subject(self) -> OneFit:
+        return OneFit(self._state, self._with)
+
+    def _forecast_to(self, last_year: int, options: Mapping[str, Any]) -> Forecast:
+        state = self._state
+        given = projection.read_assumptions(
+            last_year - int(fitted_years(state.problem)[-1]), options
+        )
+        return forecast_under(state, replace(given, fills_gaps=True).with_drift_uncertainty())
+
+    def _refitted(self, states: Replicate, sample: Sample) -> Fit:
+        return self._with(*states)
 
     def _display(self) -> Summary:
         return brief(self._state)

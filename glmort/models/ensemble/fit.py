@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -14,6 +14,7 @@ import pandas as pd
 
 from glmort import diagnostics, plots
 from glmort.arguments import passes_options_to
+from glmort.contingencies import AnnuityBook
 from glmort.data.basis import as_given
 from glmort.display import Displayed, Summary
 from glmort.errors import DataError, counted, name_some, once_each
@@ -28,13 +29,14 @@ from glmort.models.inputs.sample import Sample
 from glmort.models.results import inference
 from glmort.models.results.bootstrap import Bootstrap, Replicate
 from glmort.models.results.diagnose import diagnose, observed_against
-from glmort.models.results.forecast import forecast_under
+from glmort.models.results.forecast import Forecast
+from glmort.models.results.one_year.risk import OneYearRisk
 from glmort.models.results.prediction import Prediction, RowRates, fitted_rates
-from glmort.models.results.rate_grid import fitted_years, structure
+from glmort.models.results.rate_grid import structure
 from glmort.models.results.row_design import whole_years_of
 from glmort.models.results.table import read_values, warn_of_use
 from glmort.models.state import FitState
-from glmort.projection import Scenarios, fitted_table, read_assumptions
+from glmort.projection import Scenarios, fitted_table
 from glmort.projection.grid import population_name
 from glmort.projection.membership import check_population, first_population
 from glmort.projection.mixture import mean_table
@@ -209,8 +211,24 @@ class EnsembleFit(Displayed):
         progress: bool | None = None,
     ) -> Bootstrap:
         """As `Fit.bootstrap`. In each replicate, every member is refitted to the same deaths."""
-        subject = _AllMembers(self)
+        subject = self._subject()
         return Bootstrap(subject, n, seed=seed, method=method, n_jobs=n_jobs, progress=progress)
+
+    @passes_options_to(Forecast)
+    def one_year_risk(
+        self,
+        of: Callable[[EnsembleFit], Any] | AnnuityBook,
+        n: int = 4_000,
+        *,
+        seed: int | None = None,
+        interest: Any = None,
+        closure: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> OneYearRisk:
+        """As `Fit.one_year_risk`. In each scenario, every member is refitted to the same deaths."""
+        return OneYearRisk(self, of, n, options, (interest, closure), seed, n_jobs, progress)
 
     def summary(self) -> Summary:
         """The data, the measures of fit, and each member's formula, weight and options."""
@@ -248,6 +266,18 @@ class EnsembleFit(Displayed):
         state = self._state
         observed = observed_against(state.spec, state.sample, self._rates, new)
         return observed if new is not None else state.with_refits(observed)
+
+    def _subject(self) -> _AllMembers:
+        return _AllMembers(self)
+
+    def _forecast_to(self, last_year: int, options: Mapping[str, Any]) -> EnsembleForecast:
+        horizon = last_year - (self._state.last_year or 0)
+        return EnsembleForecast(
+            self._state, horizon, options, drift_uncertainty=True, fills_gaps=True
+        )
+
+    def _refitted(self, states: Replicate, sample: Sample) -> EnsembleFit:
+        return EnsembleFit(self._model, replace(self._state.with_states(states), sample=sample))
 
     def _measures(self) -> dict[str, object]:
         if any(member.places is None for member in self._state.members):
@@ -298,12 +328,7 @@ def forecast_to(fit: Fit | EnsembleFit, last_year: int, options: Mapping[str, An
 
     It includes the error of the drifts, and has rates in any years that were left out.
     """
-    state = fit._state
-    if isinstance(state, EnsembleState):
-        horizon = last_year - (state.last_year or 0)
-        return EnsembleForecast(state, horizon, options, drift_uncertainty=True, fills_gaps=True)
-    assumptions = read_assumptions(last_year - int(fitted_years(state.problem)[-1]), options)
-    return forecast_under(state, replace(assumptions, fills_gaps=True).with_drift_uncertainty())
+    return fit._forecast_to(last_year, options)
 
 
 def rates_in_any_year(

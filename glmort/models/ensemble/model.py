@@ -103,7 +103,7 @@ class Ensemble(Displayed):
     last_years : int, optional
         Fit the members to this many last calendar years only.
     name : str
-    period, cohort, reverting, jump_off, target
+    period, cohort, reverting, jump_off, target, long_term
         The options of `Forecast`, for when a forecast is not given others. Those of an ensemble
         within this one come first.
 

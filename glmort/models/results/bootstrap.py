@@ -14,7 +14,7 @@ from glmort.arguments import fraction, one_of, passes_options_to, whole_number
 from glmort.arrays import Floats
 from glmort.diagnostics import Observations, residuals
 from glmort.display import Displayed, Summary
-from glmort.errors import ConvergenceWarning, ModelError, OptionError, warn
+from glmort.errors import ConvergenceWarning, ModelError, warn
 from glmort.models.inputs.sample import Sample, needs_deaths
 from glmort.models.problem import Estimate
 from glmort.models.results import inference
@@ -24,12 +24,10 @@ from glmort.models.results.forecast import Forecast
 from glmort.models.results.refitting import Refitter
 from glmort.models.results.replicate_scenarios import replicate_scenarios, simulation_options
 from glmort.models.state import FitState
-from glmort.progress import progress_bar
+from glmort.progress import in_batches, read_jobs
 from glmort.projection.simulation import read_seed
 from glmort.solver.memory import keep_freed_memory
 from glmort.solver.threads import threads_for
-
-_BATCH = 50
 
 # A refit of each part of a subject.
 Replicate = tuple[FitState, ...]
@@ -119,14 +117,10 @@ class Bootstrap(Displayed):
         n_jobs: int | None,
         progress: bool | None,
     ) -> None:
-        from joblib import Parallel, delayed
-
         self._subject, self._original = subject, tuple(state for state, _ in subject.parts)
         self._method = one_of("method", method, ("semiparametric", "residual"))
         self._seed = read_seed(seed)
-        n = whole_number("n", n, 2)
-        if n_jobs is not None and whole_number("n_jobs", n_jobs, None) == 0:
-            raise OptionError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
+        n, n_jobs = whole_number("n", n, 2), read_jobs(n_jobs)
         limits.check(
             "VALUES_IN_MEMORY",
             n * sum(state.problem.design.size + 100 for state in self._original),
@@ -135,15 +129,8 @@ class Bootstrap(Displayed):
         )
         with threads_for(0):
             task = _Task(subject, method, self._seed)
-        batches = [range(start, min(start + _BATCH, n)) for start in range(0, n, _BATCH)]
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(
-            delayed(task)(batch) for batch in batches
-        )
-        self._replicates: list[Replicate] = []
-        with progress_bar(None, "Bootstrap", progress, total=n) as bar:
-            for batch in results:
-                self._replicates += [self._refitted(each) for each in batch if each]
-                bar.update(len(batch))
+        results = in_batches(task, n, "Bootstrap", n_jobs, progress)
+        self._replicates = [self._refitted(each) for each in results if each]
         self._n_failed = n - len(self._replicates)
         if self._n_failed:
             message = (

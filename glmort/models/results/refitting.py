@@ -1,5 +1,6 @@
 """Refitting a model to other deaths on the same rows."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from glmort.arrays import Floats
 from glmort.errors import GlmortError
 from glmort.models.estimation.warm_start import shortcut
-from glmort.models.problem import Estimate
+from glmort.models.problem import Estimate, Problem
 from glmort.models.state import FitState
 
 
@@ -32,6 +33,14 @@ class Refitter:
             return state.spec.estimator.estimate(state.problem, deaths, state.estimate)
         except (GlmortError, np.linalg.LinAlgError):
             return None
+
+    def on(self, problem: Problem) -> "Refitter":
+        """The same steps for a copy of the problem, whose exposures may differ a little too."""
+        moved = copy(self)
+        moved.state, moved._shortcut = replace(self.state, problem=problem), copy(self._shortcut)
+        if moved._shortcut is not None:
+            moved._shortcut.problem = problem  # type: ignore[attr-defined]
+        return moved
 
     def settled(self, deaths: Floats) -> FitState | None:
         """The refit, if its rates have settled. They can, even where a coefficient is infinite."""

@@ -1,0 +1,1 @@
+"""One-year value at risk: simulate next year's deaths, refit, and revalue."""

@@ -1,0 +1,183 @@
+"""Refitting to each simulated next year, and revaluing.
+
+The model is fitted once in full, to the data and the deaths that are expected next year. Every
+simulated year has the same design, so it is a few cheap steps from that fit.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from glmort.arrays import Floats
+from glmort.data.frames import group_codes
+from glmort.errors import (
+    ConvergenceWarning,
+    GlmortError,
+    GlmortWarning,
+    ModelError,
+    ModelWarning,
+    OptionError,
+    warn,
+)
+from glmort.models.inputs.sample import Sample
+from glmort.models.problem import Problem
+from glmort.models.results.bootstrap import Replicate, Subject
+from glmort.models.results.draws import draw_deaths
+from glmort.models.results.one_year.next_year import NextYear, Slots
+from glmort.models.results.population import covariate_names
+from glmort.models.results.refitting import Refitter
+from glmort.notes import Note, as_note
+from glmort.projection import table_of
+from glmort.solver.memory import keep_freed_memory
+from glmort.solver.threads import threads_for
+
+# What `of` gave, or else why there is no value.
+Outcome = Floats | str
+
+
+class Refittable(Protocol):
+    """A `Fit` or an `EnsembleFit`."""
+
+    @property
+    def model(self) -> Any: ...
+
+    def _subject(self) -> Subject: ...
+
+    def _forecast_to(self, last_year: int, options: Mapping[str, Any]) -> Any:
+        """Its forecast, with the error of the drifts."""
+
+    def _refitted(self, states: Replicate, sample: Sample) -> Any:
+        """The same kind of fit, with these estimates of its parts on this sample."""
+
+
+class Refits:
+    """Turns next year's rates into deaths, and those into a fit."""
+
+    def __init__(self, fit: Refittable, options: Mapping[str, Any]) -> None:
+        subject = fit._subject()
+        states = [state for state, _ in subject.parts]
+        for state in states:
+            if not state.converged:
+                raise ModelError(f"One-year risk needs a converged fit. {state.notes[0]}")
+        following = NextYear(subject.sample, min(state.sample.clip_cohorts for state in states))
+        self.next_year, self._family = following, subject.observations().family
+        self._dispersion = subject.dispersion()
+        # Members that were fitted apart tell populations apart without naming them.
+        apart = [
+            key
+            for key in following.keys
+            if any(state.sample.rows.frame[key].nunique() == 1 for state in states)
+        ]
+        named = [name for state in states for name in covariate_names(state.problem)]
+        self._covariates = list(dict.fromkeys([*apart, *named]))
+        self._options = options
+        central = self.forecast_of(fit).predict(following.cells, self._family.natural).to_numpy()
+        self.exposure = following.exposure_for(self._family, central)
+        self._drawn = replace(subject.sample, exposure=self.exposure, weights=following.weights)
+        self.as_expected = self._fit_in_full(fit, central * self.exposure)
+        expected = self.as_expected._subject()
+        if len(expected.parts) != len(states):
+            fact = (
+                f"With another year of data, {subject.name} has {len(expected.parts)} members and "
+                f"not {len(states)}, which moves its value whatever that year brings."
+            )
+            advice = "Use an ensemble of the members that are fitted soundly."
+            warn(Note("other_members", fact, advice), ModelWarning)
+        self._parts = [
+            (Slots(state.sample, state.family), Refitter(state, around_fit=False))
+            for state, _ in expected.parts
+        ]
+        is_one = expected.sample is expected.parts[0][0].sample
+        self._whole = None if is_one else Slots(expected.sample, self._family)
+
+    def forecast_of(self, fit: Refittable) -> Any:
+        target = getattr(self._options.get("target"), "year", 0)
+        return fit._forecast_to(max(self.next_year.year, target), self._options)
+
+    def simulated_rates(self, fit: Refittable, n: int, seed: int) -> Floats:
+        """Next year's rate in each cell, with a row for each scenario."""
+        scenarios, cells = self.forecast_of(fit).simulate(n, seed=seed), self.next_year.cells
+        codes, populations = group_codes(cells, self._covariates)
+        rates = np.empty((n, len(cells)))
+        for code in range(codes.max() + 1):
+            values = {name: populations[name].tolist()[code] for name in self._covariates}
+            own = table_of(scenarios, values).rates(self._family.natural, year=self.next_year.year)
+            ages = cells["age"].to_numpy()[codes == code]
+            rates[:, codes == code] = own.droplevel("year", axis="columns")[ages]
+        return rates
+
+    def deaths(self, rates: Floats, generator: np.random.Generator) -> Floats:
+        mean = rates * self.exposure
+        return draw_deaths(self._drawn, self._family, mean, generator, self._dispersion)
+
+    def after(self, deaths: Floats) -> Any:
+        """The fit to the data and these deaths of next year; None unless every part converges."""
+        exposure, states = self.next_year.as_in_data(self._family, deaths, self.exposure), []
+        for slots, refitter in self._parts:
+            problem = _on(refitter.state.problem, slots.filled(deaths, exposure))
+            estimate = refitter.on(problem)(problem.sample.deaths)
+            if estimate is None or estimate.failure is not None:
+                return None
+            states.append(replace(refitter.state, problem=problem, estimate=estimate))
+        whole = states[0].sample if self._whole is None else self._whole.filled(deaths, exposure)
+        return self.as_expected._refitted(tuple(states), whole)
+
+    def _fit_in_full(self, fit: Refittable, deaths: Floats) -> Any:
+        following = self.next_year
+        data, weights = following.appended(
+            deaths, following.as_in_data(self._family, deaths, self.exposure)
+        )
+        # Its warnings are those of the fit itself, which have been given.
+        with warnings.catch_warnings(action="ignore", category=GlmortWarning):
+            refitted = fit.model.fit(data, clip_cohorts=following.clip_cohorts, weights=weights)
+        if not refitted.converged:
+            raise ModelError(
+                f"One-year risk refits the model with {following.year} added, and that fails even "
+                f"with the expected deaths. {refitted.notes[0]}"
+            )
+        return refitted
+
+
+class Revaluing:
+    """Values some scenarios. Each has its own random stream, so it is the same on any worker."""
+
+    def __init__(self, refits: Refits, of: Callable[[Any], Any], size: int, seed: int) -> None:
+        self._refits, self._of, self._size, self._seed = refits, of, size, seed
+
+    def __call__(self, numbers: Sequence[int], rates: Floats) -> list[Outcome]:
+        keep_freed_memory()
+        with threads_for(0), warnings.catch_warnings(action="ignore", category=GlmortWarning):
+            warnings.simplefilter("error", ConvergenceWarning)
+            return [self._outcome(*each) for each in zip(numbers, rates, strict=True)]
+
+    def _outcome(self, number: int, rates: Floats) -> Outcome:
+        # The 1 keeps this stream apart from that of the indexes.
+        generator = np.random.default_rng([self._seed, 1, number])
+        fit = self._refits.after(self._refits.deaths(rates, generator))
+        if fit is None:
+            return "The refit did not converge, usually because a level drew no deaths."
+        try:
+            values = np.ravel(np.asarray(self._of(fit), dtype=float))
+        except (GlmortError, ConvergenceWarning) as error:
+            return as_note(error).fact
+        if len(values) != self._size:
+            raise OptionError(
+                f"of= gave {self._size} values for the fit, and {len(values)} for a refit, which "
+                "has one more year. Return the same figures for both, such as a present value."
+            )
+        return values if np.isfinite(values).all() else "The value is missing or infinite."
+
+
+def _on(problem: Problem, sample: Sample) -> Problem:
+    """The same design on other deaths."""
+    other = copy(problem)
+    other.sample, other.likelihood = sample, sample.likelihood(problem.family)
+    # The jump-off must read the new deaths. The rest is slow to work out, and does not change.
+    other.memo = {key: value for key, value in problem.memo.items() if key != "observed"}
+    return other
