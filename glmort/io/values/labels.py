@@ -62,6 +62,9 @@ def read_sex(sheet: Sheet, column: TextColumn) -> pd.Series:
             answer = sheet.marking_missing(column, unknown[codes])
             advice = f"If it means unknown, pass {{}}; if not, give it in {option('sex_codes')}."
         else:
+            # 1 is male and 2 female in ISO 5218, even in a file that has only one of them.
+            is_usual = set(codes_given) <= {1, 2} and not given
+            codes_given = [1, 2] if is_usual else codes_given
             order = ("female", "male") if "male" in sexes else ("male", "female")
             answer = {"sex_codes": {**given, **dict(zip(codes_given, order, strict=False))}}
             advice = f"Give the codes, as in {{}}, or pass {option('missing')} for unknown sex."
