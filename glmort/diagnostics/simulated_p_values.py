@@ -132,7 +132,8 @@ def _is_forced(name: str, score: float, simulated: Floats) -> bool:
     """Whether every refit, and the fit, leaves nothing for this test to find."""
     if name == "liddell":
         # These scores would have a deviation of 1 if the level of mortality were not estimated.
-        return bool(np.mean(simulated**2) < 0.1**2 and abs(score) < 0.5)
+        # An ensemble's mean of log rates lies a little below the level that its members share.
+        return bool(np.mean(simulated**2) < 0.1**2 and abs(score) < 2)
     return _FAULTS[name][0] is None and max(score, simulated.max()) < 1e-4
 
 

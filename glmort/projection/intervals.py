@@ -115,7 +115,9 @@ class IntervalsMixin:
             _refuse_unused(age, closure, covariates)
             panels = [panel for kind in kinds for panel in self._index_panels(kind, levels)]
         else:
-            panels = self._panels_by_age(kinds[0], age, closure, levels, covariates)
+            panels = self._population(covariates)._panels_by_age(
+                kinds[0], age, closure, levels, covariates
+            )
         shown = ", ".join(f"{100 * level:g}%" for level in sorted(levels))
         certain = all(panel.bands[0][0].equals(panel.bands[0][1]) for panel in panels)
         future = "the forecast" if certain else f"{shown} intervals"
@@ -126,6 +128,10 @@ class IntervalsMixin:
 
     def _index_interval(self, kind: str, level: float) -> pd.DataFrame:
         return self._index_quantiles(kind, level).interval()
+
+    def _population(self, covariates: Mapping[str, Any]) -> IntervalsMixin:
+        """With the ages and years of one population, where populations were fitted apart."""
+        return self
 
     def _ages_offered(self) -> tuple[Ints, Ints]:
         """The ages shown by default, and all that can be asked for."""
@@ -197,7 +203,8 @@ def interval_of(
     if one_of("kind", kind, KINDS) in _INDEX_KINDS:
         _refuse_unused(age, closure, covariates)
         return projection._index_interval(kind, level)
-    return projection._quantiles(kind, age, closure, level, covariates).interval()
+    population = projection._population(covariates)
+    return population._quantiles(kind, age, closure, level, covariates).interval()
 
 
 def table_of(projection: Any, covariates: Mapping[str, Any]) -> Any:

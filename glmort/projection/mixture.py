@@ -94,7 +94,9 @@ class Mixture(IntervalsMixin, Displayed):
         same future for each.
         """
         n, seed = whole_number("n", n, 1), read_seed(seed)
-        streams = np.random.SeedSequence(seed).generate_state(len(self._parts))
+        streams = np.random.SeedSequence(seed).generate_state(
+            max(p.stream for p in self._parts) + 1
+        )
         split = [part.membership.population for part in self._parts if part.membership.population]
         populations = [each for at, each in enumerate(split) if each not in split[:at]] or [{}]
         blocks, first_year, central = [], self._projected.first_year, _Central(self)
@@ -122,6 +124,9 @@ class Mixture(IntervalsMixin, Displayed):
         check_population(memberships, covariates)
         population = first_population(memberships, covariates)
         return [part for part in self._parts if part.membership.holds(population)]
+
+    def _population(self, covariates: Mapping[str, Any]) -> Mixture:
+        return Mixture(self._name, self._parts_for(covariates))
 
     def _mean_of(
         self,

@@ -191,6 +191,9 @@ class Scenarios(IntervalsMixin, TableScenarios):
         adjusted._view = adjustment(self._view)
         return adjusted
 
+    def _population(self, covariates: Mapping[str, Any]) -> Scenarios:
+        return self._table(covariates)
+
     def _ages_offered(self) -> tuple[Ints, Ints]:
         return self.ages if self.closed else self._projected.structure.ages, self.ages
 

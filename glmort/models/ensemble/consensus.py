@@ -13,7 +13,7 @@ from glmort.data.frames import group_codes
 from glmort.data.populations import distinguishing
 from glmort.data.shocks import shock_years
 from glmort.errors import DataError, ModelError, ModelWarning, name_some
-from glmort.models.ensemble.members import Member
+from glmort.models.ensemble.members import Member, population_label
 from glmort.models.ensemble.model import Account, Ensemble, Portion
 from glmort.models.model import Model
 from glmort.models.named.stochastic import APC, LeeCarter
@@ -122,9 +122,10 @@ class Consensus(Ensemble):
         """The members of the richest recipe that the data supports."""
         years = np.unique(_usable(portion)["year"])
         if len(years) < _FEWEST_YEARS:
-            fact = f"{self.name} needs {_FEWEST_YEARS} years of data, and has {len(years)}."
+            whose = f" ({population_label(portion.population)})" * bool(portion.population)
+            fact = f"{self.name} needs {_FEWEST_YEARS} years of data, and has {len(years)}{whose}."
             advice = "With fewer, position the data on a projected table, as gm.SMR does."
-            raise ModelError(portion.says(Note("too_few_years", fact, advice)))
+            raise ModelError(Note("too_few_years", fact, advice))
         reasons: list[Note] = []
         for recipe, why in _recipes(portion, years):
             own = Account()
@@ -133,8 +134,8 @@ class Consensus(Ensemble):
                 if why is not None:
                     names = name_some(member.name for member in members)
                     note = Note("simpler_members", f"{why}, so the members are {names}.")
-                    account.notes[portion.says(note)] = None
-                account.notes |= own.notes
+                    account.add(note, None, portion)
+                account.entries += own.entries
                 return members
             reasons += own.notes
         raise ModelError(f"No member of {self.name} could be used. {reasons[-1]}")
@@ -178,6 +179,6 @@ def _without_shocks(portion: Portion, account: Account) -> Portion:
         fact += f" The forecast runs on from {years[kept].max()}, as if the shock had passed."
     advice = "To keep every year, use gm.Ensemble with the members of gm.Consensus().models."
     note = Note("shock_left_out", fact, worded(python=advice, command=""), years=shocks)
-    account.notes[portion.says(note)] = ModelWarning
+    account.add(note, ModelWarning, portion)
     account.left_out.append((_SHOCK_YEARS, portion.places[is_fitted & ~kept]))
     return portion.only(kept)

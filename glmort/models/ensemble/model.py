@@ -21,6 +21,7 @@ from glmort.errors import (
     ModelError,
     ModelWarning,
     OptionError,
+    name_some,
     once_each,
     warn,
 )
@@ -33,6 +34,7 @@ from glmort.models.inputs.sample import Sample
 from glmort.models.model import Model, renamed, spec_of
 from glmort.models.named.logistic import model_of
 from glmort.models.results.forecast import Forecast
+from glmort.models.results.rate_grid import whole_values
 from glmort.models.state import Spec
 from glmort.notes import Note, as_note
 from glmort.projection import read_assumptions
@@ -69,19 +71,30 @@ class Portion:
             weights=None if self.weights is None else self.weights[kept],
         )
 
-    def says(self, note: Note) -> Note:
-        """The note, after the name of the population if there are several."""
-        return note.after(f"{population_label(self.population)}: ") if self.population else note
-
 
 @dataclass
 class Account:
-    """What there is to say of a fit: its notes, each with any warning that it is given as."""
+    """What there is to say of a fit."""
 
-    notes: dict[Note, type[GlmortWarning] | None] = field(default_factory=dict)
+    # Each note, any warning that it is given as, and the label of the population that it is about.
+    entries: list[tuple[Note, type[GlmortWarning] | None, str]] = field(default_factory=list)
     # The places of rows that no member was offered, by reason.
     left_out: list[tuple[Note, Ints]] = field(default_factory=list)
     searched_for_shocks: bool = False
+
+    def add(self, note: Note, category: type[GlmortWarning] | None, portion: Portion) -> None:
+        self.entries.append((note, category, population_label(portion.population)))
+
+    @property
+    def notes(self) -> dict[Note, type[GlmortWarning] | None]:
+        """Each note once, after the populations that share it."""
+        notes = {}
+        for note, category, _ in self.entries:
+            labels = dict.fromkeys(
+                label for each, _, label in self.entries if each == note and label
+            )
+            notes[note.after(f"{'; '.join(labels)}: ") if labels else note] = category
+        return notes
 
 
 class Ensemble(Displayed):
@@ -196,7 +209,8 @@ class Ensemble(Displayed):
             found[name] = [
                 replace(m, name=name if is_alone else f"{name}: {m.name}") for m in inner
             ]
-        total = sum(self._weights[name] for name, members in found.items() if members)
+        found = _with_every_age(found, portion, account)
+        total = sum(self._weights[name] for name in found)
         return [
             replace(
                 member,
@@ -221,12 +235,17 @@ class Ensemble(Displayed):
     def _display(self) -> Summary:
         facts = {"clip cohorts": self._clip or None, "last years": self._last_years}
         facts |= {name.replace("_", "-"): value for name, value in self._options.items()}
-        terms = [
-            repr(list(each.models)) if isinstance(each, Ensemble) else each.formula
-            for each in self._models.values()
-        ]
+        terms = [_described(each) for each in self._models.values()]
         frame = pd.DataFrame({"weight": self._weights, "formula": terms})
         return Summary(self.name, {k: v for k, v in facts.items() if v is not None}, {"": frame})
+
+
+def _described(model: Model | Ensemble) -> str:
+    if isinstance(model, Model):
+        return model.formula
+    first, *others = model.models.values()
+    text = f"the mean of {', '.join(model.models)}" if others else _described(first)
+    return text + f", on the last {model._last_years} years" * bool(model._last_years)
 
 
 def ensemble_of_fits(
@@ -249,7 +268,7 @@ def ensemble_of_fits(
         members += [
             replace(m, name=f"{name}: {m.name}", weight=m.weight * share) for m in inner.members
         ]
-        account.notes |= dict.fromkeys(inner.notes)
+        account.entries += [(note, None, "") for note in inner.notes]
         account.searched_for_shocks |= inner.shocks_left_out
     return model._fitted(whole, members, account)
 
@@ -270,11 +289,36 @@ def _member(name: str, model: Model, portion: Portion, account: Account) -> list
     else:
         reasons = [note for note in state.notes if note.code in ("not_converged", *_UNRELIABLE)]
     if reasons:
-        fact = f"{name} is dropped from the ensemble. {reasons[0].fact}"
-        account.notes[portion.says(Note("dropped_member", fact, member=name))] = ModelWarning
+        account.add(_dropped(name, reasons[0].fact), ModelWarning, portion)
         return []
-    account.notes |= {portion.says(note.after(f"{name}: ")): kind for kind, note in state.warnings}
+    for category, note in state.warnings:
+        account.add(note.after(f"{name}: "), category, portion)
     return [Member(name, Fit(model, state), 1.0, {}, portion.places, portion.population)]
+
+
+def _dropped(name: str, reason: str) -> Note:
+    return Note("dropped_member", f"{name} is dropped from the ensemble. {reason}", member=name)
+
+
+def _with_every_age(
+    found: dict[str, list[Member]], portion: Portion, account: Account
+) -> dict[str, list[Member]]:
+    """A member on fewer years can lack an age, and could then not forecast it."""
+    own = {name: members for name, members in found.items() if members}
+    if not all(m.state.sample.rows.has_numbers("age") for each in own.values() for m in each):
+        return own
+    ages = {
+        name: {age for m in members for age in whole_values(m.state.problem, "age").tolist()}
+        for name, members in own.items()
+    }
+    every = set().union(*ages.values())
+    if every not in ages.values():
+        return own
+    for name in [name for name in own if ages[name] != every]:
+        reason = f"It has no data at ages {name_some(sorted(every - ages[name]))}."
+        account.add(_dropped(name, reason), ModelWarning, portion)
+        del own[name]
+    return own
 
 
 def _in_fitted_years(portion: Portion, whole: Sample) -> Portion:

@@ -135,3 +135,22 @@ def test_consensus_forecasts_the_panel_far_better_than_lee_carter(panel):
     assert np.exp(np.log(ratios).mean()) < 0.65
     assert ratios.max() < 1.4
     assert 0.87 < own["coverage"].mean() < 0.95
+
+
+def test_populations_may_have_different_ages(both):
+    cells = both.frame.query("sex == 'female' or 60 <= age <= 85")
+    forecast, alone = (
+        gm.Consensus().fit(x).forecast(5) for x in (cells, cells.query("sex == 'male'"))
+    )
+    assert_allclose(forecast.interval(sex="male"), alone.interval())
+    drawn, right = forecast.simulate(8, seed=1), alone.simulate(8, seed=1)
+    assert_allclose(drawn.interval(kind="q", sex="male"), right.interval(kind="q"))
+    assert forecast.plot(sex="male").axes
+
+
+def test_a_note_that_populations_share_is_given_once(both):
+    cells = both.frame
+    cells = cells.assign(deaths=cells.deaths * np.where(cells.year == 2012, 1.3, 1))
+    with pytest.warns(gm.ModelWarning, match="^female; male: Mortality in 2012") as seen:
+        fit = gm.Consensus().fit(cells)
+    assert len(seen) == len(fit.notes) == 1

@@ -153,3 +153,10 @@ def test_logistic_members_make_an_ensemble_on_rows():
 def test_bad_arguments_are_refused_when_the_ensemble_is_made(arguments, message):
     with pytest.raises(gm.OptionError, match=message):
         gm.Ensemble(**arguments)
+
+
+def test_a_recent_member_that_lacks_an_age_is_dropped(small_men):
+    cells = small_men.frame.query("age < 79 or year < 2003")
+    model = gm.Ensemble({"all": gm.APC(), "recent": gm.Ensemble([gm.APC()], last_years=8)})
+    with pytest.warns(gm.ModelWarning, match="recent is dropped.*no data at ages 79"):
+        assert list(model.fit(cells).fits) == ["all"]
