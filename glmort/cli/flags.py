@@ -50,6 +50,13 @@ class DataFlags:
     by: Annotated[_Texts, _flag("COLUMN", "Keep the cells apart by this column. Repeatable.")] = (
         None
     )
+    amount: Annotated[
+        _Text,
+        _flag("COLUMN", "For records, the amount of each, such as a pension. Fits by amounts."),
+    ] = None
+    basis: Annotated[
+        _Text, _flag("BASIS", "lives or amounts. By default amounts with --amount, and else lives.")
+    ] = None
 
 
 @dataclass(frozen=True)

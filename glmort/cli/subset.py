@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from glmort.arrays import Bools
 from glmort.cli import parsing
 from glmort.cli.flags import DataFlags
 from glmort.data import MortalityData, Records, cells_of
+from glmort.data.basis import on_basis
 from glmort.data.populations import distinguishing
 from glmort.data.records.duration import DURATION
 from glmort.data.selecting import matching
@@ -70,9 +72,8 @@ def narrowed(
         own = [n for each in entries.values() if not each.individual for n in each.covariates]
         known = [*source.covariates, *[DURATION] * is_records]
         by += [name for name in (*["sex"] * keeps_sex, *own) if name in known]
-    study = read_study(
-        entries, source, start=flags.start, end=flags.end, by=by if is_records else by or None
-    )
+    window = {"start": flags.start, "end": flags.end, "by": by if is_records else by or None}
+    study = read_study(entries, source, amount=flags.amount, basis="lives", **window)
     for axis, text in (("year", flags.years), ("age", flags.ages)):
         if text is not None:
             bounds = parsing.whole_range(f"--{axis}s", text)
@@ -97,7 +98,9 @@ def narrowed(
     if not covered.all():
         notes.append(_uncovered(study, covered))
         warn(notes[-1], DataWarning)
-    return study.only(covered, *notes)
+    study = study.only(covered, *notes)
+    basis = flags.basis or ("lives" if flags.amount is None else "amounts")
+    return replace(study, data=on_basis(study.data, basis))
 
 
 def _without_sex(data: MortalityData, kept: set[str]) -> MortalityData:

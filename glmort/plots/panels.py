@@ -160,11 +160,15 @@ class Histogram:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bars:
-    """A labelled row per entry: bars from zero or, with an `interval`, points with whiskers."""
+    """A labelled row per entry: bars from zero or, with an `interval`, points with whiskers.
+
+    The values `beside` are marked on the same rows, and named in the legend.
+    """
 
     values: pd.Series
     xlabel: str
     interval: tuple[pd.Series, pd.Series] | None = None
+    beside: pd.Series | None = None
     title: str = ""
     marks: Mapping[str, float] = field(default_factory=dict)
 
@@ -178,7 +182,10 @@ class Bars:
         labels = [textwrap.fill(str(name), 28) for name in self.values.index]
         axes.set_yticks(rows, labels=labels, parse_math=False)
         axes.set_ylim(len(rows) - 0.5, -0.5)
-        _legend(axes, _rules(axes.axvline, self.marks))
+        named = _rules(axes.axvline, self.marks)
+        if (beside := self.beside) is not None:
+            (named[str(beside.name)],) = axes.plot(beside, rows, "x", color=style.COLOURS[1])
+        _legend(axes, named)
         axis.linear_ticks(axes.xaxis)
         axis.label(axes, self.title, self.xlabel, self.values.index.name)
 

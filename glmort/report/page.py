@@ -11,6 +11,7 @@ from glmort.display import span
 from glmort.errors import counted
 from glmort.files import PathLike
 from glmort.report import forecasts, ranking
+from glmort.report.amounts import amounts_section
 from glmort.report.blocks import PageBlock, Section, Text, facts
 from glmort.report.model_pages import models_section, stepwise_section
 from glmort.selection.compare.findings import Findings
@@ -45,6 +46,7 @@ def write_report(
             models_section(findings, seed, progress),
             forecasts.forecast_section(findings),
             forecasts.annuity_section(findings, seed),
+            amounts_section(findings),
             stepwise_section(findings),
             _reproduction(findings, seed, command),
         ]

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from glmort import plots
+from glmort.data import cells_of
+from glmort.data.basis import as_given
 from glmort.data.overview import overview_panels
 from glmort.display import span
 from glmort.errors import counted, name_some
@@ -20,7 +22,8 @@ _RANKED_BY = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "deviance in the 
 
 def data_section(findings: Findings) -> Section:
     common = findings.common
-    study, cells = common.study, common.study.cells[common.used]
+    study = common.study
+    cells = cells_of(as_given(study.data), central=True)[common.used]
     found: dict[str, object] = {
         "cells fitted": f"{len(cells):,}" + f" of {len(study.cells):,}" * bool(common.left_out),
         "left out": "; ".join(f"{n:,} ({why})" for why, n in common.left_out.items()) or "none",
