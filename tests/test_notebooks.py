@@ -83,6 +83,9 @@ CONCLUSIONS = {
         round(sale.loss_probability, 1) == 0.5 and round(selected.annuity / sale.annuity, 1) == 0.7
         3.4 < annuitants.life_expectancy(78, 2013) - women.life_expectancy(78, 2013) < 3.6
         round(annuitants.survival(78, sale.break_even_age - 78, year=2013), 1) == 0.7
+        abs((shares := one_year.capital().frame.share).iloc[0] - 0.025) < 0.002
+        round(shares.iloc[1] / shares.iloc[0]) == 2 and round(shares.iloc[2] / shares.iloc[0]) == 4
+        round(one_year.std_error() / one_year.mean, 3) == 0.002
     """,
 }
 

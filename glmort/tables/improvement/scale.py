@@ -169,7 +169,9 @@ def scale_of(table: ProspectiveTable) -> ImprovementScale:
     """The improvements that lead from each of a table's years to the next."""
     q = table.q
     before, after = q.shift(axis="columns").iloc[:, 1:], q.iloc[:, 1:]
-    rates = (1 - after / before.where(before > 0)).mask(after == before, 0.0)
+    rates = (1 - after / before.where(before > 0)).mask(
+        (after - before).abs() <= 1e-14 * before, 0.0
+    )
     if rates.isna().all(axis=None):
         raise TableError(
             "Improvement is the fall from one year to the next, and the table has no two such "

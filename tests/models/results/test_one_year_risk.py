@@ -89,6 +89,7 @@ def test_the_expected_deaths_leave_a_lee_carter_value_unchanged(fit):
     assert annuity(Refits(fit, {}).as_expected) == pytest.approx(annuity(fit), rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:One more year")
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_fast_refit_is_the_full_fit_of_its_own_data(kind):
     model, data, options = KINDS[kind]
@@ -152,6 +153,7 @@ def test_the_values_depend_on_the_seed_alone(fit, capsys):
     assert not np.allclose(drawn.values, alone.values[:3])
 
 
+@pytest.mark.filterwarnings("ignore:One more year")
 def test_the_options_of_a_forecast_reach_next_year(fit):
     def level(refit):
         return refit.period_indexes.iloc[-1, 0]
@@ -161,6 +163,23 @@ def test_the_options_of_a_forecast_reach_next_year(fit):
         for each in (1, 5)
     )
     assert 3.5 < wild.std() / usual.std() < 5
+
+
+def test_a_value_that_moves_whatever_the_year_brings_is_warned_of(fit):
+    def last_rate(refit):
+        return refit.forecast(30).table().q.loc[70].iloc[-1]
+
+    trend = gm.Model("deaths ~ age + year").fit(MEN)
+    with pytest.warns(gm.ModelWarning, match="Value at a fixed date"):
+        risk = trend.one_year_risk(of=last_rate, n=20, seed=1)
+    assert [note.code for note in risk.notes] == ["no_period_index", "unstable_value"]
+    assert fit.one_year_risk(of=annuity, n=20, seed=1).notes == ()
+
+
+def test_after_years_that_were_left_out_next_year_is_the_one_after_the_data():
+    fit = gm.LeeCarter().fit(MEN, weights=1.0 * (MEN.frame["year"] < 2011))
+    risk = fit.one_year_risk(of=annuity, n=5, seed=1)
+    assert "2013 brings the news of 3 years" in str(risk)
 
 
 def test_failures_are_counted_named_and_left_out(fit):

@@ -21,17 +21,18 @@ from glmort.errors import (
     GlmortError,
     GlmortWarning,
     ModelError,
-    ModelWarning,
     OptionError,
-    warn,
 )
+from glmort.models.estimation import components
 from glmort.models.inputs.sample import Sample
 from glmort.models.problem import Problem
 from glmort.models.results.bootstrap import Replicate, Subject
 from glmort.models.results.draws import draw_deaths
 from glmort.models.results.one_year.next_year import NextYear, Slots
 from glmort.models.results.population import covariate_names
+from glmort.models.results.rate_grid import fitted_years
 from glmort.models.results.refitting import Refitter
+from glmort.models.state import FitState
 from glmort.notes import Note, as_note
 from glmort.projection import table_of
 from glmort.solver.memory import keep_freed_memory
@@ -82,13 +83,7 @@ class Refits:
         self._drawn = replace(subject.sample, exposure=self.exposure, weights=following.weights)
         self.as_expected = self._fit_in_full(fit, central * self.exposure)
         expected = self.as_expected._subject()
-        if len(expected.parts) != len(states):
-            fact = (
-                f"With another year of data, {subject.name} has {len(expected.parts)} members and "
-                f"not {len(states)}, which moves its value whatever that year brings."
-            )
-            advice = "Use an ensemble of the members that are fitted soundly."
-            warn(Note("other_members", fact, advice), ModelWarning)
+        self.remarks = _remarks(states, following.year)
         self._parts = [
             (Slots(state.sample, state.family), Refitter(state, around_fit=False))
             for state, _ in expected.parts
@@ -172,6 +167,24 @@ class Revaluing:
                 "has one more year. Return the same figures for both, such as a present value."
             )
         return values if np.isfinite(values).all() else "The value is missing or infinite."
+
+
+def _remarks(states: Sequence[FitState], year: int) -> list[Note]:
+    """What a reader must know of the news that the simulated year brings."""
+    remarks = []
+    if not any(components.index_terms(state.problem, "year") for state in states):
+        fact = (
+            "The model has no period index, so it knows no good or bad years: the news is only "
+            "chance in the deaths and the error of its coefficients, so capital may be too low."
+        )
+        remarks.append(Note("no_period_index", fact))
+    if (last := max(fitted_years(state.problem)[-1] for state in states)) < year - 1:
+        fact = (
+            f"The fit ends in {last} and the data in {year - 1}, so {year} brings the news of "
+            f"{year - last} years, and capital is higher than for one."
+        )
+        remarks.append(Note("several_years", fact))
+    return remarks
 
 
 def _on(problem: Problem, sample: Sample) -> Problem:

@@ -20,6 +20,7 @@ from glmort.errors import (
     ConvergenceWarning,
     GlmortWarning,
     ModelError,
+    ModelWarning,
     OptionError,
     once_each,
     warn,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _SOLVENCY_LEVEL = 0.995
 _FEWEST_IN_TAIL = 5
 _MOST_PANELS = 6
+_MATERIAL_MOVE = 0.01
 
 
 class OneYearRisk(Displayed):
@@ -93,10 +95,11 @@ class OneYearRisk(Displayed):
             of(refits.as_expected)
         task = Revaluing(refits, of, len(self._estimate), self._seed)
         outcomes = in_batches(task, n, "One-year risk", n_jobs, progress, rates)
-        self._year, self._notes = following.year, _failures(outcomes)
+        self._year, self._notes = following.year, [*refits.remarks, *_failures(outcomes)]
         valued = {at: each for at, each in enumerate(outcomes) if not isinstance(each, str)}
         self._n_failed, index = n - len(valued), pd.Index(list(valued), name="scenario")
         self._values = pd.DataFrame(np.array(list(valued.values())), index, self._estimate.index)
+        self._notes += _instability(self._estimate, self._values)
 
     @property
     def values(self) -> pd.Series | pd.DataFrame:
@@ -117,6 +120,11 @@ class OneYearRisk(Displayed):
     def n_failed(self) -> int:
         """The number of scenarios whose refit or valuation failed."""
         return self._n_failed
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings that were given, and what the simulated year leaves out."""
+        return tuple(self._notes)
 
     @property
     def seed(self) -> int:
@@ -211,6 +219,24 @@ def _failures(outcomes: list[Outcome]) -> list[Note]:
         raise ModelError(Note("failed_scenarios", fact, advice))
     note = Note("failed_scenarios", f"{fact} They are left out, so capital may be too low.", advice)
     warn(note, ConvergenceWarning)
+    return [note]
+
+
+def _instability(today: pd.Series, values: pd.DataFrame) -> list[Note]:
+    """Warn if one more year moves the value, whatever it brings, by more than its news does."""
+    move, spread = values.mean().to_numpy() - today.to_numpy(), values.std().to_numpy()
+    beyond_chance = np.abs(move) > spread * (1 + 3 / np.sqrt(len(values)))
+    moved = np.flatnonzero(beyond_chance & (np.abs(move) > _MATERIAL_MOVE * today.abs().to_numpy()))
+    if not moved.size:
+        return []
+    before, after = today.iloc[moved[0]], values.mean().iloc[moved[0]]
+    fact = (
+        f"One more year of data moves the value from {before:,.6g} to {after:,.6g} "
+        "on average, which is more than the year's news does. Capital is measured from that mean, "
+        "and leaves the move out."
+    )
+    advice = "Value at a fixed date, with a model whose forecast is stable when it is refitted."
+    warn(note := Note("unstable_value", fact, advice), ModelWarning)
     return [note]
 
 
