@@ -1,9 +1,11 @@
 """Duration, the completed years since entry: cutting spells at each anniversary."""
 
 import numpy as np
+import pandas as pd
 
 from glmort import limits
 from glmort.arrays import Floats, Ints
+from glmort.data.frames import group_codes
 from glmort.data.records.calendar import birthday_in, split_births, year_of
 from glmort.data.records.spells import Observation, Spells
 
@@ -41,3 +43,17 @@ def by_duration(study: Observation, entry: Floats) -> tuple[Observation, Ints]:
     cut = Spells(row, life, cohort, birthday, start, stop)
     horizon = np.minimum(following, study.horizon)
     return Observation(cut, horizon), year - np.repeat(entry_year, counts)
+
+
+def in_duration_groups(
+    study: Observation, entry: Floats, names: list[str], group: Ints, groups: pd.DataFrame
+) -> tuple[Spells, Ints, pd.DataFrame]:
+    """Spells and groups divided by duration too. The groups are in the order of the `names`."""
+    of_record = np.zeros(len(entry), dtype=np.int64)
+    of_record[study.spells.row] = group
+    (spells, _), duration = by_duration(study, entry)
+    n_durations = duration.max() + 1
+    pair, pairs = pd.factorize(of_record[spells.row] * n_durations + duration)
+    labels = groups.take(pairs // n_durations).assign(**{DURATION: pairs % n_durations})
+    group, groups = group_codes(labels, names)
+    return spells, group[pair], groups

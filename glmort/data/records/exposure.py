@@ -15,9 +15,7 @@ import pandas as pd
 
 from glmort import limits
 from glmort.arrays import Floats, Ints
-from glmort.data.amounts import AMOUNT_COLUMNS
 from glmort.data.records.calendar import LEAP_DAY, NEW_YEAR, YEAR_LENGTH, days_before, year_of
-from glmort.data.records.lexis import Splitter
 from glmort.data.records.spells import Spells
 
 _WORKING_ARRAYS = 10
@@ -84,37 +82,6 @@ def add_up(triangles: Triangles, axes: list[str]) -> pd.DataFrame:
     """Deaths and exposure by ``group`` and these axes, in that order."""
     frame = pd.DataFrame(triangles._asdict(), copy=False)
     return frame.groupby(["group", *axes], as_index=False)[["deaths", "exposure"]].sum()
-
-
-def count_amounts(spells: Spells, group: Ints, amount: Floats) -> pd.DataFrame:
-    """Deaths, exposure and the sums of each spell's `amount`, by ``group``, year and age.
-
-    Amounts are not whole, and in a running sum the rounding of a large one that has left would
-    swamp the small ones that stay. So here the spells are split, and only ever added.
-    """
-    first, last = year_of(np.array([spells.start.min(), spells.stop.max()]) >> 1)
-    n_years = last - first + 1
-    n_ages = last - spells.cohort.min() + 1
-    batches = []
-    for pieces in Splitter(spells, n_columns=0):
-        key = (group[pieces.spell] * n_years + (pieces.year - first)) * n_ages + pieces.age
-        batches.append((key, pieces.stop - pieces.start, amount[pieces.spell]))
-    key, time, amount = map(np.concatenate, zip(*batches, strict=True))
-    cell, keys = pd.factorize(key, sort=True)
-    groups, column, age = np.unravel_index(keys, (group.max() + 1, n_years, n_ages))
-    half_days, died = 2 * YEAR_LENGTH[first + column], np.flatnonzero(time & 1)
-    exposed = amount * time
-    sums = (
-        np.bincount(cell[died], minlength=len(keys)).astype(float),
-        np.bincount(cell, time) / half_days,
-        np.bincount(cell[died], amount[died], len(keys)),
-        np.bincount(cell, exposed) / half_days,
-        np.bincount(cell, amount * exposed) / half_days,
-    )
-    places = {"group": groups, "year": first + column, "age": age}
-    return pd.DataFrame(
-        places | dict(zip(("deaths", "exposure", *AMOUNT_COLUMNS), sums, strict=True))
-    )
 
 
 def _sums(place: Ints, weights: Ints | None, shape: tuple[int, int]) -> Floats:

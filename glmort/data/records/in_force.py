@@ -13,7 +13,7 @@ from glmort.errors import DataError, counted
 _LARGEST = 1e100
 
 
-def read_amounts(column: pd.Series) -> Floats:
+def _read_amounts(column: pd.Series) -> Floats:
     """The amount of each record."""
     amounts = numbers(column)
     if (faulty := ~((amounts >= 0) & (amounts < _LARGEST))).any():
@@ -26,11 +26,15 @@ def read_amounts(column: pd.Series) -> Floats:
 
 
 def at_constant_amounts(
-    spells: Spells, contracts: Contracts, amounts: Floats
+    spells: Spells, book: list[tuple[pd.DataFrame, Contracts]], column: str
 ) -> tuple[Spells, Ints, Floats]:
     """Spells cut wherever their life's amount changes, the spell that each is part of, and that
     amount: the sum over the life's contracts in force, as one death ends them all.
+
+    The `book` has the records of the spells first, and then any others of the same lives.
     """
+    amounts = _read_amounts(pd.concat([frame[column] for frame, _ in book]))
+    contracts = Contracts(*map(np.concatenate, zip(*(each for _, each in book), strict=True)))
     if np.bincount(contracts.life).max() == 1:
         return spells, np.arange(len(spells.row)), amounts[spells.row]
     # Lives are moved apart in time, so that one sorted list of moments serves them all.

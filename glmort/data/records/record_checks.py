@@ -31,10 +31,6 @@ class Contracts(NamedTuple):
     def take(self, rows: Any) -> "Contracts":
         return Contracts(*(values[rows] for values in self))
 
-    @staticmethod
-    def joined(parts: list["Contracts"]) -> "Contracts":
-        return Contracts(*map(np.concatenate, zip(*parts, strict=True)))
-
     def death_of_life(self) -> Floats:
         """For each record, the first date of death of its life, or infinity."""
         return _least_by_life(self.life, np.where(self.died, self.exit, np.inf))

@@ -20,11 +20,11 @@ from glmort.data.estimators import TITLES, constant_force, proportion, with_inte
 from glmort.data.frames import as_frame, check_names_are_free, column_names, group_codes, own_copy
 from glmort.data.mortality_data import MortalityData
 from glmort.data.records.at_risk import AtRisk
-from glmort.data.records.duration import DURATION, by_duration
+from glmort.data.records.duration import DURATION, by_duration, in_duration_groups
 from glmort.data.records.entry_age import AGE_BASES, ENTRY_AGE, assumption
-from glmort.data.records.exposure import add_up, count_amounts, count_triangles
+from glmort.data.records.exposure import add_up, count_triangles
 from glmort.data.records.imputation import imputed
-from glmort.data.records.in_force import at_constant_amounts, read_amounts
+from glmort.data.records.in_force import at_constant_amounts
 from glmort.data.records.person_periods import PERIOD_COLUMNS, person_periods
 from glmort.data.records.portfolio import portfolio_summary
 from glmort.data.records.record_checks import (
@@ -42,6 +42,7 @@ from glmort.data.records.spells import (
     period_covered,
     study,
 )
+from glmort.data.records.yearly import count_by_year
 from glmort.data.selecting import matching, rows_of
 from glmort.data.sex import standardise_sex
 from glmort.display import Displayed, Summary
@@ -239,17 +240,23 @@ class Records(Displayed):
         [2015, 2016, 2017]
         """
         sums = CELL_COLUMNS if amount is None else (*CELL_COLUMNS, *AMOUNT_COLUMNS)
-        spells, group, groups = self._grouped(study(self._spells, start, end, min_age), by, sums)
-        if amount is None:
-            cells = add_up(count_triangles(spells, group), ["year", "age"])
-        else:
+        spells = study(self._spells, start, end, min_age).spells
+        names, group, groups = self._groups(spells, by, sums)
+        is_by_duration, in_force = len(names) > len(groups.columns), None
+        if amount is not None:
             one_of("amount", amount, self.covariates)
             book = [(self._frame, self._contracts), *self._others]
-            amounts = read_amounts(pd.concat([frame[amount] for frame, _ in book]))
-            contracts = Contracts.joined([contracts for _, contracts in book])
-            spells, part_of, in_force = at_constant_amounts(spells, contracts, amounts)
-            cells = count_amounts(spells, group[part_of], in_force)
-        frame = _labelled(cells, groups)[[*sums, *groups]]
+            spells, part_of, in_force = at_constant_amounts(spells, book, amount)
+            group = group[part_of]
+        if amount is None and not is_by_duration:
+            cells = add_up(count_triangles(spells, group), ["year", "age"])
+        else:
+            entry = self._contracts.entry[spells.row] if is_by_duration else None
+            cells = count_by_year(spells, group, in_force, entry)
+        frame = _labelled(cells, groups)[[*sums, *names]]
+        if is_by_duration and names[-1] != DURATION:
+            order = np.argsort(group_codes(frame, names)[0], kind="stable")
+            frame = frame.take(order).reset_index(drop=True)
         return MortalityData(frame, age_widths=1, notes=self._notes)
 
     def person_periods(
@@ -362,24 +369,23 @@ class Records(Displayed):
             return summary.set_axis(["all"])
         return summary.set_axis(groups.set_index(list(groups.columns)).index)
 
+    def _groups(
+        self, spells: Spells, by: Any, taken: Sequence[str]
+    ) -> tuple[list[str], Ints, pd.DataFrame]:
+        """The names in `by`; and each spell's group, and the groups, by those that are columns."""
+        names = column_names("by", by, dict.fromkeys([*self.covariates, DURATION]))
+        check_names_are_free(names, taken)
+        own = [name for name in names if name in self.covariates]
+        return names, *group_codes(rows_of(self._frame[own], spells.row), own)
+
     def _grouped(
         self, observed: Observation, by: Any, taken: Sequence[str]
     ) -> tuple[Spells, Ints, pd.DataFrame]:
         """Spells that each lie in one group, the group of each, and the groups."""
-        names = column_names("by", by, dict.fromkeys([*self.covariates, DURATION]))
-        check_names_are_free(names, taken)
-        own, spells = [name for name in names if name in self.covariates], observed.spells
-        group, groups = group_codes(rows_of(self._frame[own], spells.row), own)
-        if own == names:
-            return spells, group, groups
-        of_record = np.zeros(len(self._frame), dtype=np.int64)
-        of_record[spells.row] = group
-        (spells, _), duration = by_duration(observed, self._contracts.entry)
-        n_durations = duration.max() + 1
-        pair, pairs = pd.factorize(of_record[spells.row] * n_durations + duration)
-        labels = groups.take(pairs // n_durations).assign(**{DURATION: pairs % n_durations})
-        group, groups = group_codes(labels, names)
-        return spells, group[pair], groups
+        names, group, groups = self._groups(observed.spells, by, taken)
+        if len(names) == len(groups.columns):
+            return observed.spells, group, groups
+        return in_duration_groups(observed, self._contracts.entry, names, group, groups)
 
     def _display(self) -> Summary:
         facts = {
