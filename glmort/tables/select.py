@@ -238,6 +238,15 @@ class SelectTable(Displayed, Exported):
         """Close the ultimate table. See `LifeTable.close`."""
         return SelectTable(self._select, self._ultimate.close(method), name=self.name)
 
+    def extend(self, reference: Any, *, converge: int | None = None) -> SelectTable:
+        """Extend the ultimate table along a reference, or along the ultimate table of a select one.
+
+        See `LifeTable.extend`.
+        """
+        along = reference.ultimate if isinstance(reference, SelectTable) else reference
+        ultimate = self._ultimate.extend(along, converge=converge)
+        return SelectTable(self._select, ultimate, name=self.name)
+
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> SelectTable:
         """Multiply the select and ultimate rates. A Series is by attained age.
 

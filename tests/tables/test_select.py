@@ -151,3 +151,9 @@ def test_deaths_that_follow_a_select_table_are_positioned_on_it(men, model, impr
         fit.predict(cells.drop(columns="duration"))
     with pytest.raises(gm.DataError, match="age at selection"):
         fit.predict(cells.assign(duration=-1))
+
+
+def test_extending_follows_the_ultimate_rates_of_a_reference(men):
+    short = selected(gm.LifeTable.from_q(men.q.loc[:80]))
+    whole = selected(men)
+    assert short.extend(whole).life_expectancy(60) == pytest.approx(whole.life_expectancy(60))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,7 @@ from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import Sample
 from glmort.models.results import inference
 from glmort.models.results.bootstrap import Bootstrap, Replicate
+from glmort.models.results.by_duration import over_durations
 from glmort.models.results.diagnose import diagnose, observed_against
 from glmort.models.results.forecast import Forecast
 from glmort.models.results.one_year.risk import OneYearRisk
@@ -160,11 +161,15 @@ class EnsembleFit(Displayed):
         """As `Fit.diagnose`. The simulated tests refit every member."""
         return diagnose(self._observations(new), self._state.sample.individual, options)
 
-    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> ProspectiveTable:
+    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
         """The mean fitted rates of one population. A cell takes the members that have it.
 
         `age` and `year` are as for `EnsembleForecast.table`.
         """
+        table_at = partial(self._mean_table, age, year)
+        return over_durations(self._state.spec, self._state.sample, covariates, table_at)
+
+    def _mean_table(self, age: Any, year: Any, covariates: Mapping[str, Any]) -> ProspectiveTable:
         state = self._state
         check_population(state.memberships, covariates)
         population = first_population(state.memberships, covariates)

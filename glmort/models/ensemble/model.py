@@ -389,6 +389,8 @@ def _named(models: Any) -> dict[str, Model | Ensemble]:
         raise OptionError("An ensemble needs models. Give some, as in [gm.LeeCarter(), gm.APC()].")
     named: dict[str, Model | Ensemble] = {}
     for name, model in pairs:
+        if spec_of(model).parsed.has_dot:
+            raise OptionError(f"{name}: a member's formula cannot have a dot. List its terms.")
         free = unused_name(name, named)
         named[free] = model if spec_of(model).given_name else renamed(model, free)
     return named

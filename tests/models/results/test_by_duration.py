@@ -71,5 +71,6 @@ def test_a_forecast_gives_a_select_table_that_can_be_priced(cells, kind):
     fit = kind("deaths ~ age + year + C(minimum(duration, 2))").fit(cells)
     table, ahead = fit.forecast(40).table(), np.arange(25)
     alive = np.exp(-np.cumsum(np.r_[0, force(60 + ahead, ahead, 2020 + ahead)[:-1]]))
+    assert_allclose(fit.table().period(2012).select, table.period(2012).select)
     value = gm.Annuity(25).value(table, age=60, year=2020, interest=0.02)
     assert value == pytest.approx(alive @ 1.02**-ahead, rel=1e-7)
