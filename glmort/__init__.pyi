@@ -54,6 +54,7 @@ from .io import (
 )
 from .models import (
     APC as APC,
+    APCI as APCI,
     CBD as CBD,
     M6 as M6,
     M7 as M7,

@@ -62,7 +62,7 @@ def prepare(
     forecasts: dict[str, Any] = {"jump_off": projection.jump_off}
     if projection.exclude_years:
         first, last = parsing.whole_range("--exclude-years", projection.exclude_years)
-        forecasts["period"] = RandomWalk(exclude=(first, last))
+        forecasts["period"] = RandomWalk(exclude=(first, last), drift=None)
     closure = parsing.closure(projection.closure)
     reference = read_references(models.reference or [], models.table_option, read_sex(data.sex))
     source = read_files(data.files or [], reading, data.sex)

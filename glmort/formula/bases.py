@@ -1,8 +1,8 @@
-"""Terms with several numeric columns, such as splines, and the penalised ``smooth`` term."""
+"""Terms with several numeric columns, such as splines, and the penalised terms."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import prod
 from typing import Any
@@ -13,6 +13,7 @@ from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats
 from glmort.errors import counted
+from glmort.formula.contrasts import AsFactor
 from glmort.solver.smoothing import Penalty
 
 _DEGREE = 3
@@ -36,23 +37,32 @@ class NumericColumns:
 
 def smooth(
     state: dict[str, Any],
-    *variables: Floats,
+    *variables: Any,
     method: str = "pspline",
     k: Any = None,
     order: Any = 2,
     penalty: Any = None,
-) -> NumericColumns:
+) -> NumericColumns | AsFactor:
     """A penalised curve or surface.
 
     ``"pspline"`` has `k` cubic B-splines on even knots along each variable, and ``"whittaker"`` a
     coefficient for each whole value. Either way the penalty is the sum of squared differences of
     that `order` between neighbouring coefficients, times a weight for each variable: `penalty` if
     given, and otherwise chosen by the fit. Beyond the fitted range a smooth goes straight on.
+
+    The smooth of a factor, such as ``C(year)``, is that factor with the same penalty on its levels.
     """
     one_of("method", method, ("pspline", "whittaker"))
     if len(variables) not in _DEFAULT_SIZES:
         raise TypeError("smooth() takes one or two variables")
     sizes, orders, weights = (_each(value, len(variables)) for value in (k, order, penalty))
+    if any(weight is not None and not weight > 0 for weight in weights):
+        raise ValueError("penalty must be above 0")
+    orders = [whole_number("order", each, 1) for each in orders]
+    if any(isinstance(each, AsFactor) for each in variables):
+        if len(variables) > 1 or k is not None:
+            raise TypeError("a factor is smoothed alone, and with no option but order and penalty")
+        return _penalised(variables[0], Penalty((0,), tuple(orders), tuple(weights)))
     if not state:
         state["knots"] = [
             _knots(x, method, size, _DEFAULT_SIZES[len(variables)])
@@ -65,13 +75,22 @@ def smooth(
     limits.check("DESIGN_VALUES", prod(counts) * len(variables[0]), "Values of one smooth", remedy)
     margins = [b_splines(x, t, degree) for x, t in zip(variables, state["knots"], strict=True)]
     columns = reduce(lambda a, b: (a[:, None] * b[None]).reshape(-1, a.shape[1]), margins)
-    if any(weight is not None and not weight > 0 for weight in weights):
-        raise ValueError("penalty must be above 0")
-    orders = [whole_number("order", each, 1) for each in orders]
     if any(each >= count for each, count in zip(orders, counts, strict=True)):
         raise ValueError("there are too few values for differences of that order")
     names = tuple(range(1, len(columns) + 1))
     return NumericColumns(columns, names, Penalty(tuple(counts), tuple(orders), tuple(weights)))
+
+
+def random(group: Any) -> AsFactor:
+    """A coefficient for every level, drawn from a normal law whose variance the fit estimates."""
+    factor = group if isinstance(group, AsFactor) else AsFactor(group)
+    return _penalised(factor, Penalty((0,), (0,), (None,)))
+
+
+def _penalised(factor: AsFactor, penalty: Penalty) -> AsFactor:
+    if factor.contrasts is not None or factor.penalty is not None:
+        raise TypeError("it keeps every level, so its factor takes no contrasts or other penalty")
+    return replace(factor, penalty=penalty)
 
 
 def check_distinct(columns: int, values: Floats) -> None:

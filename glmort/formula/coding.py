@@ -4,7 +4,8 @@ A term in the factors a and b spans four subspaces: the constant, a's contrasts,
 their interaction. The term is given just those that no earlier term with the same numeric part has
 taken, merged where possible; ``1 + a + a:b`` is so coded as 1, a[T.], a:b[T.]. This is the rule of
 formulaic and patsy. A term in age, year or cohort levels is the exception: it comes first and is
-kept whole, since identification settles its redundancy later.
+kept whole, since identification settles its redundancy later. So is a smoothed factor. A random
+term is whole too, but takes nothing from the others: its penalty leaves them all they can explain.
 """
 
 from collections.abc import Sequence
@@ -23,10 +24,13 @@ def code_terms(terms: Sequence[Sequence[Factor]]) -> list[list[Coding]]:
     pieces: list[list[Coding]] = [[] for _ in terms]
 
     def turn(number: int) -> tuple[int, bool]:
-        return len(terms[number]), not any(factor.index for factor in terms[number])
+        return len(terms[number]), not any(factor.keeps_levels for factor in terms[number])
 
     for number in sorted(range(len(terms)), key=turn):
         term = terms[number]
+        if any(factor.is_random for factor in term):
+            pieces[number] = [tuple((factor, False) for factor in term)]
+            continue
         numeric = frozenset(factor for factor in term if factor.levels is None)
         categorical = [factor for factor in term if factor.levels is not None]
         limits.check(
@@ -39,9 +43,9 @@ def code_terms(terms: Sequence[Sequence[Factor]]) -> list[list[Coding]]:
         ]
         new = [subset for subset in subsets if (numeric, subset) not in taken]
         taken.update((numeric, subset) for subset in new)
-        if any(factor.index for factor in term):
+        if any(factor.keeps_levels for factor in term):
             always = frozenset.intersection(*new) if new else frozenset()
-            merged = [{f: f in always and not f.index for f in categorical}]
+            merged = [{f: f in always and not f.keeps_levels for f in categorical}]
         else:
             merged = _merge([dict.fromkeys(subset, True) for subset in new])
         pieces[number] = [

@@ -9,6 +9,7 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.errors import FormulaError, counted, name_some
+from glmort.solver.smoothing import Penalty
 
 # A row for each level, and what follows the factor's name in the label of each column.
 ContrastColumns = tuple[Floats, list[str]]
@@ -21,6 +22,8 @@ class AsFactor:
     values: Any
     contrasts: Any = None
     levels: Any = None
+    # Its shape is set once the levels are known.
+    penalty: Penalty | None = None
 
 
 @dataclass(frozen=True, eq=False)

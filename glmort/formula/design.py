@@ -7,8 +7,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from glmort import limits
-from glmort.arrays import Floats
+from glmort.arrays import Bools, Floats
 from glmort.errors import FormulaError, counted
 from glmort.formula.coding import Coding, code_terms
 from glmort.formula.factors import Encoder, Factor
@@ -30,6 +32,10 @@ class ProductTerm:
     index: Piece
     deviates: bool
 
+    @property
+    def is_penalised(self) -> bool:
+        return self.loading.penalty is not None or self.index.penalty is not None
+
 
 class Design:
     """Coefficients run through the linear `pieces`, then each product's loading and index."""
@@ -37,6 +43,7 @@ class Design:
     def __init__(self, formula: Formula, encoder: Encoder) -> None:
         self.formula = formula
         self.encoder = encoder
+        self._distinct_rows: dict[Piece, Floats] = {}
         self.products = self._products([term for term in formula.terms if isinstance(term, Mult)])
         terms = [Term(())] * formula.intercept + [t for t in formula.terms if isinstance(t, Term)]
         codings = code_terms([[encoder.factor(each) for each in term.factors] for term in terms])
@@ -70,6 +77,29 @@ class Design:
         pieces = [*self.pieces, *(product.index for product in self.products)]
         return list(zip(pieces, [*self.piece_slices, *self.index_slices], strict=True))
 
+    def indexed_by(self, index: str) -> Bools:
+        """Which coefficients make up the period indexes ("year") or the cohort indexes."""
+        mask = np.zeros(self.size, dtype=bool)
+        for piece, columns in self.linear_parts():
+            mask[columns] = index in piece.indexes
+        return mask
+
+    def siblings(self) -> list[list[int]]:
+        """The products, by number, in groups that share both sides."""
+        groups: dict[Piece, list[int]] = {}
+        for number, product in enumerate(self.products):
+            groups.setdefault(product.loading, []).append(number)
+        return list(groups.values())
+
+    def distinct_rows(self, side: Piece) -> Floats | None:
+        """The distinct rows of a side's columns; None for a factor, where they are the identity."""
+        if side.bases and side not in self._distinct_rows:
+            rows = side.block(self.encoder).dense()
+            # Equal rows have equal sums, and sorting sums is far quicker than sorting rows.
+            sums = (rows * np.sqrt(np.arange(side.size) + np.pi)).sum(axis=1)
+            self._distinct_rows[side] = rows[np.unique(sums, return_index=True)[1]]
+        return self._distinct_rows.get(side)
+
     def predictor(self, encoder: Encoder) -> Predictor:
         """The predictor on the encoder's rows, in typed coefficients."""
         sides: dict[Piece, Block] = {}
@@ -93,7 +123,13 @@ class Design:
 
     def _piece(self, term: str, coding: Coding, group: tuple[Factor, int] | None = None) -> Piece:
         bases = {f: self.encoder.basis(f) for f, _ in coding if f.levels is None}
-        if sum(basis.penalty is not None for basis in bases.values()) > 1:
+        penalised = [f for f, _ in coding if bases.get(f, f).penalty is not None]
+        if len(penalised) > 1 and any(factor.is_random for factor in penalised):
+            raise FormulaError(
+                f"{term} multiplies two penalised terms. For an effect of each pair of levels, "
+                "write random(a):C(b); for a slope at each level, random(a):x."
+            )
+        if len(penalised) > 1:
             raise FormulaError(f"{term} multiplies two smooths. Write smooth(x, y) for a surface.")
         return Piece(term, coding, bases, group)
 

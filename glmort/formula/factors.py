@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import prod
 from typing import Any, Protocol
 
@@ -22,8 +23,9 @@ from glmort.formula.bases import NumericColumns
 from glmort.formula.contrasts import AsFactor, ContrastColumns, coded, is_matrix
 from glmort.formula.evaluation import Evaluator
 from glmort.formula.splines import State
-from glmort.formula.syntax import ColumnName, Expression
+from glmort.formula.syntax import ColumnName, Expression, function_name
 from glmort.solver.blocks import CHUNK_ROWS
+from glmort.solver.smoothing import Penalty
 
 # Factors on these columns keep a coefficient for every level.
 INDEXES = ("age", "year", "cohort")
@@ -53,26 +55,55 @@ class Factor:
     coding: ContrastColumns | None = None
     # Whether its numbers stand for true and false.
     is_logical: bool = False
+    # On the coefficients of its levels.
+    penalty: Penalty | None = None
 
     @property
     def n_levels(self) -> int:
         return 0 if self.levels is None else len(self.levels)
 
     @property
+    def is_random(self) -> bool:
+        return self.penalty is not None and self.penalty.is_random
+
+    @property
+    def is_smoothed(self) -> bool:
+        return self.penalty is not None and not self.penalty.is_random
+
+    @property
+    def keeps_levels(self) -> bool:
+        """Whether it has a coefficient for every level, and so no baseline."""
+        return self.penalty is not None or self.index is not None
+
+    @cached_property
     def index(self) -> str | None:
-        """``"age"``, ``"year"`` or ``"cohort"``, if this is ``C`` of that column."""
+        """``"age"``, ``"year"`` or ``"cohort"``, if this is ``C`` of that column, or its smooth."""
         tree = self.expression.tree
-        if self.expression.call == "C" and isinstance(tree, ast.Call) and tree.args:
-            first = tree.args[0]
-            return first.id if isinstance(first, ColumnName) and first.id in INDEXES else None
-        return None
+        for name in ("smooth", "C") if self.is_smoothed else ("C",):
+            if not isinstance(tree, ast.Call) or function_name(tree) != name or not tree.args:
+                return None
+            tree = tree.args[0]
+        return tree.id if isinstance(tree, ColumnName) and tree.id in INDEXES else None
+
+    @property
+    def label(self) -> str:
+        """Its name in labels, which for a smoothed index leaves out the options."""
+        is_smoothed_index = self.is_smoothed and self.index
+        return f"smooth(C({self.index}))" if is_smoothed_index else self.expression.label
+
+    @property
+    def group_name(self) -> str:
+        """Its name, without the ``random()`` around it."""
+        is_wrapped = self.is_random and self.expression.call == "random"
+        return self.label[len("random(") : -1] if is_wrapped else self.label
 
 
 class Encoder:
     """Evaluates operands on some rows, each once.
 
     Without `learnt` it learns from these rows. `on` gives an encoder for new rows, which applies
-    what was learnt and refuses a level that it has not seen.
+    what was learnt and refuses a level that it has not seen, unless the factor is random: a new
+    level then gets the code after the last, which is zero in every column.
     """
 
     def __init__(
@@ -135,6 +166,7 @@ class Encoder:
                 share = (position - (position > factor.baseline) * reduced) * stride
                 if reduced:
                     share[factor.baseline] = total
+                share = np.append(share, total)
                 own = _compact(share, len(self.rows), 2 * total)[self.codes(factor)]
                 crossed = own if crossed is None else np.minimum(crossed + own, total)
                 stride *= len(position) - reduced
@@ -191,10 +223,14 @@ class Encoder:
 
     def _learn_levels(self, factor: Factor, value: AsFactor) -> Ints:
         codes, present = _factorise(self._per_row(factor.expression, value.values))
-        factor.levels = present
-        if value.levels is not None and factor.index is None:
+        factor.levels, factor.penalty = present, value.penalty
+        if factor.is_smoothed:
+            factor.levels = _evenly_spaced(factor, present)
+        elif value.levels is not None and factor.index is None:
             stated = pd.Index(value.levels).unique()
             factor.levels = stated[stated.isin(present)]
+        if factor.penalty is not None:
+            factor.penalty = replace(factor.penalty, shape=(factor.n_levels,))
         codes = self._look_up(factor, codes, present)
         # An index keeps every level, which spans what any named contrasts would.
         if value.contrasts is not None and (factor.index is None or is_matrix(value.contrasts)):
@@ -208,6 +244,8 @@ class Encoder:
         if present is factor.levels:
             return _compact(codes, len(codes), len(present))
         positions = _comparable(factor.levels).get_indexer(_comparable(present))
+        if factor.is_random:
+            positions[positions < 0] = len(factor.levels)
         if (positions < 0).any():
             hint = {
                 "year": " For later years use fit.forecast(...).",
@@ -221,6 +259,27 @@ class Encoder:
                 f"Keep to those, or refit on data that has the others.{hint}"
             )
         return _compact(positions, len(codes), len(factor.levels))[codes]
+
+
+def _evenly_spaced(factor: Factor, present: pd.Index) -> pd.Index:
+    """The levels of a smoothed factor, with those that have no data, which the penalty bridges."""
+    text, values = factor.expression.text, _comparable(present).to_numpy()
+    if values.dtype.kind not in "iuf" or (values != np.round(values)).any():
+        raise FormulaError(
+            f"{text} needs levels that are whole numbers, and has {name_some(present)}. "
+            "Use random() for groups, or smooth() of the number itself."
+        )
+    assert factor.penalty is not None
+    if len(values) <= factor.penalty.orders[0]:
+        raise FormulaError(
+            f"{text} has {counted(len(values), 'level')}, too few for differences of order "
+            f"{factor.penalty.orders[0]}. Lower order, or widen the data."
+        )
+    values = np.sort(values).astype(np.int64)
+    step = int(np.gcd.reduce(np.diff(values)))
+    count = int(values[-1] - values[0]) // step + 1
+    limits.check("COEFFICIENTS", count, f"Levels of {text}", "Use smooth() of the number itself.")
+    return pd.Index(values[0] + step * np.arange(count))
 
 
 def _compact(codes: Ints, n_rows: int, largest: int) -> Ints:

@@ -12,7 +12,7 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.formula import splines
-from glmort.formula.bases import smooth
+from glmort.formula.bases import random, smooth
 from glmort.formula.contrasts import CONTRASTS, as_factor, relevel
 from glmort.formula.numpy_pandas import (
     FUNCTIONS,
@@ -63,6 +63,7 @@ PLAIN: dict[str, Callable[..., Any]] = {
     "pmax": FUNCTIONS["maximum"],
     "pmin": FUNCTIONS["minimum"],
     "qlogis": _logit,
+    "random": random,
     "relevel": relevel,
 }
 LEARNING: dict[str, Callable[..., Any]] = {

@@ -227,7 +227,7 @@ def _mult(span: Span, functions: tuple[str, ...]) -> Mult:
             raise argument.error(_MULT_USAGE)
         terms = [term for term in _expand(argument, functions) if term]
         if len(terms) != 1 or any(
-            isinstance(each, Mult) or each.call in ("offset", "smooth") for _, each in terms[0]
+            isinstance(each, Mult) or each.call in ("offset", "random") for _, each in terms[0]
         ):
             raise argument.error(f"This cannot be one side of a product. {_MULT_USAGE}")
         sides.append(Term(tuple(each for _, each in terms[0])))

@@ -58,13 +58,30 @@ class Piece:
         return prod(self.shape[len(self._plain) :])
 
     @property
+    def name(self) -> str:
+        """Its term, less the options of a smoothed index."""
+        if any(factor.is_smoothed for factor in self.factors):
+            return ":".join(factor.label for factor in self.factors)
+        return self.term
+
+    @property
+    def is_random(self) -> bool:
+        return any(factor.is_random for factor in self.factors)
+
+    @property
     def is_redundant_by_design(self) -> bool:
         """Whether it overlaps its own margins, as a full set of levels or splines does."""
-        return bool(self.indexes) or any(basis.spans_constant for basis in self.bases.values())
+        return any(factor.index or factor.is_smoothed for factor in self.factors) or any(
+            basis.spans_constant for basis in self.bases.values()
+        )
 
     @cached_property
     def penalty(self) -> Penalty | None:
-        """The penalty on the numeric columns, which holds alike at each level of the factors."""
+        """That on a factor's levels, or on the numeric columns alike at each level."""
+        for position, (factor, _) in enumerate(self._plain):
+            if factor.penalty is not None:
+                slower, faster = self.shape[position + 1 :], self.shape[:position]
+                return factor.penalty.repeated(prod(slower), prod(faster))
         widths = self.shape[len(self._plain) :]
         for position, (factor, _) in enumerate(self._numeric):
             if factor in self.bases and (penalty := self.bases[factor].penalty) is not None:
@@ -127,8 +144,8 @@ class Piece:
         return factor.coding[0].T.take(encoder.codes(factor), axis=1)
 
     def _names(self, factor: Factor, reduced: bool, short: bool) -> list[str]:
-        name = factor.expression.label
-        if short and factor.expression.call == "C" and len(factor.expression.variables) == 1:
+        name, is_plain = factor.label, factor.expression.call == "C" or factor.is_smoothed
+        if short and is_plain and len(factor.expression.variables) == 1:
             name = factor.expression.variables[0]
         if factor.levels is None:
             return [f"{name}[{column}]" for column in self.bases[factor].names] or [name]

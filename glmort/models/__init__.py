@@ -13,6 +13,7 @@ from glmort.models.named.parametric import Gompertz, Makeham, Weibull
 from glmort.models.named.positioning import SMR, Brass, LocalLikelihood, PoissonPositioning
 from glmort.models.named.stochastic import (
     APC,
+    APCI,
     CBD,
     M6,
     M7,
@@ -26,6 +27,7 @@ from glmort.models.results.forecast import Forecast
 
 __all__ = [
     "APC",
+    "APCI",
     "CBD",
     "M6",
     "M7",

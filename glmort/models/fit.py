@@ -25,6 +25,7 @@ from glmort.models.results.forecast import Forecast, forecast_under
 from glmort.models.results.one_year.risk import OneYearRisk
 from glmort.models.results.plot import panels
 from glmort.models.results.prediction import Prediction, fitted_rates
+from glmort.models.results.random_effects import random_effects
 from glmort.models.results.rate_grid import fitted_years
 from glmort.models.results.replicate_scenarios import simulation_options
 from glmort.models.results.summary import brief, details, summary
@@ -178,6 +179,30 @@ class Fit(Displayed):
     def interval(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient with its standard error and normal interval."""
         return inference.interval(self._state, level)
+
+    def random_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each level of each ``random`` term, with its interval and its credibility.
+
+        The credibility is I / (I + 1/σ²), where I is the level's own information: its expected
+        deaths, for a Poisson model. It is the share of the level's own experience that the fit
+        keeps. `details` has σ, as ``sd(scheme)``.
+
+        Returns
+        -------
+        DataFrame
+            By ``term`` and ``level``: ``estimate``, ``std_error``, ``lower`` and ``upper`` on the
+            link scale, and ``credibility``.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Model("deaths ~ age + I(age^2) + year + random(cohort)").fit(men)
+        >>> oldest = fit.random_effects().loc["cohort", 1885]
+        >>> oldest[["estimate", "credibility"]].round(2).tolist()
+        [-0.12, 0.72]
+        """
+        return random_effects(self._state, level)
 
     def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """exp of each covariate's coefficient, with its interval, under the logit link."""

@@ -132,8 +132,9 @@ class Model(Displayed):
         data : MortalityData, or a pandas or Polars frame with its columns
         clip_cohorts : int
             Leaves out this many of the oldest cohorts, and of the youngest.
-        weights : array, Series, column name or frame of ages by years, optional
-            Multiplies each row's log-likelihood. A row of weight 0 is left out.
+        weights : array, Series, column name, dict by year or frame of ages by years, optional
+            Multiplies each row's log-likelihood. A row of weight 0 is left out. Years that a dict
+            does not list have a weight of 1.
         basis : {"lives", "amounts"}
             By amounts, each life counts in proportion to its amount, and standard errors allow for
             the spread of those. It takes the cells of ``records.cells(amount=...)``.

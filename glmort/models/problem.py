@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from glmort.arrays import Bools, Floats
-from glmort.errors import FormulaError, GlmortWarning
+from glmort.errors import GlmortWarning
 from glmort.formula import Design, Encoder, Formula
+from glmort.formula.loadings import loading_forms
+from glmort.formula.restrictions import cohort_trends, with_identification
 from glmort.models.inputs.sample import Sample
 from glmort.notes import Note
-from glmort.solver.conditioning import Conditioning
+from glmort.solver.conditioning import Conditioning, rotated
 from glmort.solver.families import Family
 from glmort.solver.objective import Objective
-from glmort.solver.predictor import Predictor
+from glmort.solver.predictor import Predictor, Product
 from glmort.solver.smoothing import Penalty, Smoother
 
 
@@ -49,16 +51,22 @@ class Problem:
     ) -> None:
         self.sample = sample
         self.family = family
-        self.design = Design(formula, encoder)
-        typed = self.design.predictor(encoder)
-        penalised = {
-            i: p.penalty for i, p in enumerate(self.design.pieces) if p.penalty is not None
-        }
+        self.cohort_trend = cohort_trend
+        self.design = design = Design(formula, encoder)
+        typed = design.predictor(encoder)
+        penalised = {i: p.penalty for i, p in enumerate(design.all_pieces) if p.penalty is not None}
         rotations = {number: penalty.rotation() for number, penalty in penalised.items()}
-        self.conditioning = Conditioning(typed.linear.blocks, len(sample.rows), rotations)
-        self.predictor = Predictor(self.conditioning.matrix, typed.products, typed.offset)
+        sides = {n: rotations.pop(n) for n in penalised if n >= len(design.pieces)}
+        beyond = [(design.all_slices[n], each) for n, each in sides.items() if each is not None]
+        self.conditioning = Conditioning(typed.linear.blocks, len(sample.rows), rotations, beyond)
+        products = self._rotated(typed.products, sides) if sides else typed.products
+        self.predictor = Predictor(self.conditioning.matrix, products, typed.offset)
         self.smoother = self._smoother(penalised)
-        self.restrictions = None if cohort_trend else self._cohort_trends()
+        self.restrictions = None if cohort_trend else cohort_trends(design, self.conditioning)
+        if self.smoother is not None:
+            self.restrictions = with_identification(
+                design, self.conditioning, self.predictor, self.smoother, self.restrictions
+            )
         self.likelihood = sample.likelihood(family)
         # Room for what other modules work out from the design alone, such as a forecast's grid.
         self.memo: dict[Any, Any] = {}
@@ -70,7 +78,20 @@ class Problem:
             likelihood = self.sample.likelihood(self.family_of(like), deaths)
         if like is not None and self.smoother is not None:
             penalty = self.smoother.penalty(like.penalty_weights)
-        return Objective(self.predictor, likelihood, penalty, self.restrictions)
+        forms = self.restrictions if like is None else self.restrictions_at(like.coefficients)
+        return Objective(self.predictor, likelihood, penalty, forms)
+
+    @cached_property
+    def has_penalised_products(self) -> bool:
+        return any(product.is_penalised for product in self.design.products)
+
+    def restrictions_at(self, typed: Floats) -> Floats | None:
+        """The `restrictions`, and those that hold the scale of each penalised product."""
+        if not self.has_penalised_products:
+            return self.restrictions
+        forms = loading_forms(self.design, typed, penalised_only=True)
+        forms = self.conditioning.working_forms(forms)
+        return forms if self.restrictions is None else np.c_[self.restrictions, forms]
 
     def family_of(self, estimate: Estimate | None) -> Family:
         return (
@@ -83,13 +104,6 @@ class Problem:
     def has_two_stages(self) -> bool:
         """Whether groups deviate from a common product, which is then fitted first."""
         return any(product.deviates for product in self.design.products)
-
-    def indexed_by(self, index: str) -> Bools:
-        """Which typed coefficients make up the period indexes ("year") or the cohort indexes."""
-        mask = np.zeros(self.design.size, dtype=bool)
-        for piece, columns in self.design.linear_parts():
-            mask[columns] = index in piece.indexes
-        return mask
 
     @cached_property
     def without_data(self) -> Bools:
@@ -118,22 +132,20 @@ class Problem:
         working = np.argsort(self.conditioning.reordered(np.arange(self.design.size)))
         penalties = []
         for number, penalty in penalised.items():
-            start = working[self.design.piece_slices[number].start]
-            penalties.append((penalty, slice(start, start + self.design.pieces[number].size)))
+            start = working[self.design.all_slices[number].start]
+            penalties.append((penalty, slice(start, start + self.design.all_pieces[number].size)))
         return Smoother(penalties, self.design.size)
 
-    def _cohort_trends(self) -> Floats:
-        """For each cohort index, the form Σ (c - mean c) γ_c."""
-        forms = []
-        for piece, columns in self.design.linear_parts():
-            if "cohort" in piece.indexes:
-                factor, _, positions = piece.along("cohort")
-                cohorts = np.asarray(factor.levels, dtype=float)
-                for row in positions:
-                    forms.append(np.zeros(self.design.size))
-                    forms[-1][columns.start + row] = cohorts - cohorts.mean()
-        if not forms:
-            raise FormulaError(
-                "cohort_trend=False needs a term in C(cohort). Add one, or drop the option."
-            )
-        return self.conditioning.working_forms(np.transpose(forms))
+    def _rotated(
+        self, typed: tuple[Product, ...], rotations: dict[int, Floats | None]
+    ) -> tuple[Product, ...]:
+        """The products on the eigenvectors of their penalties. Siblings still share their sides."""
+        products = list(typed)
+        for group in self.design.siblings():
+            first, place = typed[group[0]], len(self.design.pieces) + 2 * group[0]
+            left, right = rotations.get(place), rotations.get(place + 1)
+            flat = 1.0 if left is None else left.sum(axis=0).repeat(first.loading.size // len(left))
+            shared = Product(rotated(first.loading, left), rotated(first.index, right), flat)
+            for number in group:
+                products[number] = shared
+        return tuple(products)

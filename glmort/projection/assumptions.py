@@ -10,6 +10,7 @@ from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.errors import OptionError
 from glmort.projection.life_expectancy_target import LifeExpectancyTarget
+from glmort.projection.structure import Structure
 from glmort.projection.timeseries.arima import Arima
 from glmort.projection.timeseries.base import IndexModel, with_options
 from glmort.projection.timeseries.trends import RandomWalk
@@ -37,6 +38,21 @@ class Assumptions:
     origin: int | None = None
     # Whether years that were left out on purpose get interpolated rates.
     fills_gaps: bool = False
+
+    def suited_to(self, structure: Structure) -> Assumptions:
+        """With the defaults that the formula calls for. A model that was given stays as it is."""
+        holds_trend = structure.holds_trend
+        period, cohort = self.period, self.cohort
+        if isinstance(period, RandomWalk) and (period.drift is None or "period" not in self.given):
+            period = with_options(period, drift=not holds_trend)
+        if isinstance(cohort, Arima) and "cohort" not in self.given:
+            if set(structure.smoothed) & set(structure.cohort_indexes):
+                # A smooth's steps are so alike that ARIMA would carry the last one on for ever.
+                uncertain = cohort.drift_uncertainty
+                cohort = RandomWalk(drift=not holds_trend, drift_uncertainty=uncertain)
+            elif holds_trend:
+                cohort = with_options(cohort, constant=False)
+        return replace(self, period=period, cohort=cohort)
 
     def with_drift_uncertainty(self) -> Assumptions:
         models: dict[str, Any] = {

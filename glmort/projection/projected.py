@@ -99,6 +99,12 @@ class Projected:
                 "with them; any indexes and drifts shown are the model's own."
             )
             remarks.append(Note("long_term", fact))
+        if set(structure.smoothed) & set(self.period.names):
+            fact = (
+                "The period index is smoothed, so its steps vary less than mortality does, and "
+                "intervals and scenarios understate the risk."
+            )
+            remarks.append(Note("smoothed_index", fact))
         if structure.follows_reference:
             fact = "The reference's own rates and trend are taken as certain."
             remarks.append(Note("certain_reference", fact))
@@ -277,6 +283,7 @@ class Projected:
 
 def project(structure: Structure, options: Assumptions) -> tuple[Projected, list[IndexGroup]]:
     """Estimate the time-series models. The groups are large, and needed only to draw paths."""
+    options = options.suited_to(structure)
     first_year = int(structure.years[0])
     origin = int(structure.years[-1]) if options.origin is None else options.origin
     last_year = origin + options.horizon

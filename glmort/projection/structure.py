@@ -67,4 +67,6 @@ class Structure:
     # Without a period index, these are what makes the future uncertain.
     errors: CoefficientErrors | None = None
     follows_reference: bool = False
-    smoothed: tuple[str, ...] = ()  # period indexes whose steps were penalised
+    # Whether a slope in year for each age has taken the whole trend from the indexes, as in APCI.
+    holds_trend: bool = False
+    smoothed: tuple[str, ...] = ()  # period and cohort indexes that have a penalty

@@ -18,6 +18,7 @@ from glmort.arrays import Bools, Floats, Ints
 
 # Temporaries of this many rows stay in the processor's cache.
 CHUNK_ROWS = 65_536
+_WORTH_NARROWING = 200
 _BASELINE = np.zeros(1)
 
 
@@ -196,6 +197,23 @@ class Matrix:
 
     def row_norms(self, root: Floats) -> Floats:
         """The length of each row of ``X @ root``, without holding that whole product."""
+        for block, columns in zip(self.blocks, self.slices, strict=True):
+            is_factor = type(block) is Block and block.width == 1
+            if is_factor and root.shape[1] > 4 * (self.size - block.size) + _WORTH_NARROWING:
+                root = _narrowed(root, columns)
         length = max(1, 2_000_000 // max(1, root.shape[1]))
         parts = [np.linalg.norm(chunk.times(root), axis=1) for _, chunk in self.chunks(length)]
         return np.concatenate(parts) if parts else np.zeros(0)
+
+
+def _narrowed(root: Floats, levels: slice) -> Floats:
+    """A root with few columns that gives the same lengths to rows that lie at one of the levels.
+
+    What a level has beyond the span of the other coefficients matters by its length alone.
+    """
+    basis = np.linalg.qr(np.delete(root, levels, axis=0).T)[0]
+    shared, own = root @ basis, np.zeros(len(root))
+    rest = shared[levels] @ basis.T
+    rest -= root[levels]
+    own[levels] = np.sqrt(np.einsum("ij,ij->i", rest, rest))
+    return np.column_stack((shared, own))

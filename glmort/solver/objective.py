@@ -68,7 +68,13 @@ class Objective:
         """The restrictions that bear on some coefficients, when the others are held."""
         if self.restrictions is None or not (forms := self.restrictions[columns]).any():
             return None
-        return forms[:, forms.any(axis=0)]
+        bearing = forms.any(axis=0)
+        if bearing.sum() == 1:
+            return forms[:, bearing]
+        # Several may come to the same, or to rounding error, on these coefficients alone.
+        forms = forms[:, bearing] / np.linalg.norm(self.restrictions[:, bearing], axis=0)
+        values, vectors = np.linalg.eigh(forms.T @ forms)
+        return forms if values[0] > 1e-13 else forms @ vectors[:, values > 1e-13]
 
     def gradient(self, point: Point) -> Floats:
         """The gradient of the penalised log-likelihood."""

@@ -16,10 +16,11 @@ Sides = list[tuple[Floats, Floats]]
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """The term ``(loading @ b) * (index @ k)``."""
+    """The term ``(loading @ b) * (index @ k)``. The loading is constant where b is `flat`."""
 
     loading: Block
     index: Block
+    flat: Floats | float = 1.0
 
 
 class Predictor:

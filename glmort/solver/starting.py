@@ -43,7 +43,7 @@ def starting_values(objective: Objective, free: Bools, flat: Collection[int] = (
     placed = zip(predictor.products, predictor.loading_slices, predictor.index_slices, strict=True)
     for number, (product, loading, index) in enumerate(placed):
         if number in flat:
-            coefficients[loading] = 1.0
+            coefficients[loading] = product.flat
         else:
             residual = crude.weight * (crude.eta - predictor.at(coefficients)) + crude.score
             coefficients[loading], coefficients[index] = _leading_pair(

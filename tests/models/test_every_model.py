@@ -38,6 +38,11 @@ MODELS = {
     "weibull": gm.Weibull(),
     "smooth": gm.Model("deaths ~ smooth(age, year, k=5)", family="quasipoisson"),
     "logistic": gm.Logistic("died ~ age + sex", exposure_form="power"),
+    "apci": gm.APCI(),
+    "apci_smoothed": gm.APCI(smoothing=(7, 9, None, 7)),
+    "negative_binomial": gm.Gompertz(family="negative_binomial"),
+    "smoothed_lee_carter": gm.Model("deaths ~ smooth(age) + mult(smooth(age), C(year))"),
+    "random_effect": gm.Model("deaths ~ age + year + random(cohort)"),
 }
 
 
@@ -104,7 +109,7 @@ def test_from_fit_to_annuity_and_back_from_a_file(name, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", json.loads((SAVED / "figures.json").read_text()))
 def test_a_file_of_format_1_still_loads_whole(name):
     expected = json.loads((SAVED / "figures.json").read_text())[name]
     assert_allclose(figures(gm.load(SAVED / f"{name}.glmort")), expected, rtol=1e-6)

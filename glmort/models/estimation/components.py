@@ -25,6 +25,7 @@ class IndexTerm:
     times: pd.Index
     positions: Ints
     rest: Piece
+    is_smoothed: bool
     product: ProductTerm | None = None
     loading: slice | None = None
 
@@ -46,11 +47,19 @@ def index_terms(problem: Problem, index: str) -> list[IndexTerm]:
         for (piece, columns), (product, loading) in zip(design.linear_parts(), owners, strict=True):
             if index in piece.indexes and (index == "year" or "year" not in piece.indexes):
                 factor, rest, positions = piece.along(index)
-                stem = factor.expression.label if product is None else product.name
+                stem = factor.label if product is None else product.name
                 names = [f"{stem}:{label}" for label in rest.labels()] if rest.coding else [stem]
                 times = pd.Index(factor.levels, name=index)
                 terms.append(
-                    IndexTerm(names, times, columns.start + positions, rest, product, loading)
+                    IndexTerm(
+                        names,
+                        times,
+                        columns.start + positions,
+                        rest,
+                        factor.is_smoothed,
+                        product,
+                        loading,
+                    )
                 )
         problem.memo["terms", index] = terms
     return problem.memo["terms", index]
@@ -65,6 +74,24 @@ def indexes(problem: Problem, coefficients: Floats, index: str) -> pd.DataFrame:
         coefficients = np.where(problem.without_data, np.nan, coefficients)
     values = np.concatenate([coefficients[term.positions] for term in terms])
     return pd.DataFrame(values.T, terms[0].times, [name for term in terms for name in term.names])
+
+
+def holds_trend(problem: Problem, coefficients: Floats) -> bool:
+    """Whether a term gives each age a slope in year, and has left no index a linear trend."""
+
+    def is_slope_by_age(piece: Piece) -> bool:
+        in_year = [f for f in piece.factors if f.expression.variables == ("year",)]
+        is_slope = any(f in piece.bases and len(piece.bases[f].columns) == 1 for f in in_year)
+        return is_slope and "age" in piece.variables and not piece.indexes & _TIMES
+
+    if not any(map(is_slope_by_age, problem.design.pieces)):
+        return False
+    for term in (*index_terms(problem, "year"), *index_terms(problem, "cohort")):
+        times = term.times.to_numpy(dtype=float)
+        parts = coefficients[term.positions] * (times - times.mean())
+        if (np.abs(parts.sum(axis=1)) > 1e-6 * np.abs(parts).sum(axis=1) + 1e-9).any():
+            return False
+    return True
 
 
 def age_loadings(problem: Problem, coefficients: Floats, index: str) -> pd.DataFrame | None:
@@ -94,6 +121,8 @@ def effect(problem: Problem, coefficients: Floats, axis: str) -> pd.Series | pd.
         names = {name for factor in others for name in factor.expression.variables}
         is_plain = all(factor.levels is not None for factor in others)
         is_index = piece.indexes - {"age"}
+        if piece.is_random and piece.variables != {"age"}:
+            return None
         return names if is_plain and not is_index and not names & set(INDEXES) else None
 
     on_axis = [groups_of(piece) for piece, _ in parts if axis in piece.variables]
@@ -119,7 +148,7 @@ def change_over_time(problem: Problem, coefficients: Floats) -> pd.DataFrame | N
     terms = [
         (piece.variables, piece.block(design.encoder).times(coefficients[columns]))
         for piece, columns in zip(design.pieces, design.piece_slices, strict=True)
-        if piece.variables & _TIMES and not piece.indexes & _TIMES
+        if piece.variables & _TIMES and not piece.indexes & _TIMES and not piece.is_random
     ] + [
         (product.loading.variables | product.index.variables, loading * index)
         for product, (loading, index) in zip(design.products, predictor.sides(working), strict=True)

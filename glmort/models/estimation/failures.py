@@ -55,7 +55,7 @@ def _extreme_levels(problem: Problem, objective: Objective) -> list[str]:
     found: dict[str, dict[str, None]] = {"there are no deaths at": {}, "everyone dies at": {}}
     explained = np.zeros(len(likelihood.deaths), dtype=bool)
     for piece in design.pieces + [product.index for product in design.products]:
-        if piece.bases or not piece.coding:
+        if piece.bases or not piece.coding or piece.penalty is not None:
             continue
         whole = Piece(piece.term, tuple((factor, False) for factor in piece.factors), {})
         block = whole.block(design.encoder)

@@ -18,7 +18,7 @@ import numpy as np
 
 from glmort.arrays import Bools, Floats
 from glmort.formula import Piece
-from glmort.models.estimation.loadings import loading_forms, normalise_loadings
+from glmort.formula.loadings import loading_forms, normalise_loadings
 from glmort.models.problem import Problem
 from glmort.solver.cholesky import pivoted
 from glmort.solver.information import Information
@@ -58,7 +58,7 @@ def identify(
     typed = conditioning.typed(working)
     if rank == len(typed):
         return Identified(typed, np.zeros((len(typed), 0)))
-    typed = normalise_loadings(problem, typed)
+    typed = normalise_loadings(problem.design, typed)
     identified = _spend_freedom(problem, typed, rank, null)
     before, after = (
         predictor.at(working),
@@ -66,7 +66,7 @@ def identify(
     )
     if np.abs(before - after).max() <= _SAME_RATES:
         return identified
-    return Identified(typed, loading_forms(problem, typed), succeeded=False)
+    return Identified(typed, loading_forms(problem.design, typed), succeeded=False)
 
 
 def _spend_freedom(problem: Problem, typed: Floats, rank: int, null: Floats | None) -> Identified:
@@ -86,16 +86,16 @@ def _spend_freedom(problem: Problem, typed: Floats, rank: int, null: Floats | No
         coefficients, shifts = space.coefficients, space.all_forms()
     if shifts.size or any(len(group) > 1 for group in groups):
         # Products are made orthogonal only now that their indexes are centred.
-        coefficients = normalise_loadings(problem, coefficients)
+        coefficients = normalise_loadings(problem.design, coefficients)
         null = _null_space(problem, coefficients, ~predictor.loadings, freedom)
         linear = _identify_linear(problem, coefficients, null)
-    forms = [linear.forms, shifts, loading_forms(problem, linear.coefficients)]
+    forms = [linear.forms, shifts, loading_forms(problem.design, linear.coefficients)]
     return replace(linear, forms=np.concatenate(forms, axis=1))
 
 
 def _identify_linear(problem: Problem, typed: Floats, null: Floats) -> Identified:
     space = _NullSpace(problem, typed, null)
-    spent = [space.minimise(problem.indexed_by(index)) for index in ("cohort", "year")]
+    spent = [space.minimise(problem.design.indexed_by(index)) for index in ("cohort", "year")]
     overlapping = _overlapping(problem, np.concatenate(spent, axis=1))
     parts = problem.design.linear_parts()
     full = [piece for piece, _ in parts if piece.is_redundant_by_design]

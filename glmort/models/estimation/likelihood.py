@@ -12,6 +12,7 @@ from glmort.errors import IdentificationWarning, name_some
 from glmort.formula import INDEXES
 from glmort.models.estimation.failures import DEGENERATE, explain_failure, no_cohort_trend
 from glmort.models.estimation.identification import Identified, identify
+from glmort.models.estimation.penalised_products import allowed_start, at_reported_scale
 from glmort.models.problem import Estimate, Problem
 from glmort.notes import Note
 from glmort.solver.cholesky import pivoted
@@ -32,16 +33,12 @@ def maximise(problem: Problem, objective: Objective, like: Estimate | None = Non
     """
     if like is not None and problem.family.rate_extras:
         objective = objective.with_extras(problem.family.rate_extras)
-    smoother, weights = problem.smoother, np.array(() if like is None else like.penalty_weights)
-    if smoother is not None and like is None:
-        crude = objective.at(np.zeros(problem.design.size), objective.likelihood.rough_eta())
-        balanced = smoother.balanced_weights(objective.information(crude).diagonal())
-        weights = smoother.starting_weights(balanced)
-        objective = replace(objective, penalty=smoother.penalty(weights))
-    optimum, inflation = _search(problem, objective, like)
     if like is None:
+        objective, optimum, weights, inflation = _first_fit(problem, objective)
         objective, optimum, weights = _with_all_else(problem, objective, optimum, weights)
     else:
+        weights = np.array(like.penalty_weights)
+        objective, optimum, inflation = _replicate(problem, objective, like)
         objective, optimum = _with_rate_extras(objective, optimum)
     extras = objective.likelihood.family.extras
     identified = identify(problem, optimum.point.coefficients, optimum.rank, optimum.null_space)
@@ -62,6 +59,62 @@ def maximise(problem: Problem, objective: Objective, like: Estimate | None = Non
         tuple(weights.tolist()),
         optimum.stop in (Stop.CONVERGED, Stop.DIVERGING),
     )
+
+
+def _first_fit(problem: Problem, objective: Objective) -> tuple[Objective, Optimum, Floats, float]:
+    """The optimum at moderate weights, with those, and the inflation of `_search`."""
+    smoother = problem.smoother
+    if smoother is None:
+        optimum, inflation = _search(problem, objective)
+        return objective, optimum, np.zeros(0), inflation
+    crude = objective.at(np.zeros(problem.design.size), objective.likelihood.rough_eta())
+
+    def penalised_at(coefficients: Floats) -> tuple[Objective, Floats]:
+        diagonal = objective.information(crude._replace(coefficients=coefficients)).diagonal()
+        weights = smoother.starting_weights(smoother.balanced_weights(diagonal))
+        return replace(objective, penalty=smoother.penalty(weights)), weights
+
+    # At zero a product has no information, so its penalty is as good as absent.
+    penalised, weights = penalised_at(crude.coefficients)
+    if not problem.has_penalised_products:
+        optimum, inflation = _search(problem, penalised)
+        return penalised, optimum, weights, inflation
+    if _ridge(problem, stages(problem)[0]) is None:
+        rough = starting_values(penalised, np.ones(problem.design.size, dtype=bool))
+        start, inflation = allowed_start(problem, penalised, crude, rough, flat=True), 1.0
+    else:
+        optimum, inflation = _search(problem, penalised)
+        start = allowed_start(problem, penalised, crude, optimum.point.coefficients, flat=False)
+    penalised, weights = penalised_at(start)
+    return *_descend(problem, penalised, start), weights, inflation
+
+
+def _replicate(
+    problem: Problem, objective: Objective, like: Estimate
+) -> tuple[Objective, Optimum, float]:
+    start = problem.conditioning.working(like.coefficients)
+    if problem.has_penalised_products:
+        return *_descend(problem, objective, start, like.rank), 1.0
+    if not problem.has_two_stages:
+        optimum = minimise(objective, start, known_rank=like.rank, max_iterations=30)
+        if optimum.converged:
+            return objective, optimum, 1.0
+    return objective, *_search(problem, objective)
+
+
+def _descend(
+    problem: Problem, objective: Objective, start: Floats, rank: int = 0
+) -> tuple[Objective, Optimum]:
+    """The optimum near `start`, and the objective with any restrictions that hold there."""
+
+    def once(objective: Objective, start: Floats) -> Optimum:
+        if problem.has_two_stages:
+            return _in_two_stages(problem, objective, start)[0]
+        return minimise(objective, start, known_rank=rank)
+
+    if problem.has_penalised_products:
+        return at_reported_scale(problem, objective, start, once)
+    return objective, once(objective, start)
 
 
 def _with_all_else(
@@ -90,25 +143,16 @@ def _with_rate_extras(objective: Objective, without: Optimum) -> tuple[Objective
 
 def _refit(problem: Problem, objective: Objective, near: Optimum) -> tuple[Objective, Optimum]:
     """The optimum of a slightly different objective."""
-    start = near.point.coefficients
-    if problem.has_two_stages:
-        optimum = _in_two_stages(problem, objective, start)[0]
-    else:
-        optimum = minimise(objective, start, known_rank=near.rank)
+    objective, optimum = _descend(problem, objective, near.point.coefficients, near.rank)
     # A rate that has all but reached 0 no longer moves, and would pass for a converged one.
     stop = near.stop if near.stop is Stop.DIVERGING else optimum.stop
     return objective, replace(optimum, stop=stop, rank=near.rank, null_space=near.null_space)
 
 
-def _search(problem: Problem, objective: Objective, like: Estimate | None) -> tuple[Optimum, float]:
+def _search(problem: Problem, objective: Objective) -> tuple[Optimum, float]:
     """The optimum, and how far cohort terms have inflated an age-period product."""
     if problem.has_two_stages:
         return _in_two_stages(problem, objective)
-    if like is not None:
-        start = problem.conditioning.working(like.coefficients)
-        optimum = minimise(objective, start, known_rank=like.rank, max_iterations=30)
-        if optimum.converged:
-            return optimum, 1.0
     return _from_the_data(objective, _ridge(problem, list(range(len(problem.design.products)))))
 
 
@@ -117,20 +161,25 @@ def _from_the_data(objective: Objective, ridge: Ridge | None) -> tuple[Optimum, 
         return minimise_near_ridge(objective, ridge)
     start = from_thinned_rows(objective)
     if start is None:
-        start = starting_values(objective, np.ones(objective.predictor.size, dtype=bool))
+        everything = np.ones(objective.predictor.size, dtype=bool)
+        start = starting_values(objective, everything)
+        if objective.predictor.products and objective.restrictions is not None:
+            # The indexes of products start without regard to the restrictions.
+            start, _ = objective.regress(objective.at(start), start, everything)
     return minimise(objective, start), 1.0
 
 
 def _ridge(problem: Problem, numbers: list[int]) -> Ridge | None:
     """The cohort ridge of the model made of the linear terms and these products, if it has one."""
     products = [problem.design.products[number] for number in numbers]
-    in_cohort_index = problem.conditioning.reordered(problem.indexed_by("cohort"))
+    in_cohort_index = problem.conditioning.reordered(problem.design.indexed_by("cohort"))
     cohort = in_cohort_index[problem.predictor.columns_with(numbers)]
     periods = [n for n, product in enumerate(products) if "year" in product.index.indexes]
     if not periods or not cohort.any():
         return None
     first, *others = products[periods[0]].loading.factors
-    ages = np.asarray(first.levels, dtype=float) if first.index == "age" and not others else None
+    is_by_age = first.index == "age" and not first.is_smoothed and not others
+    ages = np.asarray(first.levels, dtype=float) if is_by_age else None
     in_cohorts = tuple(n for n, product in enumerate(products) if "cohort" in product.index.indexes)
     return Ridge(periods[0], ages, cohort, in_cohorts)
 
@@ -212,7 +261,7 @@ def _absorption(terms: list[str]) -> Note:
 def _weakness(problem: Problem, inflation: float) -> Note:
     remedy = (
         f"Use {no_cohort_trend()}, which forbids a linear trend in the cohort index."
-        if problem.restrictions is None
+        if problem.cohort_trend
         else "Use a model without a cohort term, or more years."
     )
     return Note(

@@ -28,7 +28,8 @@ def undetermined(problem: Problem, coefficients: Floats) -> Bools:
         mask = np.zeros(problem.design.size, dtype=bool)
         # A deviation from a common trend is nearly aliased with that trend in every year.
         terms = [t for t in index_terms(problem, "year") if not (t.product and t.product.deviates)]
-        if terms:
+        # A penalty determines each year of its index, with data or without.
+        if terms := [term for term in terms if not term.is_smoothed]:
             _mark(mask, problem, terms, coefficients)
         problem.memo["undetermined"] = mask
     return problem.memo["undetermined"]

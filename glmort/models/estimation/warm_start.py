@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from glmort.arrays import Floats
+from glmort.formula.loadings import normalise_loadings
 from glmort.models.estimation.covariance import likelihood_root, replicate_inverse
-from glmort.models.estimation.loadings import normalise_loadings
 from glmort.models.problem import Estimate, Problem
 from glmort.solver.replicates import follow, follow_with_extras
 
@@ -44,7 +44,7 @@ class _Plain:
         if working is None:
             return None
         # The steps keep a unit norm or an orthogonality to first order only.
-        typed = normalise_loadings(problem, problem.conditioning.typed(working))
+        typed = normalise_loadings(problem.design, problem.conditioning.typed(working))
         return replace(self.estimate, coefficients=typed)
 
 
@@ -63,6 +63,6 @@ class _WithExtras:
         if reached is None:
             return None
         working, extras = np.split(reached, [problem.design.size])
-        typed = normalise_loadings(problem, problem.conditioning.typed(working))
+        typed = normalise_loadings(problem.design, problem.conditioning.typed(working))
         named = dict(zip(problem.family.rate_extras, extras.tolist(), strict=True))
         return replace(self.estimate, coefficients=typed, extras=self.estimate.extras | named)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -248,10 +249,29 @@ class _Sieve:
         )
 
 
+def _is_by_year(weights: Any, frame: pd.DataFrame) -> bool:
+    is_named = isinstance(weights, pd.Series) and weights.index.name == "year"
+    return is_named and weights.index.is_unique and not weights.index.equals(frame.index)
+
+
+def _by_year(weights: dict[Any, Any], rows: FrameRows) -> pd.Series:
+    """A year that is not listed has a weight of 1."""
+    years = pd.Series(rows.column("year"))
+    if absent := [year for year in weights if not (years == year).any()]:
+        raise OptionError(
+            f"weights names {name_some(map(repr, absent))}, and the data's years run from "
+            f"{years.min()} to {years.max()}. Give weights for years that it has, as in "
+            f"{{{years.max()}: 0.5}}."
+        )
+    return years.map(weights).where(years.isin(list(weights)), 1.0)
+
+
 def _read_weights(weights: Any, rows: FrameRows, needed: Bools) -> Floats:
     frame = rows.frame
     if isinstance(weights, str):
         weights = rows.stored(weights)
+    elif isinstance(weights, Mapping) or _is_by_year(weights, frame):
+        weights = _by_year(dict(weights.items()), rows)
     elif isinstance(weights, pd.DataFrame):
         cells = pd.MultiIndex.from_arrays([rows.column("year"), rows.column("age")])
         weights = weights.unstack().reindex(cells)
@@ -265,7 +285,7 @@ def _read_weights(weights: Any, rows: FrameRows, needed: Bools) -> Floats:
     if np.shape(weights) != (len(frame),):
         raise OptionError(
             f"weights has shape {np.shape(weights)} for {counted(len(frame), 'row')}. Give one for "
-            "each row, the name of a column, or a frame of ages by years."
+            "each row, the name of a column, a dict by year, or a frame of ages by years."
         )
     values = numbers(pd.Series(weights, name="weights")).copy()
     if (faulty := needed & ~(np.isfinite(values) & (values >= 0))).any():

@@ -6,6 +6,7 @@ from glmort.models.named.parametric import Gompertz, Makeham, Weibull
 from glmort.models.named.positioning import SMR, Brass, LocalLikelihood, PoissonPositioning
 from glmort.models.named.stochastic import (
     APC,
+    APCI,
     CBD,
     M6,
     M7,
@@ -23,7 +24,7 @@ PRESETS: dict[str, type[Model]] = {
     for group in (
         (Model, Logistic, Gompertz, Makeham, Weibull),
         (SMR, Brass, LocalLikelihood, PoissonPositioning),
-        (LeeCarter, RenshawHaberman, LiLee, APC, Plat, CBD, M6, M7, M8),
+        (LeeCarter, RenshawHaberman, LiLee, APC, APCI, Plat, CBD, M6, M7, M8),
     )
     for each in group
 }

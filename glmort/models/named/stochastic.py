@@ -6,11 +6,13 @@ and c = t - x is cohort. Each takes the `family`, `link` and `name` of `Model`.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats
@@ -19,9 +21,11 @@ from glmort.models.estimation.least_squares import least_squares, singular_pairs
 from glmort.models.inputs.sample import needs_deaths
 from glmort.models.model import Model
 from glmort.models.problem import Estimate, Problem
-from glmort.models.state import Estimator
+from glmort.models.state import Estimator, FitState
+from glmort.plots import Lines, Panel
 from glmort.solver.families import Link
 
+_MOST_SMOOTHING = 20
 _PRODUCT = " + mult(C(age), C(year))"
 _CBD = "deaths ~ 0 + C(year) + C(year):deviation(age)"
 _APC = "deaths ~ C(age) + C(year) + C(cohort)"
@@ -206,6 +210,75 @@ class APC(Model):
         self, *, family: str = "poisson", link: str | Link | None = None, name: str = "APC"
     ) -> None:
         super().__init__(_APC, family=family, link=link, name=name)
+
+
+@dataclass(frozen=True)
+class _WithImprovement(Estimator):
+    def panels(self, state: FitState) -> list[Panel]:
+        design = state.problem.design
+        piece, columns = design.pieces[-1], design.piece_slices[-1]
+        ages = pd.Index(piece.along("age")[0].levels, name="age")
+        fall = pd.Series(-100 * state.estimate.coefficients[columns], ages, name="improvement")
+        label = f"yearly fall in {state.family.label}, %"
+        return [Lines(curves=fall, ylabel=label, title="Trend by age", levels={"": 0})]
+
+
+class APCI(Model):
+    """Age, period, cohort and improvement: η = α(x) + β(x) (t - mean t) + κ(t) + γ(c).
+
+    κ has no level or trend, and γ no level, trend or curvature. β holds the trend, so by default
+    κ and γ are projected without a drift. To weight years, give `fit` a dict such as
+    ``weights={2020: 0, 2021: 0}``.
+
+    Parameters
+    ----------
+    smoothing : four numbers, optional
+        The base-10 logarithms of the weights on the squared differences of α, β, κ and γ, of
+        orders 3, 3, 2 and 3. Any of them can be None, and is then chosen by the fit. This is in the
+        style of the UK's CMI model, but is not confirmed against its specification or its results.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> gm.APCI().formula
+    'deaths ~ C(age) + C(age):deviation(year) + C(year) + C(cohort)'
+    >>> fit = gm.APCI(smoothing=(7, 9, 7, 7)).fit(men, weights={2003: 0.5})
+    >>> fit.forecast(20).drift.tolist()
+    [0.0]
+    """
+
+    _estimator = _WithImprovement
+
+    def __init__(
+        self,
+        *,
+        smoothing: Sequence[float | None] | None = None,
+        family: str = "poisson",
+        link: str | Link | None = None,
+        name: str = "APCI",
+    ) -> None:
+        terms, time = ["C(age)", "C(age)", "C(year)", "C(cohort)"], "deviation(year)"
+        if smoothing is not None:
+            options = zip(terms, (3, 3, 2, 3), _penalties(smoothing), strict=True)
+            terms = [f"smooth({term}, order={order}{penalty})" for term, order, penalty in options]
+            # A year without weight still has a κ, so it counts in the mean.
+            time = "I(year - (min(year) + max(year)) / 2)"
+        formula = "deaths ~ {} + {}:{time} + {} + {}".format(*terms, time=time)
+        super().__init__(formula, family=family, link=link, name=name)
+
+
+def _penalties(smoothing: Any) -> list[str]:
+    given = list(smoothing) if np.ndim(smoothing) == 1 else []
+    if len(given) != 4 or not all(
+        each is None or (isinstance(each, Real) and abs(float(each)) <= _MOST_SMOOTHING)
+        for each in given
+    ):
+        raise OptionError(
+            f"smoothing must be four powers of ten, each at most {_MOST_SMOOTHING}, for age, "
+            f"trend, period and cohort, such as (7, 9, 7, 7), not {smoothing!r}."
+        )
+    return ["" if each is None else f", penalty=10**{float(each):.12g}" for each in given]
 
 
 class M6(Model):

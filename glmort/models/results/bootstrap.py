@@ -21,6 +21,7 @@ from glmort.models.results import inference
 from glmort.models.results.diagnose import observations
 from glmort.models.results.draws import deaths_with_residuals, draw_deaths
 from glmort.models.results.forecast import Forecast
+from glmort.models.results.random_effects import with_redrawn_levels
 from glmort.models.results.refitting import Refitter
 from glmort.models.results.replicate_scenarios import replicate_scenarios, simulation_options
 from glmort.models.state import FitState
@@ -241,10 +242,11 @@ class _Task:
             raise ModelError(
                 'Residuals of outcomes of 0 or 1 cannot be resampled. Use method="semiparametric".'
             )
-        # One life's observed outcome has no variance, so individual rows are drawn around the fit.
-        around_fit, observed = (
-            method == "residual" or self.sample.individual,
-            subject.observations(),
+        # One life's observed outcome has no variance, and overdispersion is a scatter about the
+        # fit, so both are drawn around that.
+        observed = subject.observations()
+        around_fit = (
+            method == "residual" or self.sample.individual or bool(observed.family.variance_extras)
         )
         self.refits = [(Refitter(state, around_fit), rows) for state, rows in subject.parts]
         self.family, self.dispersion = observed.family, subject.dispersion()
@@ -254,13 +256,19 @@ class _Task:
     def __call__(self, replicates: Sequence[int]) -> list[list[Estimate] | None]:
         keep_freed_memory()
         with threads_for(0):
-            return [self.estimates(self.deaths(replicate)) for replicate in replicates]
+            return [self.estimates(replicate) for replicate in replicates]
 
-    def estimates(self, deaths: Floats) -> list[Estimate] | None:
+    def estimates(self, replicate: int) -> list[Estimate] | None:
         """None unless every part converges."""
+        deaths = self.deaths(replicate)
         found = [refit(deaths[rows]) for refit, rows in self.refits]
         settled = [each for each in found if each is not None and each.failure is None]
-        return settled if len(settled) == len(found) else None
+        if len(settled) < len(found):
+            return None
+        return [
+            with_redrawn_levels(refit.state, estimate, [self.seed, replicate, 1])
+            for (refit, _), estimate in zip(self.refits, settled, strict=True)
+        ]
 
     def deaths(self, replicate: int) -> Floats:
         generator, sample = np.random.default_rng([self.seed, replicate]), self.sample

@@ -10,6 +10,7 @@ import pandas as pd
 from glmort.models.estimation import components
 from glmort.models.inputs.reference import REFERENCE_COLUMNS
 from glmort.models.results import inference
+from glmort.models.results.random_effects import random_panels
 from glmort.models.state import FitState
 from glmort.plots import Bars, HeatMap, Lines, Panel
 
@@ -19,7 +20,7 @@ _MOST_PANELS = 4
 
 def panels(state: FitState) -> list[Panel]:
     result = (_index_panels(state) or _rate_panels(state)) + _time_panels(state)
-    result += state.spec.estimator.panels(state)
+    result += state.spec.estimator.panels(state) + random_panels(state)
     return result + _coefficient_panels(state, alone=not result)
 
 

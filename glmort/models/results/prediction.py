@@ -19,6 +19,7 @@ from glmort.models.inputs.rows import FrameRows, with_index_as_columns
 from glmort.models.inputs.sample import Sample, family_exposure, needs_deaths, scheduled_fraction
 from glmort.models.problem import Problem
 from glmort.models.results import inference
+from glmort.models.results.random_effects import new_level_errors
 from glmort.models.state import FitState
 from glmort.solver.blocks import Block, Matrix
 from glmort.solver.families import Family
@@ -64,19 +65,25 @@ def fitted_rates(state: FitState, rows: FrameRows | None) -> RowRates:
         predictor, eta = problem.predictor, state.eta
         coefficients = problem.conditioning.working(coefficients)
     else:
-        predictor = problem.design.predictor(problem.design.encoder.on(rows))
+        encoder = problem.design.encoder.on(rows)
+        predictor = problem.design.predictor(encoder)
         _refuse_unfitted_combinations(problem, predictor, rows)
         eta = predictor.at(coefficients)
 
     def band(level: float, of_link: bool) -> Band:
         root, jacobian = inference.root(state), predictor.jacobian(coefficients)
         root = problem.conditioning.working(root) if rows is None else root
+        unknown = np.zeros(1)
+        if rows is not None:
+            unknown = np.sqrt(sum(each**2 for each in new_level_errors(state, encoder)))
         if of_link or not family.rate_extras:
-            return normal_band(family, eta, jacobian.row_norms(root[: jacobian.size]), level)
+            error = np.hypot(jacobian.row_norms(root[: jacobian.size]), unknown)
+            return normal_band(family, eta, error, level)
         # The extras' error belongs in the interval, so it is built on log m.
         blocks = [*jacobian.blocks, Block(None, 1, family.extra_columns(eta))]
-        slopes = Matrix([block.scaled(family.log_rate_slope(eta)) for block in blocks], len(eta))
-        return normal_band(family.on_log_m(), np.log(family.m(eta)), slopes.row_norms(root), level)
+        error = np.hypot(Matrix(blocks, len(eta)).row_norms(root), unknown)
+        error *= family.log_rate_slope(eta)
+        return normal_band(family.on_log_m(), np.log(family.m(eta)), error, level)
 
     return RowRates(family, eta, band)
 

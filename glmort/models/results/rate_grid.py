@@ -24,6 +24,7 @@ from glmort.models.inputs.rows import FrameRows
 from glmort.models.problem import Problem
 from glmort.models.results import inference
 from glmort.models.results.population import grid_frame, observed_cells
+from glmort.models.results.random_effects import random_terms
 from glmort.models.results.row_design import RowDesign, scale_of
 from glmort.models.state import FitState
 from glmort.notes import Note
@@ -52,6 +53,12 @@ def structure(state: FitState, ages: Ints | None = None, years: Ints | None = No
         view.observed,
         None if terms or state.sample.rates_only else view,
         _uses_reference(problem),
+        holds_trend=components.holds_trend(problem, coefficients),
+        smoothed=tuple(
+            name
+            for term in (*terms, *components.index_terms(problem, "cohort"))
+            for name in term.names * term.is_smoothed
+        ),
     )
 
 
@@ -183,7 +190,8 @@ class _View:
         )
 
     def __len__(self) -> int:
-        return inference.root(self.state).shape[1]
+        new_levels = sum(term.piece.width for term in random_terms(self.state))
+        return inference.root(self.state).shape[1] + new_levels
 
     def on(self, years: Ints, covariates: Mapping[str, Any]) -> Floats:
         grid, remedy = self._grid(years, covariates), "Shorten the horizon, or bootstrap the fit."

@@ -13,6 +13,7 @@ from glmort.models.inputs.rows import FrameRows
 from glmort.models.problem import Problem
 from glmort.models.results import inference
 from glmort.models.results.prediction import touches
+from glmort.models.results.random_effects import new_level_errors
 from glmort.models.state import FitState
 from glmort.projection import Surface
 from glmort.solver.blocks import Matrix
@@ -60,11 +61,15 @@ class RowDesign:
         return Surface(base, self._loadings(state, "year"), self._loadings(state, "cohort"))
 
     def errors(self, state: FitState) -> Iterator[Floats]:
-        """For a fit without a period index, the effect on each row of each column of its root."""
+        """For a fit without a period index, the effect on each row of each column of its root.
+
+        Those of new levels of random effects follow.
+        """
         fitted, central = inference.parameters(state), self._eta(state)
         for column in inference.root(state).T:
             moved = inference.with_parameters(state, fitted + _STEP * column)
             yield np.nan_to_num((self._eta(moved) - central) / _STEP)
+        yield from new_level_errors(state, self._encoder)
 
     def _eta(self, state: FitState) -> Floats:
         """A cohort that is still to be projected shares the error of the last fitted one."""

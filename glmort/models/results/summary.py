@@ -9,8 +9,10 @@ from glmort.data import MortalityData
 from glmort.data.populations import distinguishing
 from glmort.display import Summary, span
 from glmort.errors import counted, name_some
+from glmort.formula import Design
 from glmort.models.estimation.identification import identify
 from glmort.models.results import inference
+from glmort.models.results.random_effects import random_terms
 from glmort.models.state import FitState
 from glmort.notes import option
 
@@ -21,15 +23,12 @@ _BEYOND_CHANCE = 3.0
 
 
 def details(state: FitState) -> dict[str, float]:
-    pieces = [piece for piece in state.problem.design.pieces if piece.penalty is not None]
-    names = [
-        f"penalty of {piece.term}"
-        + (f", axis {axis + 1}" if len(piece.penalty.weights) > 1 else "")
-        for piece in pieces
-        if piece.penalty is not None
-        for axis in range(len(piece.penalty.weights))
-    ]
-    penalties = dict(zip(names, state.estimate.penalty_weights, strict=True))
+    design, weights = state.problem.design, iter(state.estimate.penalty_weights)
+    penalties = {f"sd({term.name})": term.sd for term in random_terms(state)}
+    for name, piece in zip(_piece_names(design), design.all_pieces, strict=True):
+        own = [] if piece.penalty is None else [next(weights) for _ in piece.penalty.weights]
+        for axis, weight in enumerate([] if piece.is_random else own, start=1):
+            penalties[f"penalty of {name}" + f", axis {axis}" * (len(own) > 1)] = weight
     of_model = state.estimate.details | penalties | state.spec.estimator.details(state)
     # Gompertz's law has a theta too, which keeps its name.
     of_family = {
@@ -37,6 +36,12 @@ def details(state: FitState) -> dict[str, float]:
         for name, value in state.family.variance_extras.items()
     }
     return of_family | of_model
+
+
+def _piece_names(design: Design) -> list[str]:
+    return [piece.name for piece in design.pieces] + [
+        f"{product.name}: {side}" for product in design.products for side in ("loading", "index")
+    ]
 
 
 def brief(state: FitState) -> Summary:
@@ -148,9 +153,7 @@ def summary(state: FitState) -> Summary:
             notes.append(
                 "Standard errors are the spread of refits on deaths simulated from the fit."
             )
-    names = [piece.term for piece in design.pieces] + [
-        f"{product.name}: {side}" for product in design.products for side in ("loading", "index")
-    ]
+    names = _piece_names(design)
     listed, runs = np.ones(len(table), dtype=bool), {}
     for name, piece, columns in zip(names, design.all_pieces, design.all_slices, strict=True):
         if piece.size > 8 and (piece.indexes or piece.penalty is not None):

@@ -20,11 +20,11 @@ def to_statsmodels(state: FitState) -> Any:
     twin = family.statsmodels()
     obstacles = {
         "a mult term": bool(design.products),
-        "a penalised smooth": problem.smoother is not None,
+        "a penalised smooth or a random effect": problem.smoother is not None,
         "the power form of exposure": twin is None and family.power,
         f"the {family.name} family with the {family.link.name} link": not (twin or family.power),
         "the covariance of a fit by amounts": sample.amounts is not None,
-        "a restriction on the cohort trend": problem.restrictions is not None,
+        "a restriction on the cohort trend": not problem.cohort_trend,
         "an estimator other than maximum likelihood": not state.spec.estimator.by_likelihood,
     }
     if found := [name for name, present in obstacles.items() if present]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glmort.arguments import one_of
 from glmort.arrays import Floats, Ints
 from glmort.projection.timeseries.base import History, IndexModel
 from glmort.projection.timeseries.distribution import IndexDistribution
@@ -18,6 +19,8 @@ class RandomWalk(IndexModel):
 
     Parameters
     ----------
+    drift : bool or None, default True
+        False holds μ at 0. So does None, but only where the formula holds the trend, as in `APCI`.
     drift_uncertainty : bool, default False
         Add the sampling error of the drift, whose covariance is Σ over the years spanned.
     lookback : int, optional
@@ -40,10 +43,18 @@ class RandomWalk(IndexModel):
     [-0.9]
     """
 
+    drift: bool | None = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("drift", self.drift, (True, False, None))
+
     def _distribution(self, history: History, future: Ints) -> IndexDistribution:
         times, values = self._sample(history, fewest=3)
         span = times[-1] - times[0]
         drift = (values[-1] - values[0]) / span
+        if self.drift is not None and not self.drift:
+            drift = np.zeros_like(drift)
         lengths = np.diff(times)[:, None]
         shocks = (np.diff(values, axis=0) - lengths * drift) / np.sqrt(lengths)
         ahead = (future - times[-1])[:, None]

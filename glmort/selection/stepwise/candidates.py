@@ -64,7 +64,7 @@ class Candidates:
         """Say that later candidates have no other terms, which may open the quick route."""
         formula = self.scope.formula(terms)
         if self._submodels is not None or not all(
-            isinstance(term, Term) and all(f.call != "smooth" for f in term.factors)
+            isinstance(term, Term) and all(f.call not in ("smooth", "random") for f in term.factors)
             for term in formula.terms
         ):
             return

@@ -265,9 +265,9 @@ def _has_all_terms(smaller: Fit, larger: Fit) -> bool:
         and inner.intercept <= outer.intercept
         and np.array_equal(small.predictor.offset, large.predictor.offset)  # type: ignore[arg-type]
         and (
-            large.restrictions is None
-            or small.restrictions is not None
-            or not small.indexed_by("cohort").any()
+            large.cohort_trend
+            or not small.cohort_trend
+            or not small.design.indexed_by("cohort").any()
         )
     )
 
@@ -285,7 +285,10 @@ def _reservations(smaller: Fit, larger: Fit) -> list[str]:
             "By amounts, χ² has the right mean, and its p-value can be a little too small."
         )
     if large.smoother is not None:
-        notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
+        notes.append(
+            "The degrees of freedom of a smooth or a random effect are estimated: the p-value "
+            "is rough."
+        )
     if added := [name for name in large.family.rate_extras if name not in small.family.extras]:
         notes.append(f"The {added[0]} cannot be negative, so the p-value errs on the high side.")
     return notes

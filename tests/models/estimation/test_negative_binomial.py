@@ -157,7 +157,7 @@ def test_a_level_without_deaths_is_still_reported():
     assert 30 < fit.details["theta"] < 90
 
 
-@pytest.mark.parametrize("method", ["residual"])
+@pytest.mark.parametrize("method", ["semiparametric", "residual"])
 def test_the_bootstrap_has_the_spread_of_the_standard_errors(method):
     fit = gm.Model("deaths ~ age", family=NB).fit(synthetic(4, theta=3, exposure=500)[0])
     spread = fit.bootstrap(600, seed=1, method=method).interval()["std_error"]

@@ -11,27 +11,27 @@ from itertools import combinations
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.formula import Piece
-from glmort.models.problem import Problem
+from glmort.formula.design import Design
+from glmort.formula.pieces import Piece
 
 
-def normalise_loadings(problem: Problem, typed: Floats) -> Floats:
+def normalise_loadings(design: Design, typed: Floats) -> Floats:
     """The same products, orthogonal and scaled."""
-    design, result = problem.design, typed.copy()
-    for group in problem.predictor.siblings():
+    result = typed.copy()
+    for group in design.siblings():
         product = design.products[group[0]]
         loadings, indexes = (
             np.stack([typed[slices[number]] for number in group], axis=1)
             for slices in (design.loading_slices, design.index_slices)
         )
         if len(group) > 1:
-            left = np.linalg.qr(_values(problem, product.loading, loadings))[1]
-            right = np.linalg.qr(_values(problem, product.index, indexes))[1]
+            left = np.linalg.qr(_values(design, product.loading, loadings))[1]
+            right = np.linalg.qr(_values(design, product.index, indexes))[1]
             if np.linalg.matrix_rank(left) == len(group):
                 turn = np.linalg.solve(left, np.linalg.svd(left @ right.T)[0])
                 loadings, indexes = loadings @ turn, indexes @ np.linalg.inv(turn).T
         for position, number in enumerate(group):
-            values = _values(problem, product.loading, loadings[:, position])
+            values = _values(design, product.loading, loadings[:, position])
             if position == 0 and not product.deviates and _has_a_sum(values):
                 scale = values.sum()
             else:
@@ -41,9 +41,9 @@ def normalise_loadings(problem: Problem, typed: Floats) -> Floats:
     return result
 
 
-def loading_forms(problem: Problem, typed: Floats) -> Floats:
+def loading_forms(design: Design, typed: Floats, *, penalised_only: bool = False) -> Floats:
     """The gradients, as columns, of the conditions that `normalise_loadings` has met."""
-    design, forms = problem.design, []
+    forms = []
 
     def add(*parts: tuple[slice, Floats]) -> None:
         forms.append(np.zeros(len(typed)))
@@ -51,13 +51,15 @@ def loading_forms(problem: Problem, typed: Floats) -> Floats:
             forms[-1][columns] = gradient
 
     def pull(side: Piece, values: Floats) -> Floats:
-        distinct = _distinct_rows(problem, side)
+        distinct = design.distinct_rows(side)
         return values if distinct is None else distinct.T @ values
 
-    for group in problem.predictor.siblings():
+    for group in design.siblings():
         product = design.products[group[0]]
+        if penalised_only and not product.is_penalised:
+            continue
         for position, number in enumerate(group):
-            values = _values(problem, product.loading, typed[design.loading_slices[number]])
+            values = _values(design, product.loading, typed[design.loading_slices[number]])
             sums_to_one = position == 0 and not product.deviates and _has_a_sum(values)
             gradient = pull(product.loading, np.ones(len(values)) if sums_to_one else values)
             add((design.loading_slices[number], gradient))
@@ -67,8 +69,8 @@ def loading_forms(problem: Problem, typed: Floats) -> Floats:
         ):
             for one, other in combinations((slices[number] for number in group), 2):
                 add(
-                    (one, pull(side, _values(problem, side, typed[other]))),
-                    (other, pull(side, _values(problem, side, typed[one]))),
+                    (one, pull(side, _values(design, side, typed[other]))),
+                    (other, pull(side, _values(design, side, typed[one]))),
                 )
     return np.reshape(forms, (len(forms), len(typed))).T
 
@@ -77,15 +79,6 @@ def _has_a_sum(values: Floats) -> bool:
     return bool(abs(values.sum()) > 1e-6 * np.abs(values).sum())
 
 
-def _values(problem: Problem, side: Piece, coefficients: Floats) -> Floats:
-    distinct = _distinct_rows(problem, side)
+def _values(design: Design, side: Piece, coefficients: Floats) -> Floats:
+    distinct = design.distinct_rows(side)
     return coefficients if distinct is None else distinct @ coefficients
-
-
-def _distinct_rows(problem: Problem, side: Piece) -> Floats | None:
-    """The distinct rows of a side's design; None for a factor, where they are the identity."""
-    if not side.bases:
-        return None
-    if side not in problem.memo:
-        problem.memo[side] = np.unique(side.block(problem.design.encoder).dense(), axis=0)
-    return problem.memo[side]
