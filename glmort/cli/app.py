@@ -1,10 +1,12 @@
 """The commands and their exit status. Each warning or error is printed as one line."""
 
 import dataclasses
+import gc
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from inspect import Signature, signature
 from typing import Annotated, Any
 
@@ -50,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(line)
             typer.echo(line, err=True)
 
-    with warnings.catch_warnings(), for_command(as_flag):
+    with warnings.catch_warnings(), for_command(as_flag), _rare_collections():
         warnings.simplefilter("always", GlmortWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
@@ -66,6 +68,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except typer.Abort:
             return 130
     return 1
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports and figures make many lasting objects, which the collector would scan in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _command(function: Callable[..., None]) -> None:
@@ -132,7 +145,7 @@ def table(
 ) -> None:
     """Fit, project and close a table, and write it.
 
-    Of several models, the one that a comparison recommends is used.
+    By default the table is that of Consensus. Of your own models, the one recommended is used.
     """
     from glmort.cli.table import run_table
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import typer
@@ -17,13 +18,14 @@ from glmort.cli.job import (
     prepare,
     show,
     source_name,
-    warn_of_doubts,
 )
 from glmort.errors import ModelWarning, OptionError, warn
 from glmort.report import write_report
 from glmort.selection.common.attempts import by_model
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.compare.comparison import findings_of
+from glmort.selection.compare.findings import Findings
+from glmort.selection.compare.stakes import stakes
 from glmort.selection.stepwise.search import DIRECTIONS, stepwise
 
 _EXPORTS = {".csv": "to_csv", ".xlsx": "to_excel", ".tex": "to_latex"}
@@ -63,16 +65,23 @@ def run_compare(
     comparison = compared(entries, job, **basis)
     findings = findings_of(comparison)
     show(findings, data)
+    _show_price(findings)
     title = report.title or f"Mortality models for {source_name(data)}"
     write_report(findings, report.output, title=title, seed=seed, command=typed)
-    for text in by_model(
-        {name: findings.valuation.warnings(name) for name in findings.common.fits}
-    ):
-        warn(text, ModelWarning)
-    warn_of_doubts(findings)
     for path, suffix in exports.items():
         getattr(comparison, _EXPORTS[suffix])(path)
     typer.echo(f"\nWrote {', '.join([report.output, *exports])}")
+
+
+def _show_price(findings: Findings) -> None:
+    """The headline price, and then the warnings on each model's projection."""
+    typer.echo(textwrap.fill(" ".join(stakes(findings)), 100))
+    valuation = findings.valuation
+    warnings = {name: valuation.warnings(name) for name in findings.common.fits}
+    name = str(findings.project_with)
+    said = [note.after(f"{name}: ") for note in warnings[name]]
+    for text in (*by_model(warnings), *(d for d in valuation.doubts(name) if d not in said)):
+        warn(text, ModelWarning)
 
 
 def _selected(entry: ModelEntry, job: Job, direction: str) -> Any:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 MODEL_NAMES = (
-    "lee-carter, lee-carter-2, lee-carter-svd, cbd, apc, renshaw-haberman, "
+    "consensus, lee-carter, lee-carter-2, lee-carter-svd, cbd, apc, renshaw-haberman, "
     "renshaw-haberman-no-trend, m6, m7, m8, plat, li-lee, gompertz, makeham, weibull, smr, brass, "
     "poisson-positioning, local-likelihood"
 )
@@ -93,7 +93,12 @@ class ModelFlags:
         _flag("N", "Cohorts left out at each end. By default 3 if a model has a cohort term."),
     ] = None
     criterion: Annotated[
-        _Text, _flag("NAME", "aic, bic or backtest. By default the backtest if there is one.")
+        _Text,
+        _flag(
+            "NAME",
+            "aic, bic or backtest: the winner is then priced with, even beside Consensus. By "
+            "default the backtest ranks the models, if there is one.",
+        ),
     ] = None
     backtest: Annotated[
         int | None,
@@ -108,9 +113,16 @@ class ModelFlags:
 @dataclass(frozen=True)
 class ProjectionFlags:
     closure: Annotated[str, _flag("METHOD", f"{_CLOSURES}.")] = "kannisto"
-    jump_off: Annotated[str, _flag("RATES", "Project from fitted or observed rates.")] = "fitted"
+    jump_off: Annotated[
+        _Text,
+        _flag(
+            "RATES",
+            "Project from fitted, observed or smoothed rates. By default fitted, and for "
+            "Consensus smoothed.",
+        ),
+    ] = None
     exclude_years: Annotated[
-        _Text, _flag("2020-2021", "Years that the trend of the period indexes ignores.")
+        _Text, _flag("2020-2021", "Years to leave out of every fit, backtest and jump-off.")
     ] = None
 
 

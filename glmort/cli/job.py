@@ -15,11 +15,10 @@ from glmort.cli import parsing
 from glmort.cli.flags import DataFlags, ModelFlags, ProjectionFlags, ReadingFlags
 from glmort.cli.models import chosen_entries, table_files
 from glmort.cli.reading import read_files, read_references, split_reference
-from glmort.cli.subset import narrowed, read_sex
+from glmort.cli.subset import narrowed, read_sex, without_years
 from glmort.display import Summary
 from glmort.errors import ModelError, ModelWarning, OptionError, warn
 from glmort.models import Logistic, Model
-from glmort.projection import RandomWalk
 from glmort.selection.common.attempts import by_model
 from glmort.selection.common.cells import StudyCells
 from glmort.selection.common.entries import ModelEntry
@@ -59,15 +58,16 @@ def prepare(
     if models.backtest == 0 and models.criterion == "backtest":
         raise OptionError("--criterion backtest needs a backtest. Leave out --backtest 0.")
     one_of("exposure_form", models.exposure_form, ("offset", "power"))
-    forecasts: dict[str, Any] = {"jump_off": projection.jump_off}
-    if projection.exclude_years:
-        first, last = parsing.whole_range("--exclude-years", projection.exclude_years)
-        forecasts["period"] = RandomWalk(exclude=(first, last), drift=None)
+    forecasts: dict[str, Any] = {}
+    if projection.jump_off is not None:
+        forecasts["jump_off"] = projection.jump_off
     closure = parsing.closure(projection.closure)
     reference = read_references(models.reference or [], models.table_option, read_sex(data.sex))
     source = read_files(data.files or [], reading, data.sex)
     entries = chosen_entries(models, source, reference, terms_may_change, read_sex(data.sex))
     study = narrowed(source, entries, data, reference)
+    if projection.exclude_years is not None:
+        study = without_years(study, projection.exclude_years)
     clip = models.clip_cohorts
     if clip is None:
         has_cohorts = any("cohort" in each.variables for each in entries.values())
@@ -105,11 +105,6 @@ def compared(models: Mapping[str, Any], job: Job, **basis: Any) -> Comparison:
     return comparison
 
 
-def warn_of_doubts(findings: Findings) -> None:
-    for text in findings.valuation.doubts(findings.best) if findings.best else ():
-        warn(text, ModelWarning)
-
-
 def source_name(data: DataFlags) -> str:
     """The files' names or, for a pair such as GBR.Deaths and GBR.Exposures, what they share."""
     names = [Path(file).name for file in data.files or ()]
@@ -131,5 +126,5 @@ def show(findings: Findings, data: DataFlags, ranking: bool = True) -> None:
     for note in findings.common.study.remarks:
         typer.echo(textwrap.indent(textwrap.fill(note, 98), "  "))
     if ranking:
-        notes = [findings.recommendation, findings.scale]
+        notes = [" ".join(findings.sentences), findings.scale]
         typer.echo(repr(Summary("", {}, shown.tables, notes, max_rows=None)).removeprefix("\n"))

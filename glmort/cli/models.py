@@ -13,12 +13,13 @@ from glmort import models
 from glmort.cli.flags import MODEL_NAMES, ModelFlags
 from glmort.cli.reading import names_a_table, read_reference_table
 from glmort.data import MortalityData, Records, age_grid_of
-from glmort.errors import OptionError
+from glmort.errors import ModelWarning, OptionError, warn
 from glmort.models.model import spelt_out
 from glmort.models.named.logistic import is_logistic, uses_reference
 from glmort.selection.common.entries import ModelEntry, table_model, unused_name
 
-NAMED: dict[str, Callable[..., models.Model]] = {
+NAMED: dict[str, Callable[..., Any]] = {
+    "consensus": models.Consensus,
     "lee-carter": models.LeeCarter,
     "lee-carter-2": partial(models.LeeCarter, 2, name="Lee-Carter (2 terms)"),
     "lee-carter-svd": partial(models.LeeCarter, method="svd", name="Lee-Carter (SVD)"),
@@ -84,7 +85,7 @@ def _suitable(source: MortalityData | Records, reference: Any) -> list[str]:
         return list(POSITIONING)
     if isinstance(source, Records) or len(source.years) < _YEARS_FOR_INDEXES:
         return _CURVES
-    return _WITHOUT_COHORTS if age_grid_of(source).grouped else _STOCHASTIC
+    return ["consensus", *(_WITHOUT_COHORTS if age_grid_of(source).grouped else _STOCHASTIC)]
 
 
 def table_files(flags: ModelFlags) -> list[str]:
@@ -106,7 +107,7 @@ def _split_label(text: str) -> tuple[str, str]:
     return (label, rest) if is_known else ("", text)
 
 
-def _model(text: str, flags: ModelFlags, reference: Any, sex: str | None) -> models.Model:
+def _model(text: str, flags: ModelFlags, reference: Any, sex: str | None) -> Any:
     label, text = _split_label(text)
     options: dict[str, Any] = {"name": label} if label else {}
     if _is_table(text):
@@ -125,6 +126,9 @@ def _model(text: str, flags: ModelFlags, reference: Any, sex: str | None) -> mod
             f'{text!r} is neither a model nor a formula such as "deaths ~ age", '
             f"nor a table. {remedy}"
         )
+    if name == "consensus" and family:
+        warn("--family does not apply to Consensus, whose members are Poisson.", ModelWarning)
+        family = {}
     if name in NAMED:
         return NAMED[name](**options | family)
     if reference is None:

@@ -103,6 +103,27 @@ def narrowed(
     return replace(study, data=on_basis(study.data, basis))
 
 
+def without_years(study: StudyCells, text: str) -> StudyCells:
+    """The cells outside the years of --exclude-years.
+
+    They are dropped, and not given a weight of zero, so that the cohorts clipped are those at the
+    ends of what is fitted.
+    """
+    first, last = parsing.whole_range("--exclude-years", text).closed(-np.inf, np.inf)
+    years = study.cells["year"].to_numpy()
+    excluded = (years >= first) & (years <= last)
+    if excluded.all():
+        raise OptionError(
+            f"--exclude-years {text} leaves nothing of the data, which has {span(years)}."
+        )
+    if not excluded.any():
+        warn(f"--exclude-years {text} has no effect: the data has {span(years)}.", DataWarning)
+        return study
+    fact = f"The cells of {span(years[excluded])} are excluded from every fit and test."
+    kept = study.only(~excluded, Note("excluded_years", fact))
+    return replace(kept, excluded_years=tuple(np.unique(years[excluded]).tolist()))
+
+
 def _without_sex(data: MortalityData, kept: set[str]) -> MortalityData:
     """Add up the sexes, and with them any unused column that would keep their cells apart."""
     others = [name for name in data.covariates if name != "sex"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import typer
 from glmort.arguments import whole_number
 from glmort.cli import parsing
 from glmort.cli.flags import DataFlags, ModelFlags, ProjectionFlags, ReadingFlags, TableFlags
-from glmort.cli.job import compared, input_files, prepare, show, warn_of_doubts
+from glmort.cli.job import compared, input_files, prepare, show
 from glmort.data.records.duration import DURATION
 from glmort.display import format_value, span
 from glmort.errors import (
@@ -23,7 +24,7 @@ from glmort.errors import (
     name_some,
     warn,
 )
-from glmort.models import spec_of, state_of
+from glmort.models import EnsembleFit, spec_of, state_of
 from glmort.models.results.by_duration import over_durations
 from glmort.projection import table_of
 from glmort.selection.common.attempts import attempt
@@ -60,9 +61,10 @@ def run_table(
             "Choose one with --sex or --select."
         )
     findings = findings_of(compared({name: each.model for name, each in job.entries.items()}, job))
-    name = str(findings.best)
+    name = str(findings.project_with)
     show(findings, data, ranking=len(job.entries) > 1)
-    warn_of_doubts(findings)
+    for doubt in findings.valuation.doubts(name):
+        warn(doubt, ModelWarning)
     closure = job.options["closure"]
     if job.entries[name].is_table:
         reference = spec_of(job.entries[name].model).reference
@@ -84,7 +86,7 @@ def run_table(
 def _projected(findings: Findings, name: str, data: DataFlags, horizon: int | None) -> Any:
     """A model's forecast, not yet closed: a select table if its rates depend on the duration."""
     study, fit = findings.common.study, findings.common.fits[name]
-    first_year, first_age = int(study.data.years[-1]) + 1, int(study.data.ages[0])
+    first_year, first_age = findings.valuation.year, int(study.data.ages[0])
     last_year = first_year + (horizon or CLOSING_AGE - first_age + 1) - 1
     everyone = Population("all", {}, np.arange(len(study.cells)))
     covariates = typical_covariates(findings.entries[name], study, everyone)
@@ -93,18 +95,26 @@ def _projected(findings: Findings, name: str, data: DataFlags, horizon: int | No
     if typical := {key: value for key, value in covariates.items() if key != "sex" or not data.sex}:
         listed = ", ".join(f"{key} {format_value(value)}" for key, value in typical.items())
         warn(f"The table is for a typical life: {listed}.", ModelWarning)
-    forecast, gaps = findings.valuation.basis.forecast(fit, last_year), []
+    gaps = []
 
-    def held(values: Mapping[str, Any]) -> Any:
+    def held(forecast: Any, values: Mapping[str, Any]) -> Any:
         known = table_of(forecast, values)
         gaps.append(known.q.loc[:, first_year:].isna().any())
         return closed_projection(known, first_year, None).table
 
-    made = attempt(over_durations, spec_of(fit.model), state_of(fit).sample, covariates, held)
+    def table() -> Any:
+        forecast = findings.valuation.basis.forecast(fit, last_year)
+        if isinstance(fit, EnsembleFit):
+            return held(forecast, covariates)
+        sample = state_of(fit).sample
+        return over_durations(spec_of(fit.model), sample, covariates, partial(held, forecast))
+
+    made = attempt(table)
     if made.reason:
         raise ModelError(made.reason)
     for text in warnings_after_holding(made.warnings):
-        warn(text, ModelWarning)
+        # In the words of the doubts, so that one among them is not printed twice.
+        warn(text.after(f"{name}: "), ModelWarning)
     if (lacking := gaps[-1]).any():
         warn(
             f"From {lacking.idxmax()} the reference lacks some rates, and each such age keeps its "

@@ -18,6 +18,8 @@ _SEPARATED_FROM = 10_000
 _TITLE_CHARACTERS_PER_INCH = 13
 _MARGIN_INCHES = 1.0
 _DIGITS_ACROSS_PER_INCH = 8
+# The most intervals between ticks, and their round sizes.
+_INTERVALS, _STEPS = 6, [1, 2, 5, 10]
 
 
 def label(axes: Axes, title: str, xlabel: object, ylabel: object) -> None:
@@ -40,9 +42,10 @@ def linear_ticks(axis: Axis, values: pd.Index | None = None) -> None:
     from matplotlib import ticker
 
     is_whole = values is not None and pd.api.types.is_integer_dtype(values)
-    if is_whole:
+    if isinstance(axis.get_major_locator(), ticker.AutoLocator):
+        fewest = 1 if is_whole else 3
         axis.set_major_locator(
-            ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+            ticker.MaxNLocator(_INTERVALS, integer=is_whole, steps=_STEPS, min_n_ticks=fewest)
         )
     largest = max(abs(axis.get_view_interval()))
     if largest < _SEPARATED_FROM or not isinstance(
@@ -61,7 +64,7 @@ def logarithmic_ticks(axis: Axis) -> None:
 
     low, high = axis.get_view_interval()
     if high < 6 * low:
-        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(_INTERVALS, steps=_STEPS))
     elif high < (300 if axis.axis_name == "y" else 50) * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(_in_full)

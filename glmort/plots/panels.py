@@ -98,7 +98,7 @@ class HeatMap:
     """A frame as coloured cells: its index runs up and its columns across. Missing cells are grey.
 
     `diverging` centres the colours on zero, out to `limit`. With `categories`, the values are
-    positions in that list of names.
+    positions in that list of names. `marks` are labelled vertical rules.
     """
 
     values: pd.DataFrame
@@ -107,6 +107,7 @@ class HeatMap:
     diverging: bool = False
     limit: float | None = None
     categories: Sequence[str] = ()
+    marks: Mapping[str, float] = field(default_factory=dict)
 
     def draw(self, axes: Axes) -> None:
         from matplotlib import colormaps
@@ -135,6 +136,7 @@ class HeatMap:
         else:
             axis.linear_ticks(bar.ax.yaxis)
         axes.grid(False)
+        _legend(axes, _rules(axes.axvline, self.marks))
         axis.linear_ticks(axes.xaxis, self.values.columns)
         axis.linear_ticks(axes.yaxis, self.values.index)
         axis.label(axes, self.title, self.values.columns.name, self.values.index.name)

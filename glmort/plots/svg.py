@@ -14,6 +14,7 @@ from glmort.plots.layout import legend_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _HEAT_MAP_DPI = 120
@@ -52,6 +53,9 @@ def _lay_out(figure: Figure) -> None:
         names = [text.get_text() for text in legend.get_texts()]
         rows = math.ceil(len(names) / legend_columns(names))
         floor = 2 * _GAP + _LINE * (rows + max(name.count("\n") for name in names))
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            _settle_ticks(axis)
     lefts = {axes: _scale_width(axes) for axes in cells}
     for axes, spec in cells.items():
         rows, columns = spec.get_gridspec().get_geometry()
@@ -74,12 +78,19 @@ def _lay_out(figure: Figure) -> None:
             bar.yaxis.set_label_coords(1 + (_scale_width(bar) - _LINE) / _COLOUR_BAR, 0.5)
 
 
+def _settle_ticks(axis: Axis) -> None:
+    """Fix the ticks that show. Those beyond the ends would be made and measured too."""
+    from matplotlib import ticker
+
+    low, high = sorted(axis.get_view_interval())
+    slack = 1e-9 * (high - low)
+    shown = [tick for tick in axis.get_majorticklocs() if low - slack <= tick <= high + slack]
+    axis.set_major_locator(ticker.FixedLocator(shown))
+
+
 def _scale_width(axes: Axes) -> float:
     """The room for the ticks and the label of the vertical axis."""
-    low, high = sorted(axes.get_ylim())
-    ticks = axes.yaxis.get_majorticklocs()
-    texts = axes.yaxis.get_major_formatter().format_ticks(list(ticks))
-    shown = [text for tick, text in zip(ticks, texts, strict=True) if low <= tick <= high]
+    shown = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
     longest = max((len(line) for text in shown for line in text.splitlines()), default=0)
     return _TICK + _CHARACTER * longest + _LINE + _GAP / 4
 

@@ -62,9 +62,12 @@ PageBlock = Text | Facts | PageTable | Picture
 
 @dataclass(frozen=True)
 class Section:
+    """The `parts` of one that `is_folded` open at a click on screen, and are whole in print."""
+
     title: str
     blocks: Sequence[PageBlock]
     parts: Sequence[Section] = field(default_factory=list)
+    is_folded: bool = False
 
 
 def facts(given: Mapping[str, object]) -> Facts:

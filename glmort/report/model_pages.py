@@ -2,39 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
-
-import pandas as pd
 
 from glmort import plots
 from glmort.diagnostics import Diagnostics
 from glmort.diagnostics.cells import panels_of
-from glmort.models import Fit, spec_of, state_of
+from glmort.errors import name_some
+from glmort.models import Ensemble, EnsembleFit, Fit, spec_of, state_of
+from glmort.models.ensemble import showing
 from glmort.models.results.plot import panels
-from glmort.progress import progress_bar
 from glmort.report.blocks import P_VALUE, PageBlock, Section, Text, facts, picture, table
+from glmort.report.fit_tests import FEW_DEATHS, Checks, verdict_blocks
 from glmort.selection.common.attempts import attempt
+from glmort.selection.common.entries import ModelEntry
 from glmort.selection.compare.findings import Findings
 from glmort.selection.stepwise.result import Stepwise, criterion_name
 
 _MOST_ROWS = 40
 _MOST_MAPS = 2
-_FEW_DEATHS = 5
 _DETAILS = {"smr": "SMR", "lower": "lower 95% bound", "upper": "upper 95% bound"}
-_TESTS = {
-    "deviance": "Deviance",
-    "pearson": "Pearson's χ²",
-    "liddell": "Observed over expected (Liddell)",
-    "wilcoxon": "Signed ranks (Wilcoxon)",
-    "signs": "Signs",
-    "runs": "Runs",
-}
-_STATISTIC_FORMS = {"liddell": ".3f", "wilcoxon": ",.15g", "signs": ",.0f", "runs": ",.0f"}
-_TEST_COLUMNS = {
-    "statistic": ("Statistic", "s"),
-    "p_classical": ("Classical p", P_VALUE),
-    "p_simulated": ("Simulated p", P_VALUE),
-    "verdict": ("Verdict at 5%", None),
+_IN_THE_RANKING = ("parameters", "deviance", "AIC")
+_MEMBER_COLUMNS: dict[str, tuple[str, str | None]] = {
+    "weight": ("Weight", ".0%"),
+    "years": ("Years", "s"),
+    "parameters": ("Parameters", ",.0f"),
+    "deviance": ("Deviance", ",.1f"),
 }
 _COEFFICIENT_COLUMNS = {
     "estimate": ("Estimate", ".5g"),
@@ -45,15 +38,16 @@ _COEFFICIENT_COLUMNS = {
 }
 
 
-def models_section(findings: Findings, seed: int, progress: bool | None) -> Section:
-    names = progress_bar(list(findings.scores.index), "Writing the report", progress)
+def models_section(findings: Findings, checks: Mapping[str, Checks]) -> Section:
     introduction = Text(
         "Residuals and tests are those of each model's own family. Classical p-values are wrong "
         "where deaths are few, so verdicts rest on p-values simulated by refitting the model to "
         "deaths drawn from it. The number of draws sets a floor under those.",
         "note",
     )
-    return Section("Models", [introduction], [_model(findings, name, seed) for name in names])
+    names = sorted(findings.scores.index, key=lambda name: name != findings.project_with)
+    pages = [Section(name, _model(findings, name, checks.get(name))) for name in names]
+    return Section("Appendix: the models", [introduction], pages, is_folded=True)
 
 
 def stepwise_section(findings: Findings) -> Section | None:
@@ -66,29 +60,53 @@ def stepwise_section(findings: Findings) -> Section | None:
     return Section("Stepwise selection", [note], parts) if parts else None
 
 
-def _model(findings: Findings, name: str, seed: int) -> Section:
-    model, made = findings.entries[name].model, findings.common.attempts[name]
-    settings = {key: value for key, value in spec_of(model).facts().items() if key != "formula"}
-    blocks: list[PageBlock] = [Text(model.formula, "code")]
-    if findings.entries[name].is_table:
-        blocks = [Text("A published table, taken as it stands: nothing is estimated.")]
-    cautions = [Text(text, "caution") for text in (made.reason, *made.warnings) if text]
-    if made.reason or not made.value.converged:
-        return Section(name, [*blocks, facts(settings), *cautions])
-    fit = made.value
-    diagnostics = fit.diagnose(seed=seed, progress=False)
-    details = {_DETAILS.get(key, key): f"{value:.4g}" for key, value in fit.details.items()}
-    blocks += [facts(settings | details | _measures(diagnostics)), *cautions]
-    blocks += [
-        picture(lambda: _figure(panels(state_of(fit))), f"{name}: what was fitted."),
-        *_coefficients(name, fit),
-        picture(
-            lambda: _figure(_residual_panels(diagnostics)),
-            f"{name}: residuals. {_reading(diagnostics)}",
-        ),
-        *_tests(name, diagnostics),
+def _model(findings: Findings, name: str, checks: Checks | None) -> list[PageBlock]:
+    made = findings.common.attempts[name]
+    fit, diagnostics = made.value, checks and checks.diagnostics
+    blocks, settings = _definition(findings.entries[name], fit)
+    # An ensemble's notes hold its warnings, and also what it did without one.
+    notes = fit.notes if isinstance(fit, EnsembleFit) else (made.reason, *made.warnings)
+    cautions = [Text(text, "caution") for text in notes if text]
+    if checks is None or diagnostics is None:
+        excuse = [] if checks is None else verdict_blocks(name, checks)
+        return [*blocks, *[facts(settings)] * bool(settings), *cautions, *excuse]
+    is_ensemble = isinstance(fit, EnsembleFit)
+    if not is_ensemble:
+        settings |= {_DETAILS.get(key, key): f"{value:.4g}" for key, value in fit.details.items()}
+
+    def figure() -> Any:
+        fitted = (showing.panels if is_ensemble else panels)(state_of(fit))
+        drawn = [*fitted, *_residual_panels(diagnostics)]
+        # Wider figures would have to shrink, and their text could not be read in print.
+        return plots.draw(*drawn, columns=min(2, len(drawn)))
+
+    return [
+        *blocks,
+        facts(settings | _measures(diagnostics)),
+        *cautions,
+        picture(figure, f"{name}: what was fitted, and the residuals. {_reading(diagnostics)}"),
+        *([] if is_ensemble else _coefficients(name, fit)),
+        *verdict_blocks(name, checks),
     ]
-    return Section(name, blocks)
+
+
+def _definition(entry: ModelEntry, fit: Any) -> tuple[list[PageBlock], dict[str, Any]]:
+    """What a model is, and its settings. An ensemble has members in place of a formula."""
+    if not isinstance(entry.model, Ensemble):
+        settings = {k: v for k, v in spec_of(entry.model).facts().items() if k != "formula"}
+        if entry.is_table:
+            return [Text("A published table, taken as it stands: nothing is estimated.")], settings
+        return [Text(entry.model.formula, "code")], settings
+    if fit is None:
+        return [Text(f"An ensemble of {name_some(entry.model.models, most=10)}.")], {}
+    summary = fit.summary()
+    members = summary.tables[""].rename_axis("member")
+    columns = _MEMBER_COLUMNS | {
+        name: (name.capitalize(), None) for name in members if name not in _MEMBER_COLUMNS
+    }
+    text = "An ensemble: its log m is the weighted mean of its members'."
+    settings = {key: value for key, value in summary.facts.items() if key not in _IN_THE_RANKING}
+    return [Text(text), table(members, columns)], settings
 
 
 def _measures(diagnostics: Diagnostics) -> dict[str, str]:
@@ -105,23 +123,22 @@ def _measures(diagnostics: Diagnostics) -> dict[str, str]:
     return found
 
 
+def _is_sparse(diagnostics: Diagnostics) -> bool:
+    return bool(diagnostics.residuals["expected"].median() < FEW_DEATHS)
+
+
 def _reading(diagnostics: Diagnostics) -> str:
-    if diagnostics.residuals["expected"].median() < _FEW_DEATHS:
+    if _is_sparse(diagnostics):
         return "Deaths are few, so bands of 0 and 1 death show even under a true model."
     return "Any pattern in them is structure that the model misses."
 
 
-def _figure(drawn: list[plots.Panel]) -> Any:
-    # Wider figures would have to shrink, and their text could not be read in print.
-    return plots.draw(*drawn, columns=min(2, len(drawn)))
-
-
 def _residual_panels(diagnostics: Diagnostics) -> list[plots.Panel]:
-    scatters = panels_of(diagnostics, "residuals")
-    if len(scatters) == 1:
-        return [*panels_of(diagnostics, "deaths"), *scatters]
+    if (diagnostics.residuals.reindex(columns=["age", "year"]).nunique() < 2).any():
+        return [*panels_of(diagnostics, "deaths"), *panels_of(diagnostics, "residuals")]
     maps = panels_of(diagnostics, "heat_map")[:_MOST_MAPS]
-    return maps + (scatters[::2] if len(maps) > 1 else scatters[:1])
+    # A map of few deaths is speckle, in which only the means by age show a pattern.
+    return maps + panels_of(diagnostics, "residuals")[:1] if _is_sparse(diagnostics) else maps
 
 
 def _coefficients(name: str, fit: Fit) -> list[PageBlock]:
@@ -144,21 +161,6 @@ def _coefficients(name: str, fit: Fit) -> list[PageBlock]:
                 )
             )
     return blocks
-
-
-def _tests(name: str, diagnostics: Diagnostics) -> list[PageBlock]:
-    made = attempt(lambda: diagnostics.tests)
-    cautions: list[PageBlock] = [
-        Text(text, "caution") for text in (made.reason, *made.warnings) if text
-    ]
-    if made.reason:
-        return cautions
-    statistics = [
-        format(value, _STATISTIC_FORMS.get(test, ",.1f")) if pd.notna(value) else None
-        for test, value in made.value["statistic"].items()
-    ]
-    tests = made.value.assign(statistic=statistics).rename(_TESTS)
-    return [table(tests, _TEST_COLUMNS, caption=f"{name}. Tests of the fit."), *cautions]
 
 
 def _path(selection: Stepwise) -> list[PageBlock]:

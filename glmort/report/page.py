@@ -10,9 +10,14 @@ from glmort.arguments import whole_number
 from glmort.display import span
 from glmort.errors import counted
 from glmort.files import PathLike
-from glmort.report import forecasts, ranking
+from glmort.report import ranking
 from glmort.report.amounts import amounts_section
+from glmort.report.annuities import annuity_section
 from glmort.report.blocks import PageBlock, Section, Text, facts
+from glmort.report.decision import decision
+from glmort.report.fit_tests import check_fits, verdicts_section
+from glmort.report.forecasts import forecast_section
+from glmort.report.improvement import improvement_section
 from glmort.report.model_pages import models_section, stepwise_section
 from glmort.selection.compare.findings import Findings
 
@@ -39,25 +44,24 @@ def write_report(
     with files.replacing(path) as draft:
         # A folder that cannot be written is found before the work, and not after it.
         draft.touch()
+        checks = check_fits(findings, seed, progress)
         sections = [
+            annuity_section(findings, seed),
+            forecast_section(findings),
+            improvement_section(findings),
+            amounts_section(findings),
             ranking.data_section(findings),
             ranking.ranking_section(findings),
             ranking.backtest_section(findings),
-            models_section(findings, seed, progress),
-            forecasts.forecast_section(findings),
-            forecasts.annuity_section(findings, seed),
-            amounts_section(findings),
+            verdicts_section(findings, checks),
             stepwise_section(findings),
             _reproduction(findings, seed, command),
+            models_section(findings, checks),
         ]
         page = environment.from_string(template).render(
             title=title or "Comparison of mortality models",
             subtitle=_subtitle(findings),
-            recommendation=[
-                *findings.sentences,
-                *forecasts.stakes(findings),
-                *ranking.context(findings),
-            ],
+            recommendation=decision(findings),
             sections=[section for section in sections if section is not None],
         )
         draft.write_text(page, encoding="utf-8", errors="replace")

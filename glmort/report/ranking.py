@@ -16,7 +16,6 @@ from glmort.report.blocks import PageBlock, Section, Text, facts, picture, table
 from glmort.selection.common.cells import StudyCells
 from glmort.selection.compare.findings import Findings
 
-_PANDEMIC = (2020, 2021)
 _RANKED_BY = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "deviance in the backtest"}
 
 
@@ -43,18 +42,6 @@ def data_section(findings: Findings) -> Section:
     notes += [Text(note.fact, "note") for note in study.remarks]
     crude = picture(lambda: _crude_rates(study), "Crude rates; a cell without deaths has none.")
     return Section("Data", [facts(found), *notes, crude])
-
-
-def context(findings: Findings) -> list[str]:
-    """What a reader of the recommendation must know of the data."""
-    study = findings.common.study
-    sentences = [note.fact for note in study.losses if note.code == "outside_reference"]
-    if study.data.years.isin(_PANDEMIC).any() and len(study.data.years) > len(_PANDEMIC):
-        tested = "" if findings.backtest is None else " and the backtest"
-        sentences.append(
-            f"The data includes the pandemic of 2020-2021, which may sway the fits{tested}."
-        )
-    return sentences
 
 
 def _crude_rates(study: StudyCells) -> Any:
@@ -87,9 +74,9 @@ def ranking_section(findings: Findings) -> Section:
             columns,
             caption=f"Ranked by {_RANKED_BY[findings.criterion]}"
             + ", on the person-periods" * findings.on_rows
-            + ". The lowest of each criterion is in bold.",
+            + ". The lowest of each criterion is in bold, and the model to project with is shaded.",
             lowest=tuple(_RANKED_BY),
-            chosen=findings.best,
+            chosen=findings.project_with,
             excuses=excuses,
         ),
         Text(
@@ -134,7 +121,7 @@ def backtest_section(findings: Findings) -> Section | None:
             frame.where(frame["converged"], axis="index"),
             columns,
             lowest=list(columns)[:5],
-            chosen=findings.best,
+            chosen=findings.project_with,
             excuses=excuses,
         ),
         Text(

@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 
 import glmort as gm
+from glmort.report.annuities import annuity_section
 from glmort.report.blocks import PageTable, Picture
-from glmort.report.forecasts import annuity_section, forecast_section, stakes
+from glmort.report.forecasts import forecast_section
 from glmort.selection.compare.comparison import findings_of
+from glmort.selection.compare.stakes import stakes
 
 
 class Gompertz(gm.Closure):

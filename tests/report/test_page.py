@@ -38,8 +38,8 @@ def page(path):
 
 def test_the_recommendation_comes_first_and_every_section_follows(page, comparison):
     assert re.findall(r"<h2>(.*?)</h2>", page) == [
-        *("Recommendation", "Data", "Ranking", "Backtest", "Models", "Forecasts"),
-        *("Annuity values", "Stepwise selection", "Reproduction"),
+        *("Recommendation", "Annuity values", "Forecasts", "Improvement", "Data", "Ranking"),
+        *("Backtest", "Tests of fit", "Stepwise selection", "Reproduction", "Appendix: the models"),
     ]
     assert f"{comparison.best} is recommended" in unescape(page.partition("<nav")[0])
     assert "Not drawn" not in page

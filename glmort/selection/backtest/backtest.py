@@ -77,6 +77,8 @@ def backtest(
     window = {"age": age, "start": start, "end": end, "by": by, "amount": amount, "basis": basis}
     study = read_study(entries, data, weights=weights, needs_years=True, **window)
     valued = read_basis(study, annuity_age, interest, projection)
+    if valued.index_options:
+        valued.warn_of_unused(fit_together(entries, study, clip_cohorts).fits.values())
     run = run_backtest(
         entries,
         study,

@@ -8,6 +8,7 @@ covariates, and the reference table's rate there.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,12 @@ def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
             command="To end the data earlier, give --years.",
         )
         raise OptionError(f"{option('origins', origins)} counts origins. {remedy}")
-    possible = [int(year) for year in years if earliest <= year <= last - horizon]
+    # An origin just before a gap in the years may have nothing to be tested on.
+    possible = [
+        int(year)
+        for year, following in pairwise(years)
+        if earliest <= year <= last - horizon and following <= year + horizon
+    ]
     if not possible:
         raise OptionError(
             f"The data has {span(years)}, which leaves under {FEWEST_YEARS} years to fit before a "

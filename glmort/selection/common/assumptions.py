@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from glmort.arguments import whole_number
-from glmort.errors import OptionError
+from glmort.errors import ModelWarning, OptionError, warn
 from glmort.models import EnsembleFit, Fit, Forecast, forecast_to
-from glmort.notes import option, option_name
-from glmort.projection.assumptions import read_assumptions
+from glmort.notes import Note, option, option_name
+from glmort.projection import assumptions_of
+from glmort.projection.assumptions import INDEX_OPTIONS, read_assumptions
+from glmort.selection.common.attempts import attempt
 from glmort.selection.common.cells import StudyCells
 
 _USUAL_AGE = 65
@@ -30,6 +32,21 @@ class ValuationBasis:
     def forecast(self, fit: Fit, last_year: int) -> Forecast:
         """Project to `last_year`. The intervals always include the error of the drifts."""
         return forecast_to(fit, last_year, self.projection)
+
+    @property
+    def index_options(self) -> list[str]:
+        """Those given that concern one kind of index, which a model may lack."""
+        return [name for name in INDEX_OPTIONS if self.projection.get(name) is not None]
+
+    def warn_of_unused(self, fits: Iterable[Fit | EnsembleFit]) -> None:
+        """Warn of each option that is for indexes which none of the fits has."""
+        if not self.index_options:
+            return
+        used = {name for fit in fits for name in projected_indexes(fit)}
+        for name in self.index_options:
+            if name not in used:
+                fact = f"The projection's {name}= has no effect, since no model has such an index."
+                warn(Note("unused_option", fact, "Leave it out.", option=name), ModelWarning)
 
 
 def read_basis(study: StudyCells, age: Any, interest: Any, projection: Any) -> ValuationBasis:
@@ -53,6 +70,13 @@ def read_basis(study: StudyCells, age: Any, interest: Any, projection: Any) -> V
         )
     read_assumptions(1, dict(projection or {}))
     return ValuationBasis(int(age), float(interest), dict(projection or {}))
+
+
+def projected_indexes(fit: Fit | EnsembleFit) -> set[str]:
+    """The options among `INDEX_OPTIONS` that apply to a fit, or to any of its members."""
+    members = fit.fits.values() if isinstance(fit, EnsembleFit) else [fit]
+    forecasts = (attempt(each.forecast, 1).value for each in members)
+    return {name for each in forecasts if each for name in assumptions_of(each).index_models}
 
 
 def has_indexes(fit: Fit | EnsembleFit) -> bool:

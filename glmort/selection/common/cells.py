@@ -55,6 +55,8 @@ class StudyCells:
     weights: Floats | None = None
     rows: pd.DataFrame | None = None
     cell_of_row: Ints | None = None
+    # Years of the data whose cells were dropped on purpose.
+    excluded_years: tuple[int, ...] = ()
 
     @cached_property
     def cells(self) -> pd.DataFrame:
@@ -65,6 +67,11 @@ class StudyCells:
     def amounts(self) -> Amounts | None:
         """Given if the cells' deaths and exposure are amounts, in its unit."""
         return amounts_of(self.data)
+
+    @property
+    def last_year(self) -> int:
+        """The last year of the data as it was given, from which projections count."""
+        return int(max([self.data.years[-1], *self.excluded_years]))
 
     @property
     def age_grid(self) -> AgeGrid:

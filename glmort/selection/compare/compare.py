@@ -68,7 +68,8 @@ def compare(
     clip_cohorts, weights
         As for `Model.fit`, on the cells.
     criterion : {"aic", "bic", "backtest"}, optional
-        What ranks the models: the backtest if there is one, and otherwise AIC.
+        What ranks the models: the backtest if there is one, and otherwise AIC. One that is given
+        also decides `Comparison.project_with`.
     backtest : bool, int or dict
         True, a horizon, or the `horizon`, `origins` and `level` of `glmort.backtest`. The horizon
         is by default a third of the years, up to 10.
@@ -80,7 +81,8 @@ def compare(
         The annuity that is valued: for life, yearly in advance, from the year after the data and
         by default from the age of the data nearest to 65.
     projection : dict, optional
-        Options for every forecast, such as ``{"jump_off": "observed"}``.
+        Options for every forecast, such as ``{"jump_off": "observed"}``. An ensemble keeps those
+        of its own that are not given here.
     age : (first, last), optional
         The ages to keep.
     start, end, by, amount
@@ -107,6 +109,7 @@ def compare(
         reference = next((each for each in own if each is not None), None)
     reference = None if reference is None else checked_reference(reference)
     testing = _backtest_options(backtest)
+    options: dict[str, Any] = {} if criterion is None else {"criterion": criterion}
     if criterion is None:
         criterion = "aic" if testing is None else "backtest"
     elif one_of("criterion", criterion, CRITERIA) == "backtest":
@@ -128,6 +131,7 @@ def compare(
     for reason, count in common.left_out.items():
         if reason.code == "missing_value":
             warn(f"Left out {counted(count, 'cell')} for every model: {reason}.", DataWarning)
+    valued.warn_of_unused(common.fits.values())
     tested = None
     if testing is not None:
         testing.setdefault(
@@ -135,7 +139,7 @@ def compare(
         )
         tested = run_backtest(entries, study, clip_cohorts, valued, progress=progress, **testing)
     valuation = ModelValuations(entries, common, valued, closures, reference, float(capital))
-    options = {"criterion": criterion, "clip_cohorts": clip_cohorts}
+    options["clip_cohorts"] = clip_cohorts
     options |= {name: value for name, value in window.items() if value is not None}
     return Comparison(Findings(entries, common, CRITERIA[criterion], tested, valuation, options))
 

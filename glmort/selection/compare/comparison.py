@@ -52,15 +52,33 @@ class Comparison(Displayed):
 
     @property
     def best(self) -> str | None:
-        """The name of the recommended model; None if none converged.
+        """The name of the model that wins the ranking; None if none converged.
 
-        It is the first in `frame`, passing over a weakly identified fit if there is another.
+        It is the first in `frame`, passing over a weakly identified fit if there is another. For
+        a forecast or a price, read `project_with`.
         """
         return self._findings.best
 
     @property
+    def project_with(self) -> str | None:
+        """The name of the model to forecast and price with; None if none converged.
+
+        It is `Consensus` if that is among the models, whatever its rank, unless a `criterion` was
+        given. Otherwise it is `best`, and `recommendation` says what evidence there is for that.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> comparison = gm.compare([gm.Consensus(), gm.M7()], men, clip_cohorts=3)
+        >>> comparison.best, comparison.project_with
+        ('M7', 'Consensus')
+        """
+        return self._findings.project_with
+
+    @property
     def recommendation(self) -> str:
-        """The choice, its reasons and its weak points, in a few sentences."""
+        """Which model describes the data and which to project with, why, and any doubts."""
         return self._findings.recommendation
 
     @property

@@ -9,15 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from glmort.data import as_frame
 from glmort.display import Summary, span
 from glmort.errors import counted, name_some
-from glmort.notes import option
+from glmort.models import Consensus, EnsembleFit, Fit
+from glmort.notes import Note, as_note, option
 from glmort.selection.backtest.run import BacktestRun
 from glmort.selection.common.attempts import by_model
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import CommonFits
 from glmort.selection.common.row_outcomes import is_scored_on_rows
 from glmort.selection.common.scores import fit_scores, scale_note
+from glmort.selection.compare.past_improvement import FEWEST_YEARS
 from glmort.selection.compare.recommendation import eligible, ranked, recommend
 from glmort.selection.compare.valuation import ModelValuations
 
@@ -30,7 +33,7 @@ class Findings:
     """The fits, their ranking and their values. `Comparison` is its public face.
 
     `criterion` is the column of `scores` that ranks the models. `options` are the arguments of
-    `compare` that no other field records.
+    `compare` that no other field records, with a "criterion" only if the caller gave one.
     """
 
     entries: Mapping[str, ModelEntry]
@@ -60,21 +63,66 @@ class Findings:
         return next(iter(self.eligible), None)
 
     @property
+    def consensus(self) -> str | None:
+        """The name of Consensus, where it is projected with whatever its rank."""
+        if "criterion" in self.options:
+            return None
+        offered = (
+            name for name in self.eligible if isinstance(self.entries[name].model, Consensus)
+        )
+        return next(offered, None)
+
+    @property
+    def project_with(self) -> str | None:
+        return self.consensus or self.best
+
+    @property
     def recommendation(self) -> str:
-        return " ".join(self.sentences)
+        name = self.project_with
+        return " ".join([*self.sentences, *([] if name is None else self.valuation.doubts(name))])
 
     @property
     def sentences(self) -> list[str]:
-        """The recommendation, sentence by sentence."""
-        sentences = recommend(self.scores, self.criterion, self.backtest, self.common.weak)
-        best, common = self.best, self.common
-        if best is not None and common.attempts[best].warnings and best not in common.weak:
-            sentences.append(f"The fit of {best} gave a warning: read it before relying on it.")
+        """The part of the recommendation that needs no projection, sentence by sentence."""
+        name, common, study = self.project_with, self.common, self.common.study
+        suits_consensus = (
+            self.valuation.reference is None
+            and study.rows is None
+            and len(study.data.years) >= FEWEST_YEARS
+            and not (name and isinstance(self.entries[name].model, Consensus))
+        )
+        sentences = recommend(
+            self.scores,
+            self.criterion,
+            self.backtest,
+            common.weak,
+            consensus=self.consensus,
+            suits_consensus=suits_consensus,
+        )
+        if name is None or name in common.weak:
+            return sentences
+        if isinstance(fit := common.fits[name], EnsembleFit):
+            adapted = [note for note in map(as_note, fit.notes) if note.code == "simpler_members"]
+            sentences += [note.after(f"{name}: ") for note in adapted]
+        if any(note.code != "shock_left_out" for note in common.attempts[name].warnings):
+            sentences.append(f"The fit of {name} gave a warning: read it before relying on it.")
         return sentences
 
     @property
+    def shocks_left_out(self) -> dict[str, list[Note]]:
+        """By model, its notes on the shock years that it left out."""
+        found = {
+            name: [note for note in made.warnings if note.code == "shock_left_out"]
+            for name, made in self.common.attempts.items()
+        }
+        return {name: notes for name, notes in found.items() if notes}
+
+    @property
     def scale(self) -> str:
-        return scale_note(self.common, self.entries)
+        note = scale_note(self.common, self.entries)
+        if names := name_some(self.shocks_left_out):
+            note += f" That includes the shock years which {names} left out, and so misses widely."
+        return note
 
     @property
     def ranking(self) -> pd.DataFrame:
@@ -95,7 +143,8 @@ class Findings:
         study, notes = self.common.study, []
         fitted = {name: self.entries[name].covariates for name in self.common.fits}
         for key in study.keys:
-            if blind := [name for name, used in fitted.items() if key not in used]:
+            unused = [name for name, used in fitted.items() if key not in used]
+            if blind := [name for name in unused if not _fits_apart(self.common.fits[name], key)]:
                 notes.append(f"The cells differ by {key}, which is ignored by {name_some(blind)}.")
         if "sex" in study.keys and (
             shared := [
@@ -137,3 +186,10 @@ class Findings:
         notes += [*self.notes, *self.troubles]
         title = f"Comparison of {counted(len(self.entries), 'model')}"
         return Summary(title, facts, {"": shown}, notes, max_rows=40)
+
+
+def _fits_apart(fit: Fit | EnsembleFit, key: str) -> bool:
+    """Whether an ensemble has members for each value of a column, as Consensus has for each sex."""
+    members = fit.fits.values() if isinstance(fit, EnsembleFit) else ()
+    frames = (as_frame(member.data) for member in members)
+    return any(key in frame and frame[key].nunique() == 1 for frame in frames)

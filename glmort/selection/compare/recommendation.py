@@ -1,4 +1,9 @@
-"""The choice among models, and its reasons, in sentences drawn from the figures."""
+"""The choice among models, and its reasons, in sentences drawn from the figures.
+
+There are two questions: which model describes the fitted years, and which to project with. AIC and
+BIC answer only the first. For the second, Consensus has done better on real populations than the
+winner of any ranking, so it is the answer wherever it is on offer and no criterion is insisted on.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +13,7 @@ import pandas as pd
 
 from glmort.display import span
 from glmort.errors import counted, name_some
+from glmort.notes import Note, worded
 from glmort.selection.backtest.run import BacktestRun
 
 _TITLES = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "the backtest"}
@@ -39,13 +45,74 @@ def eligible(scores: pd.DataFrame, weak: Collection[str]) -> pd.DataFrame:
 
 
 def recommend(
-    scores: pd.DataFrame, criterion: str, backtest: BacktestRun | None, weak: Collection[str]
+    scores: pd.DataFrame,
+    criterion: str,
+    backtest: BacktestRun | None,
+    weak: Collection[str],
+    *,
+    consensus: str | None = None,
+    suits_consensus: bool = False,
 ) -> list[str]:
-    """A few sentences on ranked scores: the choice, the case for it, and what counts against it."""
+    """A few sentences on ranked scores: the choice, the case for it, and what counts against it.
+
+    `consensus` is its name, where it is the model to project with whatever its rank. Otherwise the
+    reader is pointed to it if the data `suits_consensus`.
+    """
     usable = eligible(scores, weak)
     if usable.empty:
         return ["No model can be recommended: each one failed or did not converge."]
-    sentences = []
+    if consensus is None:
+        sentences = _by_ranking(scores, criterion, backtest, weak, suits_consensus)
+    else:
+        sentences = _for_consensus(consensus, usable, backtest)
+        sentences += [_weakness(list(weak), passed_over=True)] if weak else []
+    if backtest is not None:
+        sentences += _forecasting(consensus or str(usable.index[0]), usable, backtest)
+    failed = scores["n_params"].isna()
+    for names, fate in (
+        (scores.index[failed], "could not be fitted"),
+        (scores.index[~failed & ~scores["converged"]], "did not converge"),
+    ):
+        if len(names):
+            verb = "is" if len(names) == 1 else "are"
+            sentences.append(f"{name_some(names)} {fate}, and {verb} not ranked.")
+    return sentences
+
+
+def _for_consensus(name: str, usable: pd.DataFrame, backtest: BacktestRun | None) -> list[str]:
+    sentences = [
+        f"{name} is recommended for projecting and pricing: on real populations, this average of "
+        "several models forecast better, and gave steadier prices, than the winner of a ranking."
+    ]
+    if len(usable) == 1:
+        return sentences
+    tested = usable.get("backtest_deviance", pd.Series()).dropna().sort_values(kind="stable")
+    if backtest is not None and name in tested and len(tested) > 1:
+        if ahead := list(tested.index[tested < tested[name]]):
+            sentences.append(
+                f"Here {_listed(ahead)} forecast better, {_trial(backtest)}, but one backtest is "
+                "too little to choose by."
+            )
+        else:
+            sentences.append(f"Here too it forecast best, {_trial(backtest)}.")
+    by_fit = usable.sort_values("aic", kind="stable")
+    by_bic = usable["bic"].idxmin()
+    rival = "and BIC" if by_bic == by_fit.index[0] else f"(BIC prefers {by_bic})"
+    sentences.append(
+        f"{by_fit.index[0]} describes the fitted years best, by AIC {rival}. That is no evidence "
+        "about its forecasts."
+    )
+    return sentences + _closeness(by_fit)
+
+
+def _by_ranking(
+    scores: pd.DataFrame,
+    criterion: str,
+    backtest: BacktestRun | None,
+    weak: Collection[str],
+    suits_consensus: bool,
+) -> list[str]:
+    usable, sentences = eligible(scores, weak), []
     if usable[criterion].isna().all():
         if len(usable) > 1:
             sentences.append("No model completed the backtest, so the choice rests on AIC.")
@@ -61,19 +128,37 @@ def recommend(
         else:
             sentences.append(weakness)
     sentences += _agreement(usable) + _closeness(usable)
-    if backtest is None:
-        sentences.append("No backtest was run, and the closest fit need not forecast best.")
-    else:
-        sentences += _forecasting(str(usable.index[0]), usable, backtest)
-    failed = scores["n_params"].isna()
-    for names, fate in (
-        (scores.index[failed], "could not be fitted"),
-        (scores.index[~failed & ~scores["converged"]], "did not converge"),
-    ):
-        if len(names):
-            verb = "is" if len(names) == 1 else "are"
-            sentences.append(f"{name_some(names)} {fate}, and {verb} not ranked.")
-    return sentences
+    best, closest = usable.index[0], usable["aic"].idxmin()
+    if criterion == "backtest_deviance":
+        if closest != best:
+            sentences.append(
+                f"So {closest} describes the fitted years best, and {best} is the one to project."
+            )
+    elif len(scores) > 1:
+        untested = "No backtest was run, and a" if backtest is None else "A"
+        sentences.append(
+            f"{untested} ranking by {_TITLES[criterion]} is no evidence about forecasts: it says "
+            "which model describes the fitted years."
+        )
+    elif backtest is None:
+        sentences.append("No backtest was run, so its forecasts are untested.")
+    return sentences + [_pointer()] * (suits_consensus and len(scores) > 1)
+
+
+def _pointer() -> Note:
+    return Note(
+        "consider_consensus",
+        "For projecting and pricing, Consensus has done better on real populations than the winner "
+        "of a ranking.",
+        worded(python="Use gm.Consensus().", command="Use --model consensus."),
+    )
+
+
+def _trial(backtest: BacktestRun) -> str:
+    return (
+        f"up to {counted(backtest.horizon, 'year')} ahead of fits ending in "
+        f"{span(backtest.origins)}"
+    )
 
 
 def _weakness(names: list[str], passed_over: bool) -> str:
@@ -105,8 +190,8 @@ def _choice(usable: pd.DataFrame, criterion: str, backtest: BacktestRun | None) 
         # On rows nearly all of the deviance is chance, so a share of it would hide a real gap.
         margin = f"{gap:,.1f}" if backtest.on_rows else f"{share:.1%}"
         reason = (
-            f"it forecast best up to {counted(backtest.horizon, 'year')} ahead of fits ending in "
-            f"{span(backtest.origins)}, with a deviance {_margin(margin)} that of {second}"
+            f"it forecast best {_trial(backtest)}, with a deviance {_margin(margin)} that of "
+            f"{second}"
         )
     tie = [f"That margin is slight, and {second} would serve about as well."] * bool(is_close)
     return [f"{best} is recommended: {reason}.", *tie]

@@ -14,12 +14,12 @@ from glmort.data.basis import unit_of
 from glmort.data.records.duration import DURATION
 from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
-from glmort.models import Forecast, spec_of
+from glmort.models import EnsembleFit, Forecast, spec_of
 from glmort.models.inputs.reference import Reference, reference_rates
 from glmort.models.inputs.rows import FrameRows
 from glmort.notes import Note
 from glmort.projection import assumptions_of, table_of
-from glmort.selection.common.assumptions import ValuationBasis, has_indexes
+from glmort.selection.common.assumptions import ValuationBasis
 from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.common.cells import Population
 from glmort.selection.common.entries import ModelEntry, unused_name
@@ -32,6 +32,7 @@ from glmort.selection.compare.closed_projection import (
     typical_covariates,
     warnings_after_holding,
 )
+from glmort.selection.compare.past_improvement import History, far_from_history
 from glmort.tables import SelectTable
 
 IMPROVEMENT_YEARS = 20
@@ -39,6 +40,7 @@ SCENARIOS = 1_000
 CLOSING_AGE = 130
 _MOST_POPULATIONS = 12
 _FLAT = 1e-4
+_DOUBTS = ("starts_from_shock", "unusual_improvement")
 _COLUMNS = (
     "expected_deaths",
     "observed_over_expected",
@@ -66,9 +68,11 @@ class ModelValuations:
         self.entries, self.common, self.basis = entries, common, basis
         self.closures, self.reference, self.capital = closures, reference, capital
         self.reference_name = unused_name("reference", entries)
-        self.year = int(common.study.data.years[-1]) + 1
+        self.year = common.study.last_year + 1
         oldest = max(CLOSING_AGE, *(closure.end or 0 for closure in closures.values()))
         self.last_year = self.year + oldest - basis.age
+        self._projected: dict[str, dict[tuple[str, str], Attempt]] = {}
+        self._intervals: dict[tuple[str, str, int], tuple[float, float] | None] = {}
 
     @cached_property
     def populations(self) -> list[Population]:
@@ -83,16 +87,7 @@ class ModelValuations:
         """By population and model, the attempt at a `ClosedProjection`."""
         found: dict[tuple[str, str], Attempt] = {}
         for name in self.common.converged:
-            if self.entries[name].is_table:
-                found |= self._of_table(name, spec_of(self.entries[name].model).reference)
-                continue
-            forecast = attempt(self.basis.forecast, self.common.fits[name], self.last_year)
-            for population in self.populations:
-                made = forecast
-                if not forecast.reason:
-                    made = attempt(self._of_model, name, forecast.value, population)
-                cautions = forecast.warnings + made.warnings
-                found[population.label, name] = Attempt(made.value, made.reason, cautions)
+            found |= self._projections_of(name)
         if self.reference is not None:
             found |= self._of_table(self.reference_name, self.reference)
         return found
@@ -116,41 +111,79 @@ class ModelValuations:
         reference = frame["annuity"].xs(self.reference_name, level="model")
         return frame.assign(over_reference=frame["annuity"].div(reference, level="population"))
 
+    @cached_property
+    def histories(self) -> dict[str, History]:
+        """By population, how its mortality changed over the years."""
+        study = self.common.study
+        counts = np.ones(len(study.cells), bool) if study.weights is None else study.weights > 0
+        own = {p.label: p.cells[counts[p.cells]] for p in self.populations}
+        return {label: History.of(study.cells.iloc[cells]) for label, cells in own.items()}
+
     def warnings(self, name: str) -> list[Note]:
-        """The warnings from projecting and closing a model. A weak fit's own replaces them."""
+        """The warnings on a model's closed projection. A weak fit's own replaces them."""
         if name in self.common.weak:
             return [self.common.weak[name]]
-        texts = [
-            t for key, made in self.projections.items() if key[1] == name for t in made.warnings
-        ]
-        return warnings_after_holding(texts)
-
-    def doubts(self, name: str) -> list[str]:
-        """A sentence, if the model projects rising mortality."""
-        if not (self.frame["improvement"].xs(name, level="model") < -_FLAT).any():
+        if name not in self.common.converged:
             return []
-        return [f"{name} projects rising mortality, which is imprudent for annuities."]
+        notes = [note for made in self._projections_of(name).values() for note in made.warnings]
+        return warnings_after_holding([*notes, *self._unusual(name)])
+
+    def doubts(self, name: str) -> list[Note]:
+        """What to know before pricing with a model: a start from a shock, or a strange trend."""
+        doubts = [note.after(f"{name}: ") for note in self.warnings(name) if note.code in _DOUBTS]
+        closed = (made.value for made in self._projections_of(name).values() if not made.reason)
+        if any((attempt(self._improvement, each.table).value or 0) < -_FLAT for each in closed):
+            fact = f"{name} projects rising mortality, which is imprudent for annuities."
+            doubts.append(Note("rising_mortality", fact))
+        return doubts
 
     def annuity_interval(self, label: str, name: str, seed: int) -> tuple[float, float] | None:
-        """The 95% range of the annuity's value over scenarios, for a model that has indexes."""
+        """The 95% range of the annuity's value over scenarios. A published table has none."""
         made = self.projections.get((label, name))
-        if name not in self.common.fits or not made or made.reason:
-            return None
-        if not has_indexes(self.common.fits[name]):
+        if not made or made.reason or made.value.forecast is None:
             return None
 
-        def quantiles() -> tuple[float, float]:
+        def quantiles() -> tuple[float, float] | None:
             scenarios = made.value.forecast.simulate(SCENARIOS, seed=seed)
             closed = table_of(scenarios, made.value.covariates).close(self.closures[name])
             lower, upper = np.quantile(self._annuity(closed), [0.025, 0.975])
-            return lower, upper
+            return (lower, upper) if lower < upper else None
 
-        return attempt(quantiles).value
+        if (key := (label, name, seed)) not in self._intervals:
+            self._intervals[key] = attempt(quantiles).value
+        return self._intervals[key]
+
+    def _projections_of(self, name: str) -> dict[tuple[str, str], Attempt]:
+        if name not in self._projected:
+            self._projected[name] = self._project(name)
+        return self._projected[name]
+
+    def _project(self, name: str) -> dict[tuple[str, str], Attempt]:
+        if self.entries[name].is_table:
+            return self._of_table(name, spec_of(self.entries[name].model).reference)
+        forecast, found = attempt(self.basis.forecast, self.common.fits[name], self.last_year), {}
+        for population in self.populations:
+            made = forecast
+            if not forecast.reason:
+                made = attempt(self._of_model, name, forecast.value, population)
+            cautions = forecast.warnings + made.warnings
+            found[population.label, name] = Attempt(made.value, made.reason, cautions)
+        return found
+
+    def _unusual(self, name: str) -> list[Note]:
+        """A note for the first population whose projection strays far from its own past."""
+        for (label, _), made in self._projections_of(name).items():
+            if not made.reason and (
+                note := far_from_history(self.histories[label], made.value.table, self.year)
+            ):
+                return [note.after(f"({label}) " * bool(self.common.study.keys))]
+        return []
 
     def _of_model(self, name: str, forecast: Forecast, population: Population) -> ClosedProjection:
         covariates = typical_covariates(self.entries[name], self.common.study, population)
-        # Observed rates differ by every key of the cells, whether or not the model uses it.
-        needs_all = assumptions_of(forecast).jump_off == "observed"
+        # A jump-off reads the population's own deaths, and an ensemble may have fitted it apart.
+        is_ensemble = isinstance(self.common.fits[name], EnsembleFit)
+        needs_all = is_ensemble or assumptions_of(forecast).jump_off != "fitted"
         covariates |= {k: v for k, v in population.values.items() if needs_all or k in covariates}
         study, age = self.common.study, self.basis.age
         covariates |= rising_duration(self.entries[name], study, population, age)
@@ -209,17 +242,21 @@ class ModelValuations:
     def _values(self, found: ClosedProjection) -> dict[str, Any]:
         age, year, table = self.basis.age, self.year, found.table
         annuity = self._annuity(table)
-        ages = np.arange(age, self.common.study.data.ages[-1] + 1)
-        now, later = (table.lookup(ages, at) for at in (year, year + IMPROVEMENT_YEARS))
-        comparable = (now > 0) & (now < 1) & (later > 0)
-        changes = pd.Series(np.log(later[comparable] / now[comparable]))
         return {
-            "improvement": -np.expm1(changes.mean() / IMPROVEMENT_YEARS) + 0.0,
+            "improvement": self._improvement(table),
             "life_expectancy": table.life_expectancy(age, year),
             "annuity": annuity,
             "income": self.capital / annuity,
             "held_from": found.held_from(age, year),
         }
+
+    def _improvement(self, table: Any) -> float:
+        age, year = self.basis.age, self.year
+        ages = np.arange(age, self.common.study.data.ages[-1] + 1)
+        now, later = (table.lookup(ages, at) for at in (year, year + IMPROVEMENT_YEARS))
+        comparable = (now > 0) & (now < 1) & (later > 0)
+        changes = pd.Series(np.log(later[comparable] / now[comparable]))
+        return -np.expm1(changes.mean() / IMPROVEMENT_YEARS) + 0.0
 
     def _annuity(self, table: Any) -> Any:
         basis = self.basis
