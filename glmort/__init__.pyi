@@ -81,6 +81,7 @@ from .models import (
     load as load,
 )
 from .models.results.bootstrap import Bootstrap as Bootstrap
+from .models.results.one_year.risk import OneYearRisk as OneYearRisk
 from .projection import (
     Arima as Arima,
     IndexModel as IndexModel,

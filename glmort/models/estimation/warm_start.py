@@ -5,8 +5,8 @@ A shortcut takes the deaths, and gives None where its steps do not close in on a
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -16,8 +16,13 @@ from glmort.models.estimation.covariance import likelihood_root, replicate_inver
 from glmort.models.problem import Estimate, Problem
 from glmort.solver.replicates import follow, follow_with_extras
 
-Shortcut = Callable[[Floats], Estimate | None]
 _LARGE = 2_000
+
+
+class Shortcut(Protocol):
+    problem: Problem
+
+    def __call__(self, deaths: Floats) -> Estimate | None: ...
 
 
 def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:

@@ -31,6 +31,8 @@ from glmort.notes import Note
 from glmort.projection import Structure, Surface
 from glmort.projection.structure import Observed
 
+_MOST_KEPT = 4
+
 
 def structure(state: FitState, ages: Ints | None = None, years: Ints | None = None) -> Structure:
     """The fit's structure, on its own ages and years unless others are given."""
@@ -232,10 +234,12 @@ class _View:
 def _kept(
     problem: Problem, name: str, axes: Ints, covariates: Mapping[str, Any], make: Callable[[], Any]
 ) -> Any:
-    """The latest result of each name is kept, since every bootstrap replicate asks for the same."""
+    """The latest results are kept, since every refit asks for the same few."""
     if not all(np.isscalar(value) for value in covariates.values()):
         return make()
-    key, latest = (axes.tolist(), dict(covariates)), problem.memo.get(name)
-    if latest is None or latest[0] != key:
-        latest = problem.memo[name] = key, make()
-    return latest[1]
+    key, kept = (axes.tolist(), dict(covariates)), problem.memo.setdefault(name, [])
+    for known, result in kept:
+        if known == key:
+            return result
+    kept[:] = [(key, result := make()), *kept[: _MOST_KEPT - 1]]
+    return result

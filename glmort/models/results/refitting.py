@@ -39,7 +39,7 @@ class Refitter:
         moved = copy(self)
         moved.state, moved._shortcut = replace(self.state, problem=problem), copy(self._shortcut)
         if moved._shortcut is not None:
-            moved._shortcut.problem = problem  # type: ignore[attr-defined]
+            moved._shortcut.problem = problem
         return moved
 
     def settled(self, deaths: Floats) -> FitState | None:

@@ -92,7 +92,8 @@ class Refits:
         self._whole = None if is_one else Slots(expected.sample, self._family)
 
     def forecast_of(self, fit: Refittable) -> Any:
-        target = getattr(self._options.get("target"), "year", 0)
+        options = {**getattr(fit.model, "_given_options", {}), **self._options}
+        target = getattr(options.get("target"), "year", 0)
         return fit._forecast_to(max(self.next_year.year, target), self._options)
 
     def simulated_rates(self, fit: Refittable, n: int, seed: int) -> Floats:
@@ -172,12 +173,19 @@ class Revaluing:
 def _remarks(states: Sequence[FitState], year: int) -> list[Note]:
     """What a reader must know of the news that the simulated year brings."""
     remarks = []
-    if not any(components.index_terms(state.problem, "year") for state in states):
+    terms = [term for state in states for term in components.index_terms(state.problem, "year")]
+    if not terms:
         fact = (
             "The model has no period index, so it knows no good or bad years: the news is only "
             "chance in the deaths and the error of its coefficients, so capital may be too low."
         )
         remarks.append(Note("no_period_index", fact))
+    if any(term.is_smoothed for term in terms):
+        fact = (
+            "A smoothed period index varies less from year to year than mortality does, so next "
+            "year is simulated too narrowly, and capital is too low."
+        )
+        remarks.append(Note("smoothed_index", fact, "For capital, fit the index unsmoothed."))
     if (last := max(fitted_years(state.problem)[-1] for state in states)) < year - 1:
         fact = (
             f"The fit ends in {last} and the data in {year - 1}, so {year} brings the news of "
