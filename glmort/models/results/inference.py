@@ -103,6 +103,12 @@ def scale(state: FitState) -> float:
     return dispersion(state) if state.family.quasi else 1.0
 
 
+def mean_size(state: Any) -> float:
+    """What a criterion charges a fit, or an ensemble, for each parameter: 1 by lives."""
+    n_params = state.estimate.n_params if isinstance(state, FitState) else state.n_params
+    return state.charged_params / n_params if n_params else 1.0
+
+
 def qaic(state: FitState, given: float | None) -> float:
     if given is not None and not (isinstance(given, Real) and float(given) > 0):
         raise OptionError(f"dispersion must be above 0, not {given!r}.")

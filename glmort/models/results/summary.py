@@ -55,6 +55,8 @@ def brief(state: FitState) -> Summary:
     facts["fitted to"] = ", ".join(
         [counted(state.n_obs, "row" if sample.individual else "cell"), *ranges]
     )
+    if sample.amounts is not None:
+        facts["basis"] = f"amounts, in units of {sample.amounts.unit:,.6g}"
     if sample.left_out:
         facts["left out"] = ", ".join(
             f"{count:,} ({why})" for why, count in sample.left_out.items()

@@ -14,6 +14,7 @@ from scipy.special import gammaln, xlogy
 from glmort.arrays import Floats, Ints
 from glmort.errors import name_some
 from glmort.models import Fit, spec_of, state_of
+from glmort.models.results.inference import mean_size
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import CommonFits
 from glmort.selection.common.row_outcomes import RowOutcomes, is_scored_on_rows, row_outcomes
@@ -98,9 +99,7 @@ def scale_note(common: CommonFits, entries: Mapping[str, ModelEntry]) -> str:
 def criterion_scale(fits: Iterable[Fit]) -> float:
     """φ, by amounts: what the largest model is charged for each of its parameters."""
     largest = max(fits, key=lambda fit: (fit.converged, fit.n_params), default=None)
-    if largest is None or not largest.n_params:
-        return 1.0
-    return state_of(largest).charged_params / largest.n_params
+    return 1.0 if largest is None else mean_size(state_of(largest))
 
 
 def _chances(common: CommonFits, name: str, outcomes: RowOutcomes) -> Floats:

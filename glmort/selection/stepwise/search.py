@@ -12,6 +12,7 @@ import pandas as pd
 from glmort.arguments import one_of
 from glmort.errors import ConvergenceWarning, ModelWarning, OptionError, name_some, warn
 from glmort.models import Fit, Model, model_from, spec_of
+from glmort.models.inputs.money import warn_of_money
 from glmort.models.inputs.sample import needs_deaths
 from glmort.models.model import spelt_out
 from glmort.models.named.logistic import model_of
@@ -36,6 +37,7 @@ def stepwise(
     start: str | Sequence[str] | None = None,
     clip_cohorts: int = 0,
     weights: Any = None,
+    basis: str = "lives",
     progress: bool | None = None,
 ) -> Stepwise:
     """Choose among a model's terms, by adding or dropping one at a time.
@@ -43,7 +45,8 @@ def stepwise(
     Each step takes the move with the lowest k `n_params` - 2 `loglik`, where k is 2 for AIC and
     log `n_obs` for BIC, until no move lowers it. Whole terms move, an interaction is never without
     those of its margins that the formula has, and every candidate has the same rows and offsets.
-    A quasi family divides `loglik` by the dispersion of the whole model, as `Fit.qaic` does.
+    A quasi family divides `loglik` by the dispersion of the whole model, as `Fit.qaic` does. By
+    amounts, the criterion is that of `compare`, and the steps' `n_params` is tr(H⁻¹J) / φ.
 
     A search never moves from a model that converged to one that did not, and warns if that
     changed its path.
@@ -53,7 +56,7 @@ def stepwise(
     model : Model, or a formula
         It has every term that may be chosen. A formula is logistic if it starts ``died ~``, and
         otherwise Poisson.
-    data, clip_cohorts, weights
+    data, clip_cohorts, weights, basis
         As for `Model.fit`. A row that the whole formula cannot use is left out for all.
     direction : {"backward", "forward", "both"}
     criterion : {"aic", "bic"}
@@ -86,7 +89,8 @@ def stepwise(
     scope = Scope(spec.parsed, spec.functions)
     kept = scope.read("keep", keep)
     first = scope.with_margins(kept + _starting_terms(scope, start, direction))
-    sample = spec.sample(data, clip_cohorts, weights)
+    sample = spec.sample(spec.on_basis(data, basis), clip_cohorts, weights)
+    warn_of_money(weights, sample)
     if sample.rates_only:
         raise needs_deaths("Stepwise selection")
     if not spec.estimator.by_likelihood:
@@ -100,7 +104,8 @@ def stepwise(
     if spec.family.quasi:
         dispersion = max(inference.dispersion(candidates.fit(scope.everything)), 1.0)
     penalty = 2.0 if criterion == "aic" else float(np.log(len(sample.rows)))
-    search = _Selection(candidates, direction, kept, penalty, dispersion)
+    size = None if sample.amounts is None else inference.mean_size(candidates.fit(scope.everything))
+    search = _Selection(candidates, direction, kept, penalty, dispersion, size)
     last, steps = search.run(first, progress)
     state = candidates.fit(last)
     state.warn()
@@ -127,6 +132,7 @@ class _Selection:
     keep: Terms
     penalty: float
     dispersion: float | None
+    size: float | None
 
     def run(self, terms: Terms, progress: bool | None) -> tuple[Terms, pd.DataFrame]:
         """The last model's terms, and a row for each candidate of each step."""
@@ -146,6 +152,8 @@ class _Selection:
                 bar.total = bar.n + len(moves)
                 outcomes = [current, *candidates.outcomes(moves, terms, bar)]
                 moves = [Move(NO_MOVE, -1, terms), *moves]
+                outcomes = list(map(self._by_amounts, moves, outcomes))
+                current = outcomes[0]
                 best = self._best(moves, outcomes, visited)
                 rows += [
                     self._row(len(visited), move, outcome, current, move is best)
@@ -159,6 +167,16 @@ class _Selection:
         scope = self.candidates.scope
         drops = [] if self.direction == "forward" else scope.drops(terms, self.keep)
         return drops + ([] if self.direction == "backward" else scope.additions(terms))
+
+    def _by_amounts(self, move: Move, outcome: CandidateFit) -> CandidateFit:
+        """The outcome on the scale of the criterion, where `size` is φ."""
+        if self.size is None or np.isnan(outcome.deviance):
+            return outcome
+        return outcome._replace(
+            n_params=self.candidates.fit(move.terms).charged_params / self.size,
+            deviance=outcome.deviance / self.size,
+            loglik=outcome.loglik / self.size,
+        )
 
     def _score(self, outcome: CandidateFit) -> float:
         n_params = outcome.n_params + (self.dispersion is not None)
