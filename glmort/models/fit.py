@@ -268,6 +268,7 @@ class Fit(Displayed):
         Returns
         -------
         ProspectiveTable, or LifeTable if the data has no years
+            It is a `SelectTable` if the rates depend on a ``duration`` that is not given.
         """
         return table(self._state, age, year, covariates)
 

@@ -167,3 +167,11 @@ def test_a_table_that_lacks_some_cells_keeps_its_row_and_says_why():
     frame = gm.compare([gm.LifeTable.from_q(TH.q.loc[:80]), TH], following(TH)).frame
     assert frame["converged"].to_dict() == {"TH00-02": True, "Table": False}
     assert "no rate for 50 rows: age 81" in frame.loc["Table", "reason"]
+
+
+def test_an_ensemble_of_logistic_models_is_scored_on_the_rows_too(rows):
+    ensemble = gm.Ensemble(["died ~ age", "died ~ age + smoker"])
+    frame = gm.compare([ensemble, MODELS["small"]], rows).frame
+    chances = ensemble.fit(rows).predict(rows, kind="deaths")
+    loglik = stats.bernoulli.logpmf(rows["died"], chances).sum()
+    assert frame.loc["Ensemble", "loglik"] == pytest.approx(loglik)
