@@ -80,6 +80,10 @@ from .models import (
     Weibull as Weibull,
     load as load,
 )
+from .models.experience import (
+    ActualToExpected as ActualToExpected,
+    actual_to_expected as actual_to_expected,
+)
 from .models.results.bootstrap import Bootstrap as Bootstrap
 from .models.results.one_year.risk import OneYearRisk as OneYearRisk
 from .projection import (

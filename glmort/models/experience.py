@@ -78,7 +78,7 @@ def actual_to_expected(
     >>> import glmort as gm
     >>> cells = gm.datasets.simulated_records(5_000, seed=1).cells(by="sex")
     >>> tables = {"female": gm.datasets.table("TGF05"), "male": gm.datasets.table("TGH05")}
-    >>> study = actual_to_expected(cells, tables, by="sex")
+    >>> study = gm.actual_to_expected(cells, tables, by="sex")
     >>> study.frame[["deaths", "ratio", "credibility", "blend"]].round(2)
             deaths  ratio  credibility  blend
     sex
