@@ -166,8 +166,13 @@ class ImprovementScale(Displayed, Exported):
 
 
 def scale_of(table: ProspectiveTable) -> ImprovementScale:
-    """The improvements that lead from each of a table's years to the next."""
+    """The improvements that lead from each of a table's years to the next.
+
+    The fall across years that the table lacks is spread evenly over them.
+    """
     q = table.q
+    logs = np.log(q.where(q > 0)).interpolate(axis="columns", limit_area="inside")
+    q = q.fillna(np.exp(logs))
     before, after = q.shift(axis="columns").iloc[:, 1:], q.iloc[:, 1:]
     rates = (1 - after / before.where(before > 0)).mask(
         (after - before).abs() <= 1e-14 * before, 0.0

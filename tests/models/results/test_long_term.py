@@ -1,5 +1,6 @@
 """A long-term rate of improvement, and the improvement of a forecast, for each kind of model."""
 
+import json
 import warnings
 from functools import cache
 
@@ -34,6 +35,8 @@ KINDS = {
     "logit": (gm.CBD(), MEN, {"jump_off": "observed"}, {}),
     "cohorts": (gm.APC(), MEN, {"jump_off": "smoothed"}, {}),
     "logit and cohorts": (gm.M7(), MEN, {}, {}),
+    "APCI and cohorts": (gm.APCI(), MEN, {}, {}),
+    "smoothed APCI": (gm.APCI(smoothing=(7, 9, 7, 7)), MEN, {}, {}),
     "no index": (gm.Model("deaths ~ smooth(age) + age:year + year"), MEN, {}, {}),
     "reference": (gm.SMR(gm.datasets.table("TGH05")), MEN.select(year=(2000, None)), {}, {}),
     "Makeham": (gm.Makeham(), MEN, {}, {}),
@@ -141,6 +144,8 @@ def test_rows_are_predicted_as_the_table_has_them_and_the_past_is_untouched(kind
 @every_kind
 def test_the_first_year_is_nearly_the_models_own(kind):
     gap = np.log(table_of(kind).m[LAST + 1] / table_of(kind, None).m[LAST + 1])
+    if kind == "smoothed APCI":  # Its own forecast does not carry on the index's last step.
+        gap -= fit_of(kind).period_indexes.diff().iloc[-1, 0]
     assert gap.abs().max() < (0.01 if kind == "reference" else 0.002)
 
 
@@ -157,6 +162,33 @@ def test_the_rates_are_those_of_a_plain_calculation_from_the_indexes():
             fading = curve(ahead, np.interp(LAST - born, [55, 75], [30, 5]))
             log_m -= (cohort[born - 1] - cohort[born]) * fading
             assert np.log(m.loc[age, LAST + ahead]) == pytest.approx(log_m, abs=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:The forecast starts from a shock")
+@pytest.mark.parametrize("last", [2019, 2022])
+def test_smoothed_apci_converges_from_the_initial_rates_that_mgcv_gives(external, reference, last):
+    wanted = json.loads((reference / "apci_uk_male.json").read_text())[f"to_{last}"]
+    uk = gm.read_hmd(external / "hmd/GBR.Deaths_1x1.txt", external / "hmd/GBR.Exposures_1x1.txt")
+    data = uk.select(sex="male", age=(20, 100), year=(last - 40, last))
+    weights = {2020: 0, 2021: 0, 2022: 0.25} if last == 2022 else None
+    fit = gm.APCI(smoothing=(7, 9, 7, 7)).fit(data, weights=weights)
+    long_term = gm.LongTermRate(0.015, convergence=15, cohort_convergence=30)
+    found, ages = falls(fit.forecast(30, long_term=long_term).table()), np.arange(20, 101)
+    final = 0.015 * np.minimum((110 - ages) / 25, 1)
+    for ahead in (1, 7, 20):
+        rates = final + (wanted["initial_age_period"] - final) * curve(ahead, 15)
+        by_cohort = np.array(wanted["initial_cohort"])[:-ahead] * curve(ahead, 30)
+        np.testing.assert_allclose(
+            found[last + ahead].iloc[ahead:], rates[ahead:] + by_cohort, atol=1e-6
+        )
+
+
+def test_a_base_table_can_be_improved_through_years_that_were_left_out():
+    forecast = gm.LeeCarter().fit(MEN, weights={2009: 0, 2010: 0}).forecast(10)
+    table, scale = forecast.table(), forecast.improvement()
+    improved = table.period(2005).improve(scale, start=2005, end=2022)
+    np.testing.assert_allclose(improved.q.loc[:, 2011:], table.q.loc[:, 2011:])
+    np.testing.assert_allclose(scale.rates[2009], scale.rates[2011])
 
 
 def test_a_model_that_already_improves_at_the_rate_is_left_as_it_is():

@@ -35,6 +35,7 @@ KINDS = {
     "initial exposure": (gm.LeeCarter(), on_initial_exposure(), {}),
     "logit": (gm.CBD(), MEN, {}),
     "cohorts": (gm.APC(), MEN, {"clip_cohorts": 3}),
+    "smoothed APCI": (gm.APCI(smoothing=(7, 9, 7, 7)), MEN, {}),
     "no index": (gm.Model("deaths ~ bs(age, df=4) + year", family="quasipoisson"), MEN, {}),
     "reference": (gm.SMR(gm.datasets.table("TGH05")), MEN.select(year=(2005, None)), {}),
     "two sexes": (gm.LiLee(), BOTH, {}),
@@ -174,6 +175,18 @@ def test_a_value_that_moves_whatever_the_year_brings_is_warned_of(fit):
         risk = trend.one_year_risk(of=last_rate, n=20, seed=1)
     assert [note.code for note in risk.notes] == ["no_period_index", "unstable_value"]
     assert fit.one_year_risk(of=annuity, n=20, seed=1).notes == ()
+
+
+def test_a_smoothed_index_is_said_to_give_too_little_capital():
+    fit = gm.APCI(smoothing=(7, 9, 7, 7)).fit(MEN)
+    assert [note.code for note in fit.one_year_risk(of=annuity, n=5, seed=1).notes] == [
+        "smoothed_index"
+    ]
+
+
+def test_an_ensemble_reaches_its_own_target_however_far_off():
+    model = gm.Ensemble([gm.LeeCarter()], target=gm.LifeExpectancyTarget(20, age=65, year=2030))
+    assert model.fit(MEN).one_year_risk(of=annuity, n=3, seed=1).n_failed == 0
 
 
 def test_after_years_that_were_left_out_next_year_is_the_one_after_the_data():
