@@ -6,13 +6,23 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import accuracy, fitting, logistic, one_year, projection, records, startup, valuation
+from . import (
+    accuracy,
+    fitting,
+    logistic,
+    one_year,
+    projection,
+    records,
+    smoothing,
+    startup,
+    valuation,
+)
 from .harness import Bench
 from .table import HEADER, LEGEND, environment
 
 CASES = {
     case.__name__.replace("_", "-"): case
-    for group in (fitting, projection, one_year, logistic, records, valuation, startup)
+    for group in (fitting, smoothing, projection, one_year, logistic, records, valuation, startup)
     for case in group.CASES
 }
 

@@ -65,8 +65,10 @@ class Bench:
             return Measurement(package, skipped="not installed")
         return self.python(package, side, *inputs)
 
-    def r(self, package: str, side: str, frame: pd.DataFrame, *texts: str) -> Measurement:
-        """Measure the function `side` of `peers.R`, if its package is installed."""
+    def r(
+        self, package: str, side: str, frame: pd.DataFrame, *texts: str, peers: str = "peers.R"
+    ) -> Measurement:
+        """Measure the function `side` of the file `peers`, if its package is installed."""
         name = f"R {side.split('_')[0]}"
         if not r_version(package):
             return Measurement(name, skipped=f"R or its package {package} is not installed")
@@ -74,7 +76,7 @@ class Bench:
         frame.to_csv(text, index=False)
         worker = ["Rscript", str(FOLDER / "worker.R")]
         subprocess.run([*worker, "convert", text, binary], check=True)
-        return self._measure(name, [*worker, FOLDER / "peers.R", side, binary], texts)
+        return self._measure(name, [*worker, FOLDER / peers, side, binary], texts)
 
     def _measure(self, name: str, command: list[Any], texts: Sequence[str] = ()) -> Measurement:
         result = self.scratch / "result.txt"

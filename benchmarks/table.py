@@ -152,7 +152,9 @@ def environment() -> str:
     versions["R"] = r_version("base")
     # R's fits are much slower on the reference BLAS than on a tuned one. The folder names which.
     versions["R's BLAS"] = "/".join(Path(ask_r("extSoftVersion()['BLAS']")).parts[-2:])
-    versions |= {name: r_version(name) for name in ("gnm", "survival", "popEpi")}
+    versions |= {
+        name: r_version(name) for name in ("gnm", "MASS", "mgcv", "lme4", "survival", "popEpi")
+    }
     listed = ", ".join(f"{name} {version}" for name, version in versions.items() if version)
     return (
         f"Hardware: {processor}, {os.cpu_count()} cores{size}, {platform.system()}.\n\n"
