@@ -75,7 +75,7 @@ def run_compare(
 
 def _show_price(findings: Findings) -> None:
     """The headline price, and then the warnings on each model's projection."""
-    typer.echo(textwrap.fill(" ".join(stakes(findings)), 100))
+    typer.echo(textwrap.fill(" ".join(stakes(findings)), 100, break_on_hyphens=False))
     valuation = findings.valuation
     warnings = {name: valuation.warnings(name) for name in findings.common.fits}
     name = str(findings.project_with)

@@ -5,7 +5,6 @@ from glmort.notes import as_note
 from glmort.report.blocks import Text
 from glmort.selection.common.attempts import by_model
 from glmort.selection.compare.findings import Findings
-from glmort.selection.compare.past_improvement import History
 from glmort.selection.compare.stakes import stakes
 
 SHOCK = "starts_from_shock"
@@ -28,7 +27,7 @@ def decision(findings: Findings) -> list[Text]:
 
 def _shocks(findings: Findings) -> list[str]:
     """Which models left a shock out and which start from it, or else that the data has one."""
-    valuation, study = findings.valuation, findings.common.study
+    valuation = findings.valuation
     left_out = {name: [n.fact for n in notes] for name, notes in findings.shocks_left_out.items()}
     started = {
         name: [note for note in valuation.warnings(name) if note.code == SHOCK]
@@ -36,10 +35,8 @@ def _shocks(findings: Findings) -> list[str]:
     }
     if said := by_model(left_out) + by_model(started):
         return said
-    if not (years := History.of(study.cells).shocks):
+    if not (years := findings.shocks):
         return []
-    tested = "" if findings.backtest is None else " and the backtest"
     return [
-        f"Mortality in {name_some(years, most=10)} is far above its trend, which may sway the "
-        f"fits{tested}."
+        f"Mortality in {name_some(years, most=10)} is far above its trend, which may sway the fits."
     ]

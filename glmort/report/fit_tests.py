@@ -17,6 +17,7 @@ from glmort.selection.compare.findings import Findings
 
 FEW_DEATHS = 5
 _MANY_DEATHS = 1_000
+_SLIGHT = 0.002
 # Refits to many cells are slow, and their tests seldom turn on the second decimal of a p-value.
 _MANY_CELLS, _FEWER_SIMULATIONS = 1_000, 99
 _TITLES = {
@@ -143,8 +144,8 @@ def _overview(findings: Findings, verdicts: pd.DataFrame) -> str:
     if deaths < _MANY_DEATHS:
         return f"{sentence}."
     return (
-        f"{sentence}: with {deaths:,.0f} deaths in the average cell, they detect misses that are "
-        "too small to matter to a price."
+        f"{sentence}: with {deaths:,.0f} deaths in the average cell, they detect misses of as "
+        f"little as {deaths**-0.5:.1%}, which any simple model of a large population has."
     )
 
 
@@ -174,6 +175,10 @@ def _scatter(cells: pd.DataFrame, value: pd.Series) -> str:
 def _level(_cells: pd.DataFrame, value: pd.Series) -> str:
     excess = value["observed_over_expected"] - 1
     more, values = ("more", "too high") if excess > 0 else ("fewer", "too low")
+    if abs(excess) < _SLIGHT:
+        return (
+            f"total deaths are {abs(excess):.2%} from those expected, too little to move a price."
+        )
     return (
         f"there are {abs(excess):.1%} {more} deaths than the model expects, which tends to make "
         f"its annuity values {values}."

@@ -130,7 +130,8 @@ def backtest_section(findings: Findings) -> Section | None:
             f"crude rates from age {age} to {tested.study.data.ages[-1]}. Prediction intervals "
             "include the error of the drifts and the sampling noise of deaths, but not the error "
             "of the age parameters of a model with indexes. The origins share most of their "
-            "years, so they are not independent trials.",
+            "years, so they are not independent trials. The weights are those of an ensemble "
+            "built from this backtest; no price in this report uses them.",
             "note",
         ),
         *(Text(note, "caution") for note in tested.notes),

@@ -9,10 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from glmort.data import as_frame
 from glmort.display import Summary, span
 from glmort.errors import counted, name_some
-from glmort.models import Consensus, EnsembleFit, Fit
+from glmort.models import Consensus, EnsembleFit, Fit, state_of
 from glmort.notes import Note, as_note, option
 from glmort.selection.backtest.run import BacktestRun
 from glmort.selection.common.attempts import by_model
@@ -20,7 +19,7 @@ from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import CommonFits
 from glmort.selection.common.row_outcomes import is_scored_on_rows
 from glmort.selection.common.scores import fit_scores, scale_note
-from glmort.selection.compare.past_improvement import FEWEST_YEARS
+from glmort.selection.compare.past_improvement import FEWEST_YEARS, History
 from glmort.selection.compare.recommendation import eligible, ranked, recommend
 from glmort.selection.compare.valuation import ModelValuations
 
@@ -89,7 +88,11 @@ class Findings:
             self.valuation.reference is None
             and study.rows is None
             and len(study.data.years) >= FEWEST_YEARS
-            and not (name and isinstance(self.entries[name].model, Consensus))
+            # One that is among the models is not pointed to if it failed, or if it won.
+            and not any(
+                isinstance(entry.model, Consensus) and (each == name or each not in common.fits)
+                for each, entry in self.entries.items()
+            )
         )
         sentences = recommend(
             self.scores,
@@ -99,6 +102,14 @@ class Findings:
             consensus=self.consensus,
             suits_consensus=suits_consensus,
         )
+        if self.backtest is not None and (
+            shocks := sorted(set(self.shocks) & set(self.backtest.cells["year"]))
+        ):
+            fact = (
+                f"The backtest is swayed by the shock of {name_some(shocks, most=10)}, which "
+                "rewards whichever forecast was highest."
+            )
+            sentences.append(Note("shock_in_backtest", fact, years=shocks))
         if name is None or name in common.weak:
             return sentences
         if isinstance(fit := common.fits[name], EnsembleFit):
@@ -107,6 +118,11 @@ class Findings:
         if any(note.code != "shock_left_out" for note in common.attempts[name].warnings):
             sentences.append(f"The fit of {name} gave a warning: read it before relying on it.")
         return sentences
+
+    @cached_property
+    def shocks(self) -> list[int]:
+        """The years whose mortality is far above its trend, in all the populations together."""
+        return History.of(self.common.study.cells).shocks
 
     @property
     def shocks_left_out(self) -> dict[str, list[Note]]:
@@ -121,7 +137,7 @@ class Findings:
     def scale(self) -> str:
         note = scale_note(self.common, self.entries)
         if names := name_some(self.shocks_left_out):
-            note += f" That includes the shock years which {names} left out, and so misses widely."
+            note += f" The shock years count too, and weigh against {names}, which left them out."
         return note
 
     @property
@@ -191,5 +207,5 @@ class Findings:
 def _fits_apart(fit: Fit | EnsembleFit, key: str) -> bool:
     """Whether an ensemble has members for each value of a column, as Consensus has for each sex."""
     members = fit.fits.values() if isinstance(fit, EnsembleFit) else ()
-    frames = (as_frame(member.data) for member in members)
+    frames = (state_of(member).sample.rows.frame for member in members)
     return any(key in frame and frame[key].nunique() == 1 for frame in frames)

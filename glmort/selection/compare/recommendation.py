@@ -127,7 +127,7 @@ def _by_ranking(
             sentences[0] = f"{weakness} {sentences[0]}"
         else:
             sentences.append(weakness)
-    sentences += _agreement(usable) + _closeness(usable)
+    sentences += _agreement(usable)
     best, closest = usable.index[0], usable["aic"].idxmin()
     if criterion == "backtest_deviance":
         if closest != best:
@@ -142,7 +142,7 @@ def _by_ranking(
         )
     elif backtest is None:
         sentences.append("No backtest was run, so its forecasts are untested.")
-    return sentences + [_pointer()] * (suits_consensus and len(scores) > 1)
+    return sentences + [_pointer()] * (suits_consensus and len(scores) > 1) + _closeness(usable)
 
 
 def _pointer() -> Note:
