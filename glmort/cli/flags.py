@@ -121,6 +121,14 @@ class ProjectionFlags:
             "Consensus smoothed.",
         ),
     ] = None
+    long_term_rate: Annotated[
+        _Text,
+        _flag(
+            "RATE",
+            "Let improvement converge to this yearly rate, as 0.015 or 1.5%, in 20 years. By "
+            "default each model keeps its own trend.",
+        ),
+    ] = None
     exclude_years: Annotated[
         _Text, _flag("2020-2021", "Years to leave out of every fit, backtest and jump-off.")
     ] = None

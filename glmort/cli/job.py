@@ -25,6 +25,7 @@ from glmort.selection.common.entries import ModelEntry
 from glmort.selection.compare.compare import compare
 from glmort.selection.compare.comparison import Comparison, findings_of
 from glmort.selection.compare.findings import Findings
+from glmort.tables import LongTermRate
 
 _YEARS_FOR_BACKTEST = 8
 _USUAL_CLIP = 3
@@ -61,6 +62,9 @@ def prepare(
     forecasts: dict[str, Any] = {}
     if projection.jump_off is not None:
         forecasts["jump_off"] = projection.jump_off
+    if projection.long_term_rate is not None:
+        rate = parsing.rate(projection.long_term_rate, "--long-term-rate")
+        forecasts["long_term"] = LongTermRate(rate)
     closure = parsing.closure(projection.closure)
     reference = read_references(models.reference or [], models.table_option, read_sex(data.sex))
     source = read_files(data.files or [], reading, data.sex)

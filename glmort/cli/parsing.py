@@ -34,7 +34,7 @@ def whole_range(flag: str, text: str) -> Range:
     return Range(first, last)
 
 
-def rate(text: str) -> float:
+def rate(text: str, flag: str = "--interest") -> float:
     """``0.02`` or ``2%``."""
     try:
         value = float(text.strip().removesuffix("%").replace(",", ".")) / (
@@ -43,9 +43,7 @@ def rate(text: str) -> float:
     except ValueError:
         value = float("nan")
     if not -0.5 < value < (1 if "%" in text else 0.25):
-        raise OptionError(
-            f"--interest {text} is not a likely rate. For two percent, write 2% or 0.02."
-        )
+        raise OptionError(f"{flag} {text} is not a likely rate. For two percent, write 2% or 0.02.")
     return value
 
 

@@ -70,6 +70,8 @@ def run_table(
         reference = spec_of(job.entries[name].model).reference
         table = findings.valuation.table_for(reference, study.populations[0])
         closure = None if table.closed else closure
+        if projection.long_term_rate is not None:
+            warn(f"--long-term-rate has no effect on {name}, a published table.", ModelWarning)
     else:
         table = _projected(findings, name, data, output.horizon)
     table = table if closure is None else table.close(closure)
@@ -79,6 +81,8 @@ def run_table(
         facts.append(f"years {span(table.years)}")
     if isinstance(table, SelectTable):
         facts.append(counted(table.select.shape[1], "select year"))
+    if projection.long_term_rate is not None and not job.entries[name].is_table:
+        facts.append(f"long-term rate {100 * job.options['projection']['long_term'].rate:g}%")
     facts.append("as published" if closure is None else f"closed by {closure!r}")
     typer.echo(f"\nWrote {output.output}: {', '.join(facts)}")
 

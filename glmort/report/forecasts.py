@@ -76,7 +76,11 @@ def _assumptions(findings: Findings) -> str:
     used = {option for each in singles for option in assumptions_of(each).index_models}
     sentences = []
     if ensembles:
-        changed = [name for name, value in given.items() if value is not None]
+        changed = [
+            name.replace("_", "-").replace("term", "term rate")
+            for name, value in given.items()
+            if value is not None
+        ]
         sentences.append(
             f"The members of {name_some(ensembles)} are projected with the options listed in the "
             "appendix" + f", except for the {name_some(changed)} given here" * bool(changed) + "."
@@ -91,6 +95,8 @@ def _assumptions(findings: Findings) -> str:
         start = given.get("jump_off") or "fitted"
         sentences.append("Terms without an index, and any reference, are read at each future year.")
         sentences.append(f"Projections start from the {start} rates of the last year fitted.")
+    if projected and given.get("long_term") is not None:
+        sentences.append("Every model's improvement then converges to the chosen long-term rate.")
     return " ".join(sentences) or "A published table keeps its own rates."
 
 

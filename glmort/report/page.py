@@ -18,6 +18,7 @@ from glmort.report.decision import decision
 from glmort.report.fit_tests import check_fits, verdicts_section
 from glmort.report.forecasts import forecast_section
 from glmort.report.improvement import improvement_section
+from glmort.report.long_term_rates import long_term_section
 from glmort.report.model_pages import models_section, stepwise_section
 from glmort.selection.compare.findings import Findings
 
@@ -47,6 +48,7 @@ def write_report(
         checks = check_fits(findings, seed, progress)
         sections = [
             annuity_section(findings, seed),
+            long_term_section(findings),
             forecast_section(findings),
             improvement_section(findings),
             amounts_section(findings),

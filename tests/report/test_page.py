@@ -38,7 +38,15 @@ def page(path):
 
 def test_the_recommendation_comes_first_and_every_section_follows(page, comparison):
     assert re.findall(r"<h2>(.*?)</h2>", page) == [
-        *("Recommendation", "Annuity values", "Forecasts", "Improvement", "Data", "Ranking"),
+        *(
+            "Recommendation",
+            "Annuity values",
+            "Long-term rates",
+            "Forecasts",
+            "Improvement",
+            "Data",
+            "Ranking",
+        ),
         *("Backtest", "Tests of fit", "Stepwise selection", "Reproduction", "Appendix: the models"),
     ]
     assert f"{comparison.best} is recommended" in unescape(page.partition("<nav")[0])

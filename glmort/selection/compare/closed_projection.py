@@ -17,6 +17,7 @@ from glmort.notes import Note
 from glmort.selection.common.cells import Population, StudyCells
 from glmort.selection.common.entries import ModelEntry
 from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables.improvement.steady_fall import falls_of, remembering
 from glmort.tables.labelled import OLDEST_AGE
 
 
@@ -52,6 +53,7 @@ def closed_projection(
     q = known.q
     q.loc[:, year:] = q.ffill(axis="columns").loc[:, year:]
     table = ProspectiveTable.from_q(q, name=known.name, open_ended=known.open_ended)
+    table = remembering(table, falls_of(known))
     closed = table if closure is None else table.close(closure)
     return ClosedProjection(closed, known, forecast, dict(covariates or {}))
 

@@ -23,6 +23,12 @@ def stakes(findings: Findings) -> list[str]:
         f"Under {chosen}, an annuity of 1 a year from age {basis.age} in {valuation.year}{whose} "
         f"is worth {row[chosen]:.2f} at {100 * basis.interest:g}%"
     )
+    long_term = basis.projection.get("long_term")
+    if long_term is not None and not findings.entries[chosen].is_table:
+        rate = (
+            f"{100 * long_term.rate:g}%" if isinstance(long_term.rate, float) else "a stated rate"
+        )
+        sentence += f" interest, with improvement converging to {rate} a year"
     if len(row) > 1:
         sentence += (
             f"; across the models it runs from {row.min():.2f} ({row.idxmin()}) to "

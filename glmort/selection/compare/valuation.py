@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -87,7 +87,7 @@ class ModelValuations:
         """By population and model, the attempt at a `ClosedProjection`."""
         found: dict[tuple[str, str], Attempt] = {}
         for name in self.common.converged:
-            found |= self._projections_of(name)
+            found |= self._projections_of(name) if name in self.entries else {}
         if self.reference is not None:
             found |= self._of_table(self.reference_name, self.reference)
         return found
@@ -118,6 +118,11 @@ class ModelValuations:
         counts = np.ones(len(study.cells), bool) if study.weights is None else study.weights > 0
         own = {p.label: p.cells[counts[p.cells]] for p in self.populations}
         return {label: History.of(study.cells.iloc[cells]) for label, cells in own.items()}
+
+    def under(self, basis: ValuationBasis, names: Collection[str]) -> ModelValuations:
+        """The valuations of some of the models on another basis, without the reference."""
+        entries = {name: self.entries[name] for name in names}
+        return ModelValuations(entries, self.common, basis, self.closures, None, self.capital)
 
     def warnings(self, name: str) -> list[Note]:
         """The warnings on a model's closed projection. A weak fit's own replaces them."""

@@ -92,6 +92,18 @@ def read_long_term(given: Any) -> LongTermRate | None:
     return given
 
 
+def described(long_term: LongTermRate) -> str:
+    """The periods and the taper, in words."""
+    periods = [
+        "a period that depends on age" if isinstance(each, tuple) else f"{each:g} years"
+        for each in (long_term.convergence, long_term.cohort_convergence)
+    ]
+    text = f"The trend converges over {periods[0]}, and cohort effects over {periods[1]}."
+    if long_term.taper is None:
+        return text
+    return f"{text} The rate tapers to 0 from age {long_term.taper[0]} to {long_term.taper[1]}."
+
+
 def at_ages(values: Any, ages: Any) -> Floats:
     """An option of a `LongTermRate` at any ages."""
     return np.interp(ages, *_points(values))
