@@ -279,6 +279,8 @@ def _evenly_spaced(factor: Factor, present: pd.Index) -> pd.Index:
     step = int(np.gcd.reduce(np.diff(values)))
     count = int(values[-1] - values[0]) // step + 1
     limits.check("COEFFICIENTS", count, f"Levels of {text}", "Use smooth() of the number itself.")
+    if count == len(values) and present.dtype.kind == "i" and present.is_monotonic_increasing:
+        return present
     return pd.Index(values[0] + step * np.arange(count))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from glmort.arrays import Bools, Floats
 from glmort.errors import FormulaError
 from glmort.formula.design import Design
-from glmort.solver.blocks import Matrix
+from glmort.solver.blocks import Block, Matrix
 from glmort.solver.cholesky import pivoted
 from glmort.solver.conditioning import Conditioning
 from glmort.solver.information import Information
@@ -80,7 +80,7 @@ def _null_space(jacobian: Matrix, among: Bools, smoother: Smoother, known: Float
     information.add_diagonal(random * (diagonal + 1))
     roughness = smoother.eigenvalues[~smoother.is_random].sum(axis=0)[among]
     for block, columns in zip(design.blocks, design.slices, strict=True):
-        if roughness[columns].any():
+        if roughness[columns].any() and not _has_every_level(block, ones):
             # A level without data is not free: the penalty interpolates it.
             gram = block.cross(block, ones)
             unseen = np.linalg.qr(pivoted(gram).null_space(gram))[0]
@@ -91,6 +91,11 @@ def _null_space(jacobian: Matrix, among: Bools, smoother: Smoother, known: Float
     basis = np.zeros((len(among), null.shape[1]))
     basis[among] = null
     return basis
+
+
+def _has_every_level(block: Block, ones: Floats) -> bool:
+    plain = Block(block.codes, block.levels, block.values)
+    return block.width == 1 and bool(plain.squares(ones).all())
 
 
 def _split(null: Floats, mask: Bools) -> tuple[Floats, Floats]:

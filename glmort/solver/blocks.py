@@ -99,6 +99,12 @@ class Block:
                     result[i, :, j, :] = table[:-1, :-1]
         return result.reshape(self.size, other.size)
 
+    def squares(self, weights: Floats) -> Floats:
+        """The weighted sum of the squares of each column."""
+        if type(self) is not Block:
+            return self.cross(self, weights).diagonal()
+        return (self if self.values is None else replace(self, values=self.values**2)).sums(weights)
+
     def dense(self) -> Floats:
         """The columns written out, a row per observation."""
         return self.times(np.eye(self.size))
@@ -194,6 +200,11 @@ class Matrix:
         for across in self.slices:
             result[across.stop :, across] = result[across, across.stop :].T
         return result
+
+    def squares(self, weights: Floats) -> Floats:
+        """The diagonal of `gram`."""
+        parts = [block.squares(weights) for block in self.blocks]
+        return np.concatenate(parts) if parts else np.zeros(0)
 
     def row_norms(self, root: Floats) -> Floats:
         """The length of each row of ``X @ root``, without holding that whole product."""

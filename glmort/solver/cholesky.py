@@ -63,7 +63,16 @@ class Cholesky:
 
     def root(self) -> Floats:
         """A matrix R such that ``R @ R.T @ right`` is ``solve(right)``."""
-        return self._unwhitened(self._allowed(np.eye(len(self._order))))
+        root = self._unrestricted_root()
+        if self.restrictions is not None:
+            root -= root @ self._forbidden @ self._forbidden.T
+        return root
+
+    def _unrestricted_root(self) -> Floats:
+        root = np.zeros((self.size, len(self.columns)))
+        if root.size:
+            root[self.columns] = np.tril(lapack.dtrtri(self.lower, lower=1)[0]).T
+        return root
 
     def inverse(self) -> Inverse:
         """The matrix that `solve` multiplies by."""
@@ -133,6 +142,9 @@ class _Bordered(Cholesky):
     @cached_property
     def _order(self) -> Ints:
         return np.concatenate((self.levels.positions.ravel(), self.rest))
+
+    def _unrestricted_root(self) -> Floats:
+        return self._unwhitened(np.eye(len(self._order)))
 
     def inverse(self) -> Inverse:
         levels, count = self.levels, len(self.border)

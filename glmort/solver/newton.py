@@ -49,6 +49,7 @@ class Optimum:
     """Where the iteration ended. `last_step` shows what was still moving.
 
     A linear model has the same `null_space` everywhere, so its first factorisation gives that too.
+    The last `factor`, and the independent `columns`, can start the fit of a similar objective.
     """
 
     point: Point
@@ -57,6 +58,8 @@ class Optimum:
     rank: int
     last_step: Floats
     null_space: Floats | None = None
+    factor: Cholesky | None = None
+    columns: Ints | None = None
 
     @property
     def converged(self) -> bool:
@@ -72,11 +75,18 @@ def minimise(
     max_iterations: int = MAX_ITERATIONS,
     known_rank: int = 0,
     runs_away: Callable[[Floats], bool] | None = None,
+    near: Optimum | None = None,
 ) -> Optimum:
-    """Minimise from `start`, moving only the `free` coefficients."""
+    """Minimise from `start`, moving only the `free` coefficients.
+
+    `near` is the optimum, at `start`, of an objective that differs in its weights alone.
+    """
     everything = np.ones(len(start), dtype=bool)
     search = _Search(objective, everything if free is None else free, known_rank)
     point, previous, moved_by = objective.at(start), np.inf, np.inf
+    if near is not None and near.columns is not None:
+        search.factor, search.columns, search.factorisations = near.factor, near.columns, 1
+        moved_by = 0.0
     stop, step, iteration = Stop.EXHAUSTED, np.zeros(len(start)), 0
     while iteration < max_iterations:
         iteration += 1
@@ -96,7 +106,9 @@ def minimise(
             stop = Stop.RUNAWAY
             break
         previous = decrement
-    return Optimum(point, stop, iteration, search.rank, step, search.null_space)
+    return Optimum(
+        point, stop, iteration, search.rank, step, search.null_space, search.factor, search.columns
+    )
 
 
 def _has_settled(decrement: float, previous: float, moved_by: float) -> bool:
@@ -146,7 +158,10 @@ class _Search:
             decrement = float(step @ self.gradient)
             if decrement < _FAST_ENOUGH * previous:
                 trial = objective.at(point.coefficients + step)
-                if trial.value <= point.value - 0.9 * decrement + trusted:
+                # A fall far above the promise shows that the factor is of a stiffer objective.
+                fall = point.value - trial.value
+                most = 1.1 * decrement if previous == np.inf else np.inf
+                if 0.9 * decrement - trusted <= fall <= most + trusted:
                     return trial, decrement
         self.information = objective.information(point)
         gauges = objective.predictor.stiffen(

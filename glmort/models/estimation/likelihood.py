@@ -70,7 +70,7 @@ def _first_fit(problem: Problem, objective: Objective) -> tuple[Objective, Optim
     crude = objective.at(np.zeros(problem.design.size), objective.likelihood.rough_eta())
 
     def penalised_at(coefficients: Floats) -> tuple[Objective, Floats]:
-        diagonal = objective.information(crude._replace(coefficients=coefficients)).diagonal()
+        diagonal = objective.predictor.jacobian(coefficients).squares(crude.weight)
         weights = smoother.starting_weights(smoother.balanced_weights(diagonal))
         return replace(objective, penalty=smoother.penalty(weights)), weights
 
@@ -103,14 +103,20 @@ def _replicate(
 
 
 def _descend(
-    problem: Problem, objective: Objective, start: Floats, rank: int = 0
+    problem: Problem,
+    objective: Objective,
+    start: Floats,
+    rank: int = 0,
+    near: Optimum | None = None,
 ) -> tuple[Objective, Optimum]:
     """The optimum near `start`, and the objective with any restrictions that hold there."""
 
     def once(objective: Objective, start: Floats) -> Optimum:
         if problem.has_two_stages:
             return _in_two_stages(problem, objective, start)[0]
-        return minimise(objective, start, known_rank=rank)
+        # Where the scale of a product is held, the restrictions move, and no factor serves twice.
+        same = None if problem.has_penalised_products else near
+        return minimise(objective, start, known_rank=rank, near=same)
 
     if problem.has_penalised_products:
         return at_reported_scale(problem, objective, start, once)
@@ -143,7 +149,7 @@ def _with_rate_extras(objective: Objective, without: Optimum) -> tuple[Objective
 
 def _refit(problem: Problem, objective: Objective, near: Optimum) -> tuple[Objective, Optimum]:
     """The optimum of a slightly different objective."""
-    objective, optimum = _descend(problem, objective, near.point.coefficients, near.rank)
+    objective, optimum = _descend(problem, objective, near.point.coefficients, near.rank, near)
     # A rate that has all but reached 0 no longer moves, and would pass for a converged one.
     stop = near.stop if near.stop is Stop.DIVERGING else optimum.stop
     return objective, replace(optimum, stop=stop, rank=near.rank, null_space=near.null_space)

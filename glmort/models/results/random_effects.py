@@ -51,9 +51,7 @@ def random_effects(state: FitState, level: float) -> pd.DataFrame:
     table, encoder = inference.interval(state, level), state.problem.design.encoder
     information, frames = state.likelihood.evaluate(state.eta).weight, {}
     for term in terms:
-        block = term.piece.block(encoder)
-        squares = block if block.values is None else replace(block, values=block.values**2)
-        own = squares.sums(information)
+        own = term.piece.block(encoder).squares(information)
         frame = table.iloc[term.columns].assign(credibility=own / (own + term.weight))
         if term.sd == 0:
             frame.iloc[:] = 0.0

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from math import exp, inf, log, pi
 from typing import Any, Self
 
@@ -114,6 +115,7 @@ class _NegativeBinomialLikelihood(Likelihood):
         deaths, mean = self.deaths / copies, expected / copies
         gap = deaths - mean
 
+        @cache
         def rise(log_theta: float) -> float:
             """Twice the derivative of the log-likelihood in 1/θ."""
             theta = exp(log_theta)
@@ -136,7 +138,7 @@ class _NegativeBinomialLikelihood(Likelihood):
             near, step = near + step, 3 * step
             if not lowest < near < highest:
                 return {"theta": inf if step > 0 else exp(lowest)}
-        return {"theta": exp(brentq(rise, near, near + step, xtol=1e-9))}
+        return {"theta": exp(brentq(rise, near, near + step, xtol=1e-8))}
 
     @property
     def _copies(self) -> Any:
@@ -158,12 +160,11 @@ class _NegativeBinomialLikelihood(Likelihood):
 def _half_deviances(deaths: Floats, expected: Floats, shape: Any) -> Floats:
     gap = deaths - expected
     if np.ndim(shape) or shape < inf:
-        # The ratio would round to -1 where a trial step makes the expected deaths enormous.
-        gap = (deaths + shape) * np.where(
-            gap > -1e6 * (deaths + shape),
-            np.log1p(np.maximum(gap / (expected + shape), -1 + 1e-7)),
-            np.log((deaths + shape) / (expected + shape)),
-        )
+        excess = gap / (expected + shape)
+        # That rounds to -1 where a trial step makes the expected deaths enormous.
+        is_near = not excess.min(initial=0) < -0.999
+        logs = np.log1p(excess) if is_near else np.log((deaths + shape) / (expected + shape))
+        gap = (deaths + shape) * logs
     return deaths * log_ratio(deaths, expected) - gap
 
 
