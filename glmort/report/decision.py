@@ -20,7 +20,7 @@ def decision(findings: Findings) -> list[Text]:
     cautions += [note.fact for note in study.losses if note.code == "outside_reference"]
     cautions += [note.fact for note in study.remarks if note.code == "excluded_years"]
     return [
-        *(Text(text) for text in (choice, " ".join(stakes(findings)), *reasons) if text),
+        *(Text(text) for text in (choice, " ".join(stakes(findings)), " ".join(reasons)) if text),
         *(Text(text, "caution") for text in cautions),
     ]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from glmort.report.blocks import P_VALUE, PageBlock, Section, Text, table
 from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.compare.findings import Findings
 
-FEW_DEATHS = 5
+_FEW_DEATHS = 5
 _MANY_DEATHS = 1_000
 _SLIGHT = 0.002
 # Refits to many cells are slow, and their tests seldom turn on the second decimal of a p-value.
@@ -51,6 +52,16 @@ class Checks:
 
     diagnostics: Diagnostics | None
     tests: Attempt
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """Each cell's deaths and residuals."""
+        assert self.diagnostics is not None
+        return self.diagnostics.residuals
+
+    @property
+    def is_sparse(self) -> bool:
+        return _is_sparse(self.cells)
 
 
 def check_fits(findings: Findings, seed: int, progress: bool | None) -> dict[str, Checks]:
@@ -109,7 +120,7 @@ def verdict_blocks(name: str, checks: Checks) -> list[PageBlock]:
 def meanings(checks: Checks) -> list[str]:
     """What each failed test means for this data. Tests that say the same thing share a sentence."""
     assert checks.diagnostics is not None
-    tests, cells = checks.tests.value, checks.diagnostics.residuals
+    tests, cells = checks.tests.value, checks.cells
     value = checks.diagnostics.measures["value"]
     readings = {
         ("deviance", "pearson"): _scatter,
@@ -125,6 +136,10 @@ def meanings(checks: Checks) -> list[str]:
         if failed := [_TITLES[test] for test in group if tests["rejected"].get(test, False)]:
             sentences.append(f"{' and '.join(failed)}: {reading(cells, value)}")
     return sentences
+
+
+def _is_sparse(cells: pd.DataFrame) -> bool:
+    return bool(cells["expected"].median() < _FEW_DEATHS)
 
 
 def _verdicts(tests: pd.DataFrame) -> pd.Series:
@@ -150,7 +165,7 @@ def _overview(findings: Findings, verdicts: pd.DataFrame) -> str:
 
 
 def _scatter(cells: pd.DataFrame, value: pd.Series) -> str:
-    if cells["expected"].median() < FEW_DEATHS or not value["dispersion"] > 1:
+    if _is_sparse(cells) or not value["dispersion"] > 1:
         worst = cells.iloc[[cells["pearson"].abs().argmax()]]
         place = " in ".join(
             f"{'age ' * (name == 'age')}{worst[name].iloc[0]:.0f}"
@@ -164,7 +179,7 @@ def _scatter(cells: pd.DataFrame, value: pd.Series) -> str:
         )
     known = cells[cells["pearson"] != 0]
     variances = ((known["deaths"] - known["expected"]) / known["pearson"]) ** 2
-    chance = np.sqrt(variances.sum() / (known["expected"] ** 2).sum())
+    chance = (known["expected"] ** 2 / variances).mean() ** -0.5
     return (
         f"chance alone would put a typical cell's deaths {chance:.1%} from the fit, and they are "
         f"{chance * np.sqrt(value['dispersion']):.1%} from it, so intervals that allow only for "

@@ -13,7 +13,7 @@ from glmort.models import Ensemble, EnsembleFit, Fit, spec_of, state_of
 from glmort.models.ensemble import showing
 from glmort.models.results.plot import panels
 from glmort.report.blocks import P_VALUE, PageBlock, Section, Text, facts, picture, table
-from glmort.report.fit_tests import FEW_DEATHS, Checks, verdict_blocks
+from glmort.report.fit_tests import Checks, verdict_blocks
 from glmort.selection.common.attempts import attempt
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.compare.findings import Findings
@@ -76,7 +76,7 @@ def _model(findings: Findings, name: str, checks: Checks | None) -> list[PageBlo
 
     def figure() -> Any:
         fitted = (showing.panels if is_ensemble else panels)(state_of(fit))
-        drawn = [*fitted, *_residual_panels(diagnostics)]
+        drawn = [*fitted, *_residual_panels(diagnostics, checks)]
         # Wider figures would have to shrink, and their text could not be read in print.
         return plots.draw(*drawn, columns=min(2, len(drawn)))
 
@@ -84,7 +84,7 @@ def _model(findings: Findings, name: str, checks: Checks | None) -> list[PageBlo
         *blocks,
         facts(settings | _measures(diagnostics)),
         *cautions,
-        picture(figure, f"{name}: what was fitted, and the residuals. {_reading(diagnostics)}"),
+        picture(figure, f"{name}: what was fitted, and the residuals. {_reading(checks)}"),
         *([] if is_ensemble else _coefficients(name, fit)),
         *verdict_blocks(name, checks),
     ]
@@ -123,22 +123,18 @@ def _measures(diagnostics: Diagnostics) -> dict[str, str]:
     return found
 
 
-def _is_sparse(diagnostics: Diagnostics) -> bool:
-    return bool(diagnostics.residuals["expected"].median() < FEW_DEATHS)
-
-
-def _reading(diagnostics: Diagnostics) -> str:
-    if _is_sparse(diagnostics):
+def _reading(checks: Checks) -> str:
+    if checks.is_sparse:
         return "Deaths are few, so bands of 0 and 1 death show even under a true model."
     return "Any pattern in them is structure that the model misses."
 
 
-def _residual_panels(diagnostics: Diagnostics) -> list[plots.Panel]:
-    if (diagnostics.residuals.reindex(columns=["age", "year"]).nunique() < 2).any():
+def _residual_panels(diagnostics: Diagnostics, checks: Checks) -> list[plots.Panel]:
+    if (checks.cells.reindex(columns=["age", "year"]).nunique() < 2).any():
         return [*panels_of(diagnostics, "deaths"), *panels_of(diagnostics, "residuals")]
     maps = panels_of(diagnostics, "heat_map")[:_MOST_MAPS]
     # A map of few deaths is speckle, in which only the means by age show a pattern.
-    return maps + panels_of(diagnostics, "residuals")[:1] if _is_sparse(diagnostics) else maps
+    return maps + panels_of(diagnostics, "residuals")[:1] if checks.is_sparse else maps
 
 
 def _coefficients(name: str, fit: Fit) -> list[PageBlock]:

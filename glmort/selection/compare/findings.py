@@ -24,6 +24,8 @@ from glmort.selection.compare.recommendation import eligible, ranked, recommend
 from glmort.selection.compare.valuation import ModelValuations
 
 CRITERIA = {"aic": "aic", "bic": "bic", "backtest": "backtest_deviance"}
+# A portfolio with fewer in the average cell is better projected by a reference.
+_DEATHS_FOR_OWN_TREND = 5
 _SHOWN = ("n_params", "deviance", "aic", "bic", "dispersion", "backtest_deviance", "converged")
 
 
@@ -88,6 +90,7 @@ class Findings:
             self.valuation.reference is None
             and study.rows is None
             and len(study.data.years) >= FEWEST_YEARS
+            and study.cells["deaths"].mean() >= _DEATHS_FOR_OWN_TREND
             # One that is among the models is not pointed to if it failed, or if it won.
             and not any(
                 isinstance(entry.model, Consensus) and (each == name or each not in common.fits)

@@ -23,7 +23,9 @@ from glmort.tables import ProspectiveTable
 YEARS_AHEAD = 30
 FEWEST_YEARS = 10
 _YEARS_BEHIND, _BANDS, _NARROWEST_BAND = 20, 3, 10
-_FAR, _DEVIATIONS = 0.01, 2.0
+_FAR, _DEVIATIONS = 0.01, 3.0
+# With fewer deaths a year in a band, the logarithm of their count is too crude a level.
+_FEWEST_DEATHS = 10
 # The years and ages over which a map is smoothed at so many deaths a cell. Fewer need more.
 _BANDWIDTH, _AT_DEATHS = 2.0, 500
 
@@ -75,7 +77,7 @@ class History:
         for rows in np.array_split(np.flatnonzero(deaths.sum(axis=1) > 0), count):
             died = deaths[rows].sum(axis=0)
             weights = (periods * died)[(periods & (died > 0)).sum(axis=1) > 2]
-            if len(weights):
+            if len(weights) and died.mean() >= _FEWEST_DEATHS:
                 levels = np.log((died + 1e-9) / (expected[rows].sum(axis=0) + 1e-9))
                 slopes, precisions = _slopes(years, levels, weights)
                 pace = -slopes.max(), -slopes.min(), precisions.min() ** -0.5

@@ -193,8 +193,8 @@ def _choice(usable: pd.DataFrame, criterion: str, backtest: BacktestRun | None) 
             f"it forecast best {_trial(backtest)}, with a deviance {_margin(margin)} that of "
             f"{second}"
         )
-    tie = [f"That margin is slight, and {second} would serve about as well."] * bool(is_close)
-    return [f"{best} is recommended: {reason}.", *tie]
+    tie = f" That margin is slight, and {second} would serve about as well." * bool(is_close)
+    return [f"{best} is recommended: {reason}.{tie}"]
 
 
 def _margin(gap: str) -> str:
