@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 MODEL_NAMES = (
-    "consensus, lee-carter, lee-carter-2, lee-carter-svd, cbd, apc, renshaw-haberman, "
-    "renshaw-haberman-no-trend, m6, m7, m8, plat, li-lee, gompertz, makeham, weibull, smr, brass, "
-    "poisson-positioning, local-likelihood"
+    "consensus, lee-carter, lee-carter-2, lee-carter-svd, cbd, apc, apci, apci-smoothed, "
+    "renshaw-haberman, renshaw-haberman-no-trend, m6, m7, m8, plat, li-lee, gompertz, makeham, "
+    "weibull, smr, brass, poisson-positioning, local-likelihood"
 )
 _CLOSURES = "kannisto, exponential, denuit-goderniaux, coale-kisker or truncation"
 
@@ -73,7 +73,8 @@ class ModelFlags:
         ),
     ] = None
     family: Annotated[
-        _Text, _flag("NAME", "poisson or binomial, in place of each model's own.")
+        _Text,
+        _flag("NAME", "poisson, binomial or negative_binomial, in place of each model's own."),
     ] = None
     exposure_form: Annotated[str, _flag("FORM", 'offset or power, for "died ~ ..." formulas.')] = (
         "offset"
@@ -92,6 +93,9 @@ class ModelFlags:
         int | None,
         _flag("N", "Cohorts left out at each end. By default 3 if a model has a cohort term."),
     ] = None
+    scale: Annotated[
+        str, _flag("NAME", "poisson or negative_binomial: the likelihood behind AIC and BIC.")
+    ] = "poisson"
     criterion: Annotated[
         _Text,
         _flag(

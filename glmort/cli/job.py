@@ -86,6 +86,7 @@ def prepare(
     ):
         backtest = False
     options = {"clip_cohorts": clip, "backtest": backtest, "criterion": models.criterion}
+    options["scale"] = models.scale
     options |= {"closure": closure, "reference": reference, "projection": forecasts}
     return Job(entries, study, options)
 

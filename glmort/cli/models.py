@@ -25,6 +25,8 @@ NAMED: dict[str, Callable[..., Any]] = {
     "lee-carter-svd": partial(models.LeeCarter, method="svd", name="Lee-Carter (SVD)"),
     "cbd": models.CBD,
     "apc": models.APC,
+    "apci": models.APCI,
+    "apci-smoothed": partial(models.APCI, smoothing=(7, 9, 7, 7), name="Smoothed APCI"),
     "renshaw-haberman": models.RenshawHaberman,
     "renshaw-haberman-no-trend": partial(
         models.RenshawHaberman, cohort_trend=False, name="Constrained RH"

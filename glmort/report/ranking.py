@@ -61,6 +61,7 @@ def ranking_section(findings: Findings) -> Section:
         "aic": ("AIC", ",.1f"),
         "bic": ("BIC", ",.1f"),
         "dispersion": ("Dispersion", ",.2f"),
+        "theta": ("θ", ",.1f"),
         "backtest_deviance": ("Backtest deviance", ",.1f"),
     }
     excuses = {

@@ -18,7 +18,7 @@ from glmort.arguments import normal_quantile, whole_number
 from glmort.arrays import Bools, Floats
 from glmort.display import span
 from glmort.errors import DataError, ModelError, OptionError, counted
-from glmort.models import Fit
+from glmort.models import Fit, state_of
 from glmort.notes import option, option_name, worded
 from glmort.projection.assumptions import INDEX_OPTIONS
 from glmort.selection.common.assumptions import ValuationBasis, has_indexes
@@ -156,6 +156,9 @@ def _predict(
         deviances = outcomes.deviances(source.predict(units, kind="deaths").to_numpy())
     elif outcomes is not None:
         deviances = outcomes.deviances(outcomes.chances(m))
+    if isinstance(fit, Fit) and (family := state_of(fit).family).is_overdispersed:
+        # Each cell's own random factor, whose variance is what one expected death has beyond 1.
+        spread = np.sqrt(spread**2 + np.log(family.variances(np.ones(1), np.ones(1))))
     spread = np.nan_to_num(spread, nan=np.inf, posinf=np.inf)
     return CellForecast(m, spread, deviances, fit.converged)
 

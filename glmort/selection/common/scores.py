@@ -2,24 +2,30 @@
 
 Usually that is the cells, whose deaths are Poisson with mean E m. Cells add up over most of what
 tells one logistic model from another, so those are scored on their rows, where each life dies or
-does not. A model of cells beside them gives every row the rate of its cell.
+does not. A model of cells beside them gives every row the rate of its cell. On request, the
+deaths of cells are negative binomial, and each model has the θ that suits its rates.
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
+from glmort.arguments import one_of
 from glmort.arrays import Floats, Ints
-from glmort.errors import name_some
+from glmort.errors import OptionError, name_some
 from glmort.models import Fit, spec_of, state_of
 from glmort.models.results.inference import mean_size
+from glmort.notes import option
+from glmort.selection.common.cells import StudyCells
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.common.fit_all import CommonFits
 from glmort.selection.common.row_outcomes import RowOutcomes, is_scored_on_rows, row_outcomes
-from glmort.solver.families import poisson_deviances
+from glmort.solver.families import Family, family_named, poisson_deviances
 
+SCALES = ("poisson", "negative_binomial")
 _FIGURES = ("n_params", "deviance", "loglik", "aic", "bic", "dispersion")
 _FEW_LIVES = 5
 _THIN_SHARE = 0.02
@@ -28,7 +34,24 @@ _DEATHS_IN_A_GROUP = 1
 _GROUPS_A_PARAMETER = 10
 
 
-def fit_scores(common: CommonFits, entries: Mapping[str, ModelEntry]) -> pd.DataFrame:
+def scale_family(scale: str, entries: Mapping[str, ModelEntry], study: StudyCells) -> Family:
+    """The family by whose likelihood the cells are scored."""
+    family = family_named(one_of("scale", scale, SCALES))
+    for applies, what in (
+        (study.amounts is not None, "this comparison is by amounts"),
+        (is_scored_on_rows(entries, study), "logistic models are ranked on their rows"),
+    ):
+        if applies and family.variance_extras:
+            raise OptionError(
+                f"{option('scale', scale)} is for counts of deaths in cells, and {what}. "
+                "Leave it out."
+            )
+    return family
+
+
+def fit_scores(
+    common: CommonFits, entries: Mapping[str, ModelEntry], family: Family
+) -> pd.DataFrame:
     """A row per model. `excess` is Pearson's χ² above its mean, in standard deviations."""
     cells, weights = common.study.cells[common.used], common.weights[common.used]
     deaths, exposure = cells["deaths"].to_numpy(), cells["exposure"].to_numpy()
@@ -49,20 +72,32 @@ def fit_scores(common: CommonFits, entries: Mapping[str, ModelEntry]) -> pd.Data
             deviance = float(outcomes.deviances(chances).sum())
             loglik = -deviance / 2
             expected = np.maximum(outcomes.expected(chances)[common.used], 1e-100)
-        charged = fit.n_params if amounts is None else state_of(fit).charged_params
+        extras: dict[str, float] = {}
+        if family.variance_extras:
+            likelihood, eta = family.likelihood(deaths, expected, None, weights), 0 * expected
+            extras = likelihood.best_variance(eta)
+            likelihood = replace(likelihood, family=family.with_extras(extras))
+            loglik = likelihood.saturated_loglik() - likelihood.evaluate(eta).deviance / 2
+        # The parameters of a variance count where they are used: the scale's, and not the model's.
+        for_rates = fit.n_params - len(spec_of(fit.model).family.variance_extras)
+        n_params = for_rates + len(extras)
+        charged = n_params if amounts is None else state_of(fit).charged_params
         rows[name] = {
-            "n_params": fit.n_params,
+            **extras,
+            "n_params": n_params,
             "deviance": deviance / scale,
             "loglik": loglik / scale,
             "aic": (2 * charged - 2 * loglik) / scale,
             "bic": (np.log(n_obs) * charged - 2 * loglik) / scale,
             **_dispersion(
-                *_pooled(precision * deaths, precision * expected, order, fit.n_params),
-                fit.n_params,
+                *_pooled(precision * deaths, precision * expected, order, for_rates),
+                for_rates,
             ),
         }
     names = pd.Index(list(common.attempts), name="model")
-    frame = pd.DataFrame(list(rows.values()), list(rows), [*_FIGURES, "excess"], dtype=float)
+    frame = pd.DataFrame(
+        list(rows.values()), list(rows), [*_FIGURES, *family.variance_extras, "excess"], dtype=float
+    )
     return frame.reindex(names).assign(
         n_obs=n_obs,
         converged=names.isin(common.converged),
@@ -70,14 +105,14 @@ def fit_scores(common: CommonFits, entries: Mapping[str, ModelEntry]) -> pd.Data
     )
 
 
-def scale_note(common: CommonFits, entries: Mapping[str, ModelEntry]) -> str:
+def scale_note(common: CommonFits, entries: Mapping[str, ModelEntry], family: Family) -> str:
     """Say how models are scored, and name those that were fitted by another likelihood."""
     fitted = [name for name in common.fits if not entries[name].is_table]
     if not is_scored_on_rows(entries, common.study):
-        note = (
-            "Every model is scored on the same cells by the Poisson likelihood of its predicted m"
-        )
-        others = [name for name in fitted if spec_of(entries[name].model).family.bounded]
+        law = "negative binomial" if family.variance_extras else "Poisson"
+        note = f"Every model is scored on the same cells by the {law} likelihood of its predicted m"
+        own = {name: spec_of(entries[name].model).family for name in fitted}
+        others = [name for name, each in own.items() if type(each) is not type(family)]
     else:
         note = (
             "Every model is scored on the same person-periods by the binomial likelihood of its "
@@ -86,6 +121,11 @@ def scale_note(common: CommonFits, entries: Mapping[str, ModelEntry]) -> str:
         others = [name for name in fitted if not entries[name].individual]
     if others:
         note += f", which is not the likelihood that was maximised for {name_some(others)}"
+    if family.variance_extras:
+        note += (
+            ". Each has a θ of its own, which counts as a parameter; the deviance and the "
+            "dispersion are Poisson's"
+        )
     if common.study.amounts is not None:
         note += (
             ". Each life counts in proportion to its amount, and the criteria allow for the spread "

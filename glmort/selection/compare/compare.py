@@ -18,6 +18,7 @@ from glmort.selection.common.assumptions import read_basis
 from glmort.selection.common.cells import read_study
 from glmort.selection.common.entries import ModelEntry, named_entries, unused_name
 from glmort.selection.common.fit_all import fit_together
+from glmort.selection.common.scores import scale_family
 from glmort.selection.compare.comparison import Comparison
 from glmort.selection.compare.findings import CRITERIA, Findings
 from glmort.selection.compare.valuation import ModelValuations
@@ -34,6 +35,7 @@ def compare(
     clip_cohorts: int = 0,
     weights: Any = None,
     criterion: str | None = None,
+    scale: str = "poisson",
     backtest: bool | int | Mapping[str, Any] = False,
     closure: Any = None,
     reference: Reference | None = None,
@@ -70,6 +72,9 @@ def compare(
     criterion : {"aic", "bic", "backtest"}, optional
         What ranks the models: the backtest if there is one, and otherwise AIC. One that is given
         also decides `Comparison.project_with`.
+    scale : {"poisson", "negative_binomial"}
+        The likelihood behind AIC and BIC. The second allows for overdispersion, with the θ that
+        best suits each model's rates. It changes no fit, and no backtest.
     backtest : bool, int or dict
         True, a horizon, or the `horizon`, `origins` and `level` of `glmort.backtest`. The horizon
         is by default a third of the years, up to 10.
@@ -125,6 +130,7 @@ def compare(
         needs_years=testing is not None,
         **window,
     )
+    family = scale_family(scale, entries, study)
     valued = read_basis(study, annuity_age, interest, projection)
     closures = _closures(closure, entries)
     common = fit_together(entries, study, clip_cohorts, progress)
@@ -141,7 +147,10 @@ def compare(
     valuation = ModelValuations(entries, common, valued, closures, reference, float(capital))
     options["clip_cohorts"] = clip_cohorts
     options |= {name: value for name, value in window.items() if value is not None}
-    return Comparison(Findings(entries, common, CRITERIA[criterion], tested, valuation, options))
+    if family.variance_extras:
+        options["scale"] = scale
+    ranked_by = CRITERIA[criterion]
+    return Comparison(Findings(entries, common, ranked_by, tested, valuation, options, family))
 
 
 def _closures(closure: Any, entries: Mapping[str, ModelEntry]) -> dict[str, Any]:

@@ -38,8 +38,9 @@ class Comparison(Displayed):
 
         `deviance`, `loglik`, `aic` and `bic` are on the Poisson scale and the `n_obs` common cells
         or, among logistic models, on the binomial scale and the `n_obs` common person-periods.
-        `dispersion` is always that of the cells. `backtest_deviance` is there after a backtest. A
-        model that failed or did not converge has `converged` false, a `reason` and no `rank`.
+        `dispersion` is always that of the cells. On the negative binomial scale, `loglik`, `aic`
+        and `bic` use each model's `theta`. `backtest_deviance` is there after a backtest. A model
+        that failed or did not converge has `converged` false, a `reason` and no `rank`.
         """
         frame = self._findings.scores.drop(columns=["excess", "reason"])
         warnings = [" ".join(self.warnings.get(name, ())) for name in frame.index]

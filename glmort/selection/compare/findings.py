@@ -22,19 +22,30 @@ from glmort.selection.common.scores import fit_scores, scale_note
 from glmort.selection.compare.past_improvement import FEWEST_YEARS, History
 from glmort.selection.compare.recommendation import eligible, ranked, recommend
 from glmort.selection.compare.valuation import ModelValuations
+from glmort.solver.families import Family
 
 CRITERIA = {"aic": "aic", "bic": "bic", "backtest": "backtest_deviance"}
 # A portfolio with fewer in the average cell is better projected by a reference.
 _DEATHS_FOR_OWN_TREND = 5
-_SHOWN = ("n_params", "deviance", "aic", "bic", "dispersion", "backtest_deviance", "converged")
+_SHOWN = (
+    "n_params",
+    "deviance",
+    "aic",
+    "bic",
+    "dispersion",
+    "theta",
+    "backtest_deviance",
+    "converged",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     """The fits, their ranking and their values. `Comparison` is its public face.
 
-    `criterion` is the column of `scores` that ranks the models. `options` are the arguments of
-    `compare` that no other field records, with a "criterion" only if the caller gave one.
+    `criterion` is the column of `scores` that ranks the models, and `family` their scale.
+    `options` are the arguments of `compare` that no other field records, with a "criterion" only
+    if the caller gave one.
     """
 
     entries: Mapping[str, ModelEntry]
@@ -43,11 +54,14 @@ class Findings:
     backtest: BacktestRun | None
     valuation: ModelValuations
     options: Mapping[str, Any]
+    family: Family
 
     @cached_property
     def scores(self) -> pd.DataFrame:
         """A row per model, the best first."""
-        return ranked(fit_scores(self.common, self.entries), self.criterion, self.backtest)
+        return ranked(
+            fit_scores(self.common, self.entries, self.family), self.criterion, self.backtest
+        )
 
     @property
     def on_rows(self) -> bool:
@@ -104,6 +118,7 @@ class Findings:
             common.weak,
             consensus=self.consensus,
             suits_consensus=suits_consensus,
+            counts_cells=study.amounts is None and not self.on_rows,
         )
         if self.backtest is not None and (
             shocks := sorted(set(self.shocks) & set(self.backtest.cells["year"]))
@@ -138,7 +153,7 @@ class Findings:
 
     @property
     def scale(self) -> str:
-        note = scale_note(self.common, self.entries)
+        note = scale_note(self.common, self.entries, self.family)
         if names := name_some(self.shocks_left_out):
             note += f" The shock years count too, and weigh against {names}, which left them out."
         return note

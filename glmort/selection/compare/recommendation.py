@@ -13,7 +13,7 @@ import pandas as pd
 
 from glmort.display import span
 from glmort.errors import counted, name_some
-from glmort.notes import Note, worded
+from glmort.notes import Note, option, worded
 from glmort.selection.backtest.run import BacktestRun
 
 _TITLES = {"aic": "AIC", "bic": "BIC", "backtest_deviance": "the backtest"}
@@ -52,11 +52,13 @@ def recommend(
     *,
     consensus: str | None = None,
     suits_consensus: bool = False,
+    counts_cells: bool = True,
 ) -> list[str]:
     """A few sentences on ranked scores: the choice, the case for it, and what counts against it.
 
     `consensus` is its name, where it is the model to project with whatever its rank. Otherwise the
-    reader is pointed to it if the data `suits_consensus`.
+    reader is pointed to it if the data `suits_consensus`. `counts_cells` is false where the scores
+    are of amounts or of rows.
     """
     usable = eligible(scores, weak)
     if usable.empty:
@@ -66,6 +68,10 @@ def recommend(
     else:
         sentences = _for_consensus(consensus, usable, backtest)
         sentences += [_weakness(list(weak), passed_over=True)] if weak else []
+    if consensus is None:
+        sentences += _closeness(usable, counts_cells)
+    elif len(usable) > 1:
+        sentences += _closeness(usable.sort_values("aic", kind="stable"), counts_cells)
     if backtest is not None:
         sentences += _forecasting(consensus or str(usable.index[0]), usable, backtest)
     failed = scores["n_params"].isna()
@@ -102,7 +108,7 @@ def _for_consensus(name: str, usable: pd.DataFrame, backtest: BacktestRun | None
         f"{by_fit.index[0]} describes the fitted years best, by AIC {rival}. That is no evidence "
         "about its forecasts."
     )
-    return sentences + _closeness(by_fit)
+    return sentences
 
 
 def _by_ranking(
@@ -142,7 +148,7 @@ def _by_ranking(
         )
     elif backtest is None:
         sentences.append("No backtest was run, so its forecasts are untested.")
-    return sentences + [_pointer()] * (suits_consensus and len(scores) > 1) + _closeness(usable)
+    return sentences + [_pointer()] * (suits_consensus and len(scores) > 1)
 
 
 def _pointer() -> Note:
@@ -217,15 +223,22 @@ def _agreement(usable: pd.DataFrame) -> list[str]:
     return [f"The criteria disagree: {'; '.join(views)}."]
 
 
-def _closeness(usable: pd.DataFrame) -> list[str]:
+def _closeness(usable: pd.DataFrame, counts_cells: bool) -> list[str]:
     poor = (usable["dispersion"] > _POOR_DISPERSION) & (usable["excess"] > _POOR_EXCESS)
-    if not poor.iloc[0]:
+    # A scale with a θ has allowed for the scatter.
+    if not poor.iloc[0] or "theta" in usable:
         return []
     if poor.all() and len(usable) > 1:
         return [
-            "Every model fits badly by the Poisson standard: even the closest, "
-            f"{usable['dispersion'].idxmin()}, leaves {usable['dispersion'].min():,.1f} times the "
-            "variance that chance explains, so AIC and BIC overstate the gaps between models."
+            Note(
+                "all_overdispersed",
+                "Every model fits badly by the Poisson standard: even the closest, "
+                f"{usable['dispersion'].idxmin()}, leaves {usable['dispersion'].min():,.1f} times "
+                "the variance that chance explains, so AIC and BIC overstate the gaps between "
+                "models.",
+                f"To allow for that, rank them with {option('scale', 'negative_binomial')}."
+                * counts_cells,
+            )
         ]
     return [
         f"{usable.index[0]} fits the past badly: it leaves {usable['dispersion'].iloc[0]:,.1f} "
