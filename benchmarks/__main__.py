@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import (
     accuracy,
+    experience,
     fitting,
     logistic,
     one_year,
@@ -22,7 +23,17 @@ from .table import HEADER, LEGEND, environment
 
 CASES = {
     case.__name__.replace("_", "-"): case
-    for group in (fitting, smoothing, projection, one_year, logistic, records, valuation, startup)
+    for group in (
+        fitting,
+        smoothing,
+        projection,
+        one_year,
+        logistic,
+        records,
+        experience,
+        valuation,
+        startup,
+    )
     for case in group.CASES
 }
 

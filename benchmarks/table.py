@@ -145,7 +145,7 @@ def environment() -> str:
     versions = {"Python": platform.python_version()}
     for name in (
         *("glmort", "numpy", "scipy", "pandas"),
-        *("pystmomo", "glum", "statsmodels", "pyliferisk"),
+        *("pystmomo", "glum", "statsmodels", "pyliferisk", "actxps"),
     ):
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)

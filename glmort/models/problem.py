@@ -13,6 +13,7 @@ from glmort.errors import GlmortWarning
 from glmort.formula import Design, Encoder, Formula
 from glmort.formula.loadings import loading_forms
 from glmort.formula.restrictions import cohort_trends, with_identification
+from glmort.models.inputs.balance import level_balance
 from glmort.models.inputs.sample import Sample
 from glmort.notes import Note
 from glmort.solver.conditioning import Conditioning, rotated
@@ -67,7 +68,9 @@ class Problem:
             self.restrictions = with_identification(
                 design, self.conditioning, self.predictor, self.smoother, self.restrictions
             )
-        self.likelihood = sample.likelihood(family)
+        levels = (piece.block(encoder).codes for piece in design.pieces if piece.is_random)
+        self.balance = level_balance(sample, [codes for codes in levels if codes is not None])
+        self.likelihood = sample.likelihood(family, None, self.balance)
         # Room for what other modules work out from the design alone, such as a forecast's grid.
         self.memo: dict[Any, Any] = {}
 
@@ -75,7 +78,7 @@ class Problem:
         """The objective, with the extras and penalty weights of `like`, for other `deaths`."""
         likelihood, penalty = self.likelihood, None
         if deaths is not None or (like is not None and like.extras):
-            likelihood = self.sample.likelihood(self.family_of(like), deaths)
+            likelihood = self.sample.likelihood(self.family_of(like), deaths, self.balance)
         if like is not None and self.smoother is not None:
             penalty = self.smoother.penalty(like.penalty_weights)
         forms = self.restrictions if like is None else self.restrictions_at(like.coefficients)

@@ -214,15 +214,21 @@ class FitState:
         with np.errstate(over="ignore"):
             return self.likelihood.mean(self.eta) * self.sample.exposure
 
+    @property
+    def _scored(self) -> Likelihood:
+        """The likelihood without the problem's `balance`, so that all models share it."""
+        is_plain = self.problem.balance is None
+        return self.likelihood if is_plain else self.sample.likelihood(self.family)
+
     @cached_property
     def deviance(self) -> float:
         if self.sample.rates_only:
             raise needs_deaths("A likelihood or a deviance")
-        return max(self.likelihood.evaluate(self.eta).deviance, 0.0)
+        return max(self._scored.evaluate(self.eta).deviance, 0.0)
 
     @property
     def loglik(self) -> float:
-        return -self.deviance / 2 + self.likelihood.saturated_loglik()
+        return -self.deviance / 2 + self._scored.saturated_loglik()
 
     @property
     def n_obs(self) -> int:

@@ -16,6 +16,7 @@ MODELS = {
     "quasi": gm.Model("deaths ~ age + year", family="quasipoisson"),
     "smooth": gm.Model("deaths ~ smooth(age) + C(year)"),
     "local": gm.LocalLikelihood(TABLE, degree=1, window=12),
+    "random": gm.Model("deaths ~ age + random(year)"),
 }
 
 
@@ -119,7 +120,7 @@ def results_of(fit):
         [fit.deviance, fit.loglik, fit.aic, fit.bic, fit.dispersion, fit.qaic()],
         *(ratios, diagnostics.tests[["statistic", "p_classical", "p_simulated"]]),
         *(fit.bootstrap(5, seed=1, method=how).params for how in ("semiparametric", "residual")),
-        fit.simulate(5, 3, seed=1)[0].q,
+        fit.forecast(3).predict_interval(pd.DataFrame({"age": [70], "year": [2020]})),
     ]
 
 
@@ -232,3 +233,25 @@ def test_ordinary_weights_get_none(rows, cells):
         assert gm.Gompertz().fit(cells, weights=weights).converged
     tally = rows.groupby(["age", "deaths"]).size().mul(100).reset_index(name="w")
     assert gm.Logistic("deaths ~ age").fit(tally.assign(exposure=1.0), weights="w").converged
+
+
+def test_a_random_effect_is_found_among_schemes_of_unlike_amounts():
+    model, found = gm.Model("deaths ~ random(scheme) + offset(log(m_ref))", reference=TABLE), []
+    for seed in range(15):
+        random = np.random.default_rng(seed)
+        rows = pd.DataFrame({"age": random.integers(80, 85, 60_000), "year": 2010})
+        scheme, effect = random.integers(0, 40, len(rows)), random.normal(0, 0.2, 40)
+        amount = random.lognormal(random.normal(8, 1, 40)[scheme], 0.7)
+        lifetime = random.exponential(np.exp(-effect[scheme]) / TABLE.lookup(rows["age"], kind="m"))
+        rows = rows.assign(deaths=lifetime < 1, exposure=np.minimum(lifetime, 1))
+        fit = model.fit(
+            cells_of(rows.assign(scheme=scheme, amount=amount), by=["scheme"]), basis="amounts"
+        )
+        levels = fit.random_effects()
+        covered = (levels["lower"] < effect) & (effect < levels["upper"])
+        found.append([fit.details["sd(scheme)"], covered.mean()])
+    np.testing.assert_allclose(np.mean(found, axis=0), [0.2, 0.95], atol=0.03)
+    ranked = gm.compare([model], fit.data, basis="amounts").frame
+    assert ranked["aic"].iloc[0] * (fit.aic + 2 * fit.loglik) / 2 / fit.n_params == pytest.approx(
+        fit.aic
+    )

@@ -32,7 +32,8 @@ def robust_root(problem: Problem, estimate: Estimate) -> Floats:
         # That root is a linear map of the joint optimum's, which is the one that whitens H.
         joint = _factor(objective, point, estimate.rank).root()
         plain[: len(joint), : joint.shape[1]] = joint
-    gap = slopes.gram(point.weight * (amounts.sizes - 1))
+    sizes = amounts.sizes * (1.0 if problem.balance is None else problem.balance)
+    gap = slopes.gram(point.weight * (sizes - 1))
     values, vectors = np.linalg.eigh(np.eye(root.shape[1]) + plain.T @ gap @ plain)
     return root @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 

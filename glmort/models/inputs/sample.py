@@ -75,9 +75,14 @@ class Sample:
         """What the family's variance of each row's deaths is divided by."""
         return self.weights if self.amounts is None else self.amounts.precision(self.weights)
 
-    def likelihood(self, family: Family, deaths: Floats | None = None) -> Likelihood:
-        deaths = self.deaths if deaths is None else deaths
-        return family.likelihood(deaths, self.exposure, self.fraction, self.weights)
+    def likelihood(
+        self, family: Family, deaths: Floats | None = None, balance: Floats | None = None
+    ) -> Likelihood:
+        """Of the observed deaths or of others. `balance` multiplies the weights."""
+        deaths, weights = self.deaths if deaths is None else deaths, self.weights
+        if balance is not None:
+            weights = balance if weights is None else balance * weights
+        return family.likelihood(deaths, self.exposure, self.fraction, weights)
 
     def natural_exposure(self, deaths: Floats, exposure: Floats, family: Family) -> Floats:
         """What the deaths of rows of the source are divided by, to give the family's rate."""
