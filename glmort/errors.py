@@ -4,14 +4,18 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
+from typing import Any
+
+from glmort.process_settings import SharedChange
 
 _PACKAGE_FOLDER = f"{Path(__file__).parent}{os.sep}"
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_handler: ContextVar[Callable[[Warning], None] | None] = ContextVar("handler", default=None)
 
 
 class GlmortError(ValueError):
@@ -68,14 +72,90 @@ class TableWarning(GlmortWarning):
 
 def warn(message: str, category: type[GlmortWarning]) -> None:
     """Give a warning that points at the user's own line, however deep it arose."""
+    give(category(message))
+
+
+def give(warning: Warning) -> None:
+    """Give a warning that is already made, such as one that was collected in a worker."""
     if (given := _given.get()) is not None:
-        if (key := getattr(message, "code", "") or message) in given:
+        message = warning.args[0] if warning.args else ""
+        if (key := getattr(message, "code", "") or str(warning)) in given:
             return
         given.add(key)
+    _pass_on(warning)
+
+
+def _pass_on(warning: Warning) -> None:
+    if (handler := _handler.get()) is not None:
+        handler(warning)
+        return
     # The outermost call of glmort counts, since others' code (a cached property) may lie between.
     files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
     ours = [depth for depth, file in enumerate(files, start=1) if file.startswith(_PACKAGE_FOLDER)]
-    warnings.warn(message, category, stacklevel=max(ours, default=1) + 1)
+    warnings.warn(warning, stacklevel=max(ours, default=1) + 1)
+
+
+@contextmanager
+def handling_warnings(handles: Callable[[Warning], bool]) -> Iterator[None]:
+    """Show `handles` each warning of this thread, and pass on those for which it returns False.
+
+    `warnings.catch_warnings` would not do: it changes what every thread sees.
+    """
+    outer = _handler.get()
+
+    def handler(warning: Warning) -> None:
+        token = _handler.set(outer)
+        try:
+            if not handles(warning):
+                _pass_on(warning)
+        finally:
+            _handler.reset(token)
+
+    token = _handler.set(handler)
+    try:
+        yield
+    finally:
+        _handler.reset(token)
+
+
+def ignoring(category: type[GlmortWarning]) -> AbstractContextManager[None]:
+    """Drop this thread's warnings of one category."""
+    return handling_warnings(lambda warning: isinstance(warning, category))
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Keep this thread's warnings in a list instead of giving them, other libraries' included."""
+    caught: list[Warning] = []
+
+    def keep(warning: Warning) -> bool:
+        caught.append(warning)
+        return True
+
+    with routing_warnings, handling_warnings(keep):
+        yield caught
+
+
+@contextmanager
+def _routed() -> Iterator[None]:
+    """Send the warnings that do not come through `warn` to the handler of their own thread."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def route(warning: Any, *place: Any, **more: Any) -> None:
+            if (handler := _handler.get()) is None:
+                show(warning, *place, **more)
+            else:
+                handler(warning)
+
+        warnings.showwarning = route  # type: ignore[assignment]
+        # What is collected must not depend on the filters, which differ from process to process.
+        for category in UserWarning, RuntimeWarning:
+            warnings.simplefilter("always", category)
+        yield
+
+
+routing_warnings = SharedChange(_routed)
 
 
 @contextmanager

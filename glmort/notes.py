@@ -77,6 +77,11 @@ def worded(*, python: str, command: str) -> str:
     return python if _speller.get() is None else command
 
 
+def current_speller() -> Speller | None:
+    """The speller that `for_command` installed, for work that goes on in another thread."""
+    return _speller.get()
+
+
 @contextmanager
 def for_command(speller: Speller) -> Iterator[None]:
     """Word the messages that arise within for the command, whose flags `speller` writes."""

@@ -1,14 +1,12 @@
-"""Long work: its progress bar, and sharing it among processes."""
+"""The progress bar of long work."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
-from glmort.arguments import one_of, whole_number
-from glmort.errors import OptionError
+from glmort.arguments import one_of
 
 _QUIET_SECONDS = 2.0
-_BATCH = 50
 
 
 def progress_bar(
@@ -31,34 +29,3 @@ def progress_bar(
         disable=not (watched if progress is None else progress),
         delay=0 if progress else _QUIET_SECONDS,
     )
-
-
-def read_jobs(n_jobs: int | None) -> int | None:
-    if n_jobs is not None and whole_number("n_jobs", n_jobs, None) == 0:
-        raise OptionError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
-    return n_jobs
-
-
-def in_batches(
-    task: Callable[..., list[Any]],
-    n: int,
-    label: str,
-    n_jobs: int | None,
-    progress: bool | None,
-    *inputs: Any,
-) -> list[Any]:
-    """The results for the numbers up to `n`, in order.
-
-    `task` takes a range of those numbers, and the same rows of each of the `inputs`.
-    """
-    from joblib import Parallel, delayed
-
-    batches = (slice(start, start + _BATCH) for start in range(0, n, _BATCH))
-    results: list[Any] = []
-    with progress_bar(None, label, progress, total=n) as bar:
-        for batch in Parallel(n_jobs=n_jobs, return_as="generator")(
-            delayed(task)(range(n)[rows], *(each[rows] for each in inputs)) for rows in batches
-        ):
-            results += batch
-            bar.update(len(batch))
-    return results

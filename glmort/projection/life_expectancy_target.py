@@ -1,14 +1,13 @@
 """An expert's view of future life expectancy, imposed on the drift."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
 
 from glmort.arguments import whole_number
-from glmort.errors import ModelError, OptionError, TableError, TableWarning
+from glmort.errors import ModelError, OptionError, TableError, TableWarning, ignoring
 from glmort.tables import Kannisto
 
 _FURTHEST_TILT = 64
@@ -68,7 +67,7 @@ def solve_tilt(target: LifeExpectancyTarget, life_expectancy: Callable[[float], 
 
     def miss(tilt: float) -> float:
         # Doubts about the closure of a table that is only being tried would mislead.
-        with warnings.catch_warnings(action="ignore", category=TableWarning):
+        with ignoring(TableWarning):
             return life_expectancy(tilt) - target.life_expectancy
 
     untilted = miss(1.0)

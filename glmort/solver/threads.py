@@ -1,10 +1,15 @@
 """The number of threads that linear algebra may use."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from threading import Lock
 from typing import Any
 
 _WORTH_THREADS = 1_500
+# The setting is the whole process's. Were two threads to change it, the second would save the
+# first one's limit and put that back for good.
+_changing = Lock()
 
 
 @cache
@@ -15,12 +20,18 @@ def _controller() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def threads_for(coefficients: int) -> AbstractContextManager[Any]:
+@contextmanager
+def threads_for(coefficients: int) -> Iterator[None]:
     """Hold BLAS to one thread unless the model is large.
 
     On a few hundred coefficients, waking threads costs more than they save. One thread also gives
     the same digits in a worker process as in the main one.
     """
-    if coefficients > _WORTH_THREADS:
-        return nullcontext()
-    return _controller().limit(limits=1)
+    if coefficients > _WORTH_THREADS or not _changing.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller().limit(limits=1):
+            yield
+    finally:
+        _changing.release()

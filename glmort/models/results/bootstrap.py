@@ -25,7 +25,7 @@ from glmort.models.results.random_effects import with_redrawn_levels
 from glmort.models.results.refitting import Refitter
 from glmort.models.results.replicate_scenarios import replicate_scenarios, simulation_options
 from glmort.models.state import FitState
-from glmort.progress import in_batches, read_jobs
+from glmort.parallel import in_batches, read_jobs
 from glmort.projection.simulation import read_seed
 from glmort.solver.memory import keep_freed_memory
 from glmort.solver.threads import threads_for

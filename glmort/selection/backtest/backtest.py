@@ -44,6 +44,7 @@ def backtest(
     amount: str | None = None,
     basis: str | None = None,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Backtest:
     """Fit each model on the years up to each origin, and score its forecast of the next ones.
 
@@ -64,6 +65,8 @@ def backtest(
         As for `compare`. Cohorts are clipped anew at each origin, and never among the cells tested.
     amount, basis
         As for `compare`. By amounts, each life counts in the deviance in proportion to its amount.
+    n_jobs : int, optional
+        How many workers share the origins; -1 is every core. The result is the same.
 
     Examples
     --------
@@ -78,7 +81,8 @@ def backtest(
     study = read_study(entries, data, weights=weights, needs_years=True, **window)
     valued = read_basis(study, annuity_age, interest, projection)
     if valued.index_options:
-        valued.warn_of_unused(fit_together(entries, study, clip_cohorts).fits.values())
+        common = fit_together(entries, study, clip_cohorts, n_jobs=n_jobs)
+        valued.warn_of_unused(common.fits.values())
     run = run_backtest(
         entries,
         study,
@@ -88,6 +92,7 @@ def backtest(
         origins=origins,
         level=level,
         progress=progress,
+        n_jobs=n_jobs,
     )
     return Backtest(run)
 

@@ -14,6 +14,7 @@ from glmort import plots
 from glmort.arguments import fraction, whole_number
 from glmort.errors import name_some
 from glmort.notes import Note
+from glmort.parallel import in_parallel
 from glmort.progress import progress_bar
 from glmort.selection.backtest.accuracy import cell_accuracy, scored, value_errors
 from glmort.selection.backtest.forecasts import CellForecast, choose_origins, forecast_from
@@ -157,6 +158,7 @@ def run_backtest(
     origins: Any = 5,
     level: float = 0.95,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> BacktestRun:
     """Forecast from each origin with every model, and score the forecasts."""
     horizon, level = whole_number("horizon", horizon, 1), fraction("level", level)
@@ -165,10 +167,10 @@ def run_backtest(
     parts, failed = [], set()
     reasons: dict[str, Note] = {}
     warnings: dict[str, tuple[Note, ...]] = {}
-    for origin in progress_bar(origins, "Backtesting", progress):
-        cells, attempts, unchanged = forecast_from(
-            origin, horizon, entries, study, clip_cohorts, basis
-        )
+    pieces = ((origin, horizon, entries, study, clip_cohorts, basis) for origin in origins)
+    found = in_parallel(forecast_from, pieces, n_jobs)
+    found = progress_bar(found, "Backtesting", progress, len(origins))
+    for origin, (cells, attempts, unchanged) in zip(origins, found, strict=True):
         cells = cells.assign(origin=origin, horizon=cells["year"] - origin)
         parts.append(_scored(cells, unchanged, level).assign(model=naive))
         opening = f"Fitted up to {origin}: "

@@ -1,13 +1,12 @@
 """Catching one model's errors and warnings, so that they do not stop the other models."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.linalg import LinAlgError
 
-from glmort.errors import GlmortError, GlmortWarning
+from glmort.errors import GlmortError, collected_warnings
 from glmort.notes import Note, as_note
 
 NO_REASON = Note("", "")
@@ -25,13 +24,12 @@ class Attempt:
 def attempt(work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Attempt:
     """Call `work`, and keep its warnings and any error on bad input. Other errors are raised."""
     value, reason = None, NO_REASON
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GlmortWarning)
+    with collected_warnings() as caught:
         try:
             value = work(*arguments, **options)
         except (GlmortError, LinAlgError) as error:
             reason = as_note(error)
-    return Attempt(value, reason, tuple(dict.fromkeys(as_note(each.message) for each in caught)))
+    return Attempt(value, reason, tuple(dict.fromkeys(map(as_note, caught))))
 
 
 def by_model(messages: Mapping[str, Iterable[str]]) -> list[str]:

@@ -17,6 +17,7 @@ from glmort.errors import DataError
 from glmort.models import EnsembleFit, Fit, spec_of, state_of
 from glmort.models.ensemble.model import least_clip
 from glmort.notes import Note, as_note
+from glmort.parallel import in_parallel
 from glmort.progress import progress_bar
 from glmort.selection.common.attempts import NO_REASON, Attempt, attempt
 from glmort.selection.common.cells import CONSTANT_RATE, StudyCells
@@ -76,18 +77,20 @@ def fit_together(
     study: StudyCells,
     clip_cohorts: int,
     progress: bool | None = False,
+    n_jobs: int | None = 1,
 ) -> CommonFits:
     """Fit every model to the cells that all of them can use."""
     weights, left_out = _common_cells(entries, study, clip_cohorts)
-    attempts = {
-        name: attempt(_fit, entries[name], study, clip_cohorts, weights, len(left_out) > 0)
-        for name in progress_bar(entries, "Fitting", progress)
-    }
+    common = (study, clip_cohorts, weights, len(left_out) > 0)
+    made = in_parallel(attempt, ((_fit, entry, *common) for entry in entries.values()), n_jobs)
+    attempts = dict(
+        zip(entries, progress_bar(made, "Fitting", progress, len(entries)), strict=True)
+    )
     working = {name: entry for name, entry in entries.items() if not attempts[name].reason}
     if 0 < len(working) < len(entries):
         wider, _ = _common_cells(working, study, clip_cohorts)
         if not np.array_equal(wider, weights):
-            again = fit_together(working, study, clip_cohorts)
+            again = fit_together(working, study, clip_cohorts, n_jobs=n_jobs)
             return CommonFits(study, attempts | again.attempts, again.weights, again.left_out)
     return CommonFits(study, attempts, weights, left_out)
 

@@ -6,7 +6,6 @@ simulated year has the same design, so it is a few cheap steps from that fit.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -22,6 +21,8 @@ from glmort.errors import (
     GlmortWarning,
     ModelError,
     OptionError,
+    handling_warnings,
+    ignoring,
 )
 from glmort.models.estimation import components
 from glmort.models.inputs.sample import Sample
@@ -130,7 +131,7 @@ class Refits:
             deaths, following.as_in_data(self._family, deaths, self.exposure)
         )
         # Its warnings are those of the fit itself, which have been given.
-        with warnings.catch_warnings(action="ignore", category=GlmortWarning):
+        with ignoring(GlmortWarning):
             refitted = fit.model.fit(data, clip_cohorts=following.clip_cohorts, weights=weights)
         if not refitted.converged:
             raise ModelError(
@@ -148,8 +149,7 @@ class Revaluing:
 
     def __call__(self, numbers: Sequence[int], rates: Floats) -> list[Outcome]:
         keep_freed_memory()
-        with threads_for(0), warnings.catch_warnings(action="ignore", category=GlmortWarning):
-            warnings.simplefilter("error", ConvergenceWarning)
+        with threads_for(0), handling_warnings(_fails_unless_converged):
             return [self._outcome(*each) for each in zip(numbers, rates, strict=True)]
 
     def _outcome(self, number: int, rates: Floats) -> Outcome:
@@ -168,6 +168,13 @@ class Revaluing:
                 "has one more year. Return the same figures for both, such as a present value."
             )
         return values if np.isfinite(values).all() else "The value is missing or infinite."
+
+
+def _fails_unless_converged(warning: Warning) -> bool:
+    """A fit within `of` that does not converge fails its scenario. Other doubts are old news."""
+    if isinstance(warning, ConvergenceWarning):
+        raise warning
+    return isinstance(warning, GlmortWarning)
 
 
 def _remarks(states: Sequence[FitState], year: int) -> list[Note]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -22,6 +21,7 @@ from glmort.errors import (
     ModelError,
     ModelWarning,
     OptionError,
+    ignoring,
     once_each,
     warn,
 )
@@ -29,7 +29,7 @@ from glmort.models.results import inference
 from glmort.models.results.one_year.book_value import STANDARD_SHOCK, BookValue
 from glmort.models.results.one_year.refits import Outcome, Refits, Refittable, Revaluing
 from glmort.notes import Note
-from glmort.progress import in_batches, read_jobs
+from glmort.parallel import in_batches, read_jobs
 from glmort.projection.simulation import read_seed
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class OneYearRisk(Displayed):
             self._estimate, self._is_single = inference.labelled_values(of(fit))
             rates = refits.simulated_rates(fit, n, self._seed)
         # A fault in `of` is raised here, and every refit inherits the grids that this works out.
-        with warnings.catch_warnings(action="ignore", category=GlmortWarning):
+        with ignoring(GlmortWarning):
             of(refits.as_expected)
         task = Revaluing(refits, of, len(self._estimate), self._seed)
         outcomes = in_batches(task, n, "One-year risk", n_jobs, progress, rates)
