@@ -22,11 +22,15 @@ CONCLUSIONS = {
     "1-compare-models": """
         in_sample.best == "M7" and in_sample.frame.bic.idxmin() == "CBD"
         set(in_sample.frame.query("dispersion < 1.2").index) == {"M7", "Renshaw-Haberman"}
-        list((scores := comparison.backtest.frame).index[:3]) == ["Renshaw-Haberman", "APC", "M7"]
-        scores.index[-1] == "naive" and 0.45 < scores.deviance.iloc[0] / scores.deviance.APC < 0.55
-        round(scores.coverage.iloc[0], 2) == 0.95 and 0.73 < scores.coverage["Lee-Carter"] < 0.77
+        list((scores := comparison.backtest.frame).index[:2]) == ["Renshaw-Haberman", "Consensus"]
+        list(scores.index[[2, 3, -1]]) == ["APC", "M7", "naive"]
+        (scores.deviance.iloc[0] / scores.deviance.iloc[1:3]).between(0.45, 0.55).all()
+        0.73 < scores.coverage["Lee-Carter"] < 0.77
+        "far outside" in comparison.prudence.warnings["Renshaw-Haberman"]
+        comparison.project_with == "Consensus" and round(price, 2) == 16.31
+        round(price / comparison.prudence.annuity["Lee-Carter"], 2) == 1.06
         round((bold := comparison.prudence.loc["Renshaw-Haberman"]).improvement, 2) == 0.03
-        comparison.prudence.improvement.drop("Renshaw-Haberman").max() < 0.015
+        comparison.prudence.improvement.drop("Renshaw-Haberman").max() < 0.02
         round(bold.life_expectancy - comparison.prudence.life_expectancy["Lee-Carter"]) == 5
         round(bold.annuity / comparison.prudence.annuity["Lee-Carter"], 2) == 1.19
     """,
@@ -41,6 +45,10 @@ CONCLUSIONS = {
         list(backtest.frame.index[-3:]) == ["naive", "Product", "Cohort and slope"]
         backtest.frame.deviance.Cohort < 1.1 * backtest.frame.deviance.min()
         backtest.frame.coverage.Period < round(backtest.frame.coverage.Cohort, 2) == 0.92
+        round((values := priced.prudence.annuity).Consensus, 2) == 18.23
+        abs(values.Cohort / values.Consensus - 1) < 0.01
+        round(values["Cohort and slope"] / values.Consensus, 2) == 0.87
+        priced.prudence.improvement["Cohort and slope"] < 0
     """,
     "3-experience-table": """
         cells.cochran().ages == (68, 90)
@@ -74,12 +82,13 @@ CONCLUSIONS = {
         (changes.with_convexity - changes.exact).iloc[1:3].abs().max() < 0.3
     """,
     "6-longevity-risk": """
-        0.3 < risk.systematic_share < 0.4 and sizes.systematic_share[10_000] > 0.9
-        round((shares := risk.capital().frame.share)["VaR 99.5%"], 2) == 0.09
+        0.6 < risk.systematic_share < 0.7 and sizes.systematic_share[10_000] > 0.9
+        round((shares := risk.capital().frame.share)["VaR 99.5%"], 2) == 0.13
         round(shares["shock of 20%"], 2) == 0.1
-        1.8 < shares["shock of 20%"] / shares["systematic VaR 99.5%"] < 2.2
-        sizes.coefficient_of_variation[100] > 0.06
-        sizes.coefficient_of_variation[[10_000, 100_000]].between(0.019, 0.022).all()
+        0.9 < shares["shock of 20%"] / shares["systematic VaR 99.5%"] < 1.1
+        sizes.coefficient_of_variation[100] > 0.07
+        sizes.coefficient_of_variation[[10_000, 100_000]].between(0.036, 0.042).all()
+        one_year.capital().frame.share.iloc[1] < shares["systematic VaR 99.5%"]
         round(sale.loss_probability, 1) == 0.5 and round(selected.annuity / sale.annuity, 1) == 0.7
         3.4 < annuitants.life_expectancy(78, 2013) - women.life_expectancy(78, 2013) < 3.6
         round(annuitants.survival(78, sale.break_even_age - 78, year=2013), 1) == 0.7

@@ -94,7 +94,7 @@ def test_a_folder_that_does_not_exist_is_named(comparison, tmp_path):
         comparison.to_html(tmp_path / "absent" / "a.html")
 
 
-def open_in_chromium(path, folder):
+def open_in_chromium(path, folder, action="--dump-dom"):
     """The page as loaded, its console's messages, and the addresses that it asked for."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
@@ -106,7 +106,7 @@ def open_in_chromium(path, folder):
         *["--no-sandbox"] * is_root,
         f"--user-data-dir={folder / 'profile'}",
         f"--log-net-log={folder / 'network.json'}",
-        *("--enable-logging=stderr", "--dump-dom", path.as_uri()),
+        *("--enable-logging=stderr", action, path.as_uri()),
     ]
     run = subprocess.run([chromium, *flags], capture_output=True, timeout=120, check=True)
     events = json.loads((folder / "network.json").read_text("utf-8"))["events"]
@@ -124,6 +124,17 @@ def test_the_page_loads_in_a_browser_with_no_request_and_no_error(path, tmp_path
     loaded, messages, asked = open_in_chromium(path, tmp_path)
     assert "<h2>Reproduction</h2>" in loaded
     assert (messages, asked) == ([], [])
+
+
+def test_the_pages_of_models_are_folded_on_screen_and_whole_in_print(path, page, tmp_path):
+    assert page.count("<details>") == 3
+    if shutil.which("pdftotext") is None:
+        pytest.skip("pdftotext is not on PATH")
+    open_in_chromium(path, tmp_path, f"--print-to-pdf={tmp_path / 'a.pdf'}")
+    printed = subprocess.run(
+        ["pdftotext", tmp_path / "a.pdf", "-"], capture_output=True, check=True
+    )
+    assert printed.stdout.count(b"Tests of the fit.") == 2
 
 
 def test_the_browser_check_notices_a_request_and_an_error(tmp_path):
