@@ -209,12 +209,9 @@ class ActualToExpected(Displayed):
         if sample.left_out:
             facts["cells left out"] = ", ".join(f"{n:,} ({w})" for w, n in sample.left_out.items())
         shown = study.groups[[name for name in _SHOWN if name != "actual" or basis != "lives"]]
-        return Summary(f"Actual over expected, by {basis}", facts, {"": shown}, max_rows=40)
-
-
-def panel_of(study: ActualToExpected) -> plots.Panel:
-    """The plot's one panel, for a caller that lays it out itself."""
-    return study._panel()
+        return Summary(
+            f"Actual over expected, by {basis}", facts, {"": shown.round(3)}, max_rows=40
+        )
 
 
 def _ratios(
