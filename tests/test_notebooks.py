@@ -59,6 +59,13 @@ CONCLUSIONS = {
         brass.interval().upper["logit(q_ref)"] < 1 and not diagnostics.tests.rejected.any()
         (three := values.annuity[["SMR", "Brass", "Local likelihood"]]).max() < 1.005 * three.min()
         round(values.annuity["Poisson positioning"] / three.mean(), 2) == 1.01
+        overall.ratio.round(2).tolist() == [0.98, 0.89] and 0.02 < surcharge < 0.03
+        (overall.upper - overall.lower).idxmax() == "amounts"
+        occupations.frame.credibility.max() < 0.5
+        occupations.frame.deaths.between(200, 600).all()
+        round(mixed.details["sd(occupation)"], 2) == 0.15
+        effects.credibility.round(1).between(0.7, 0.8).all()
+        round(np.exp(effects.estimate["H"] - effects.estimate["A"]), 1) == 1.5
     """,
     "4-logistic-regression": """
         set(by_aic.moves) == {"- region", "- channel", "- riders", "- commission", "- distance"}
