@@ -9,17 +9,20 @@ _SIGNS = str.maketrans({"–": "-", "—": "-", "−": "-", "≤": "<=", "≥": 
 _RESPELLINGS = (
     (r"[\u0300-\u036f]", ""),
     (r"&lt;", "<"),
-    (r"\b(?:une?|one|einem) (?=an|year|jahr)", "1 "),
+    (r"\b(?:une?|one|einem)(?: (?=an|year|jahr)|$)", "1 "),
+    (r"^(?:at )?birth$", "0"),
+    # The dots that lead the eye along a printed row.
+    (r"(?: ?\.){2,}$", ""),
     # A digit stuck to the unit is the call of a footnote.
-    (r"(?<=[\d\s+])(?:years?|yrs?|an\(s\)|ans?|jahre?n?|anos?|ann[io]|jaar|ar)\d?(?!\w)", ""),
+    (r"(?<=[\d\s+])(?:years?|yrs?|an\(s\)|ans?|jahre?n?|anos?|ann[io]|jaar|ar)\d?(?!\w)|歳", ""),
     (r"-jahrige?$", ""),
-    (r"\b(?:of age|old|revolus?)\b|^(?:age[ds]?|from|de|da|von)\b", ""),
-    (r"^(?:under|less than|moins d[e']|unter|menos de|meno di|jonger dan)", "<"),
+    (r"\b(?:of age|old|revolus?)\b|^(?:age[ds]?|from|de|da|von)\b\s*", ""),
+    (r"^(?:under|less than|moins d[e']|unter|meno(?:re)?s de|meno di|jonger dan)", "<"),
     (r"\s+", ""),
 )
 _AND_OVER = (
-    r"(?:and|or|&|et|ou|und|oder|y|e|o|en|of)"
-    r"(?:over|older|above|more|plus|\+|mehr|alter|mas|mais|piu|oltre|ouder)"
+    r"(?:and|or|&|et|ou|und|oder|y|e|o|en|of|og|och)"
+    r"(?:over|older|above|more|plus|\+|mehr|alter|mas|mais|piu|oltre|ouder|derover|aldre)|以上"
 )
 
 
@@ -40,6 +43,8 @@ def age_group(label: str) -> tuple[int, float] | None:
         return int(found[1]), 1
     if found := re.fullmatch(rf"(\d+)(?:\+|plus|{_AND_OVER})|>=(\d+)", text):
         return int(found[1] or found[2]), math.inf
+    if found := re.fullmatch(r">(\d+)", text):
+        return int(found[1]) + 1, math.inf
     if found := re.fullmatch(r"(\d+)(?:-|to|a|bis)(\d+)|()<=(\d+)", text):
         first, end = int(found[1] or 0), int(found[2] or found[4]) + 1
     elif found := re.fullmatch(r"(\d*)(?:-?<|tounder|bisunter|tot)(\d+)|\[(\d+),(\d+)[)\[]", text):

@@ -1,15 +1,19 @@
 """The ``inspect`` command: what is understood of a file, and the call that reads it."""
 
 import shlex
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
+import pandas as pd
 import typer
 
 from glmort.cli import reading
 from glmort.cli.flags import InspectionFlags, ReadingFlags
 from glmort.cli.spelling import as_flag, as_table_option
-from glmort.errors import counted, name_some
+from glmort.contingencies import Annuity
+from glmort.errors import GlmortError, counted, name_some
 from glmort.io.inspection import Inspection, Page, inspect_file
 from glmort.io.questions import Answer
 from glmort.tables import ImprovementScale
@@ -22,6 +26,7 @@ _RESULTS = {
     "SelectTable": "a select table of q by age at selection and duration",
     "ImprovementScale": "an improvement scale",
 }
+_USUAL_AGE = 65
 _MOST_SHEETS = 12
 _MOST_COLUMNS = 40
 _LONGEST_HEADER = 60
@@ -97,8 +102,24 @@ def _call_lines(file: str, found: Inspection) -> Iterator[str]:
     yield f"\nIn Python:  gm.{found.reader}({', '.join([*paths, *arguments])})"
     if isinstance(found.result, ImprovementScale):
         return  # No command takes a scale as its file.
-    command = "value" if found.reader == "read_table" else "compare"
-    yield f"Command:    glmort {command} {' '.join(typed)} {_flags(found, found.options)}"
+    words = [*typed, _flags(found, found.options)]
+    words = (
+        ["value", *words, _priced(found)] if found.reader == "read_table" else ["compare", *words]
+    )
+    yield f"Command:    glmort {' '.join(filter(None, words))}"
+
+
+def _priced(found: Inspection) -> str:
+    """The flags for one year of insurance, if the table cannot value a life annuity at 65."""
+    with suppress(GlmortError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        Annuity().value(found.result, age=_USUAL_AGE, interest=0.02)
+        return ""
+    table = getattr(found.result, "ultimate", found.result)
+    rates = pd.DataFrame(table.q).dropna(how="all")
+    age = min(rates.index, key=lambda age: abs(age - _USUAL_AGE))
+    year = f" --year {rates.loc[age].last_valid_index()}" if hasattr(table, "years") else ""
+    return f"--age {age}{year} --benefit insurance --term 1"
 
 
 def _flags(found: Inspection, options: Answer) -> str:

@@ -8,21 +8,14 @@ import pandas as pd
 
 from glmort.data.spelling import is_total, plain
 
-_FEMALE: tuple[str, ...] = (
-    "f",
-    "w",
-    "female",
-    "females",
-    "woman",
-    "women",
-    "femme",
-    "femmes",
-    "feminin",
-)
-_MALE: tuple[str, ...] = ("m", "h", "male", "males", "man", "men", "homme", "hommes", "masculin")
-_FEMALE += ("weiblich", "frauen", "femmine", "mujeres", "mulheres", "vrouwen", "kvinnor", "kvinder")
-_MALE += ("mannlich", "manner", "maschi", "hombres", "homens", "mannen")
-_SPELLINGS = dict.fromkeys(_FEMALE, "female") | dict.fromkeys(_MALE, "male")
+_WORDS = {
+    "female": "f w female females woman women femme femmes feminin weiblich weibliches frau frauen "
+    "femmina femmine mujer mujeres mulheres femenino feminino vrouw vrouwen kvinnor kvinder "
+    "kvinner naiset zeny",
+    "male": "m h male males man men homme hommes masculin mannlich mannliches mann manner maschio "
+    "maschi hombre hombres homens masculino mannen mænd menn miehet muzi",
+}
+_SPELLINGS = {word: sex for sex, words in _WORDS.items() for word in words.split()}
 
 
 def sex_named(label: str) -> str | None:

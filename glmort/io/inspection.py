@@ -13,12 +13,12 @@ from glmort.io.formats.loading import has_known_headers, load_pages, sheet_of
 from glmort.io.formats.source import Source, open_source
 from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
 from glmort.io.measures.detect_measure import NOUNS, measure_held
-from glmort.io.measures.plausibility import is_life_table
+from glmort.io.measures.life_functions import is_life_table
 from glmort.io.options import OPTION_NAMES, ReadOptions, checked_options
 from glmort.io.questions import Answer, answers_to
 from glmort.io.readers import soa
+from glmort.io.readers.pairs import read_measure
 from glmort.io.readers.read_data import holds_data, read_data
-from glmort.io.readers.read_hmd import read_measure
 from glmort.io.readers.read_records import read_records
 from glmort.io.readers.read_table import read_table
 from glmort.io.tabular.grid import TextGrid

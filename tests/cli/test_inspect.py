@@ -46,7 +46,6 @@ def test_the_blocks_the_columns_the_questions_and_the_rows_are_shown(inspect):
         "Table: A2:E54, 51 rows",
         "Title: Two tables",
         "Blocks: 'Basic, 2020', 'Loaded'",
-        "Blocks: 'Basic, 2020', 'Loaded'",
         "has several tables: 'Basic, 2020', 'Loaded'",
         "C Basic, 2020 / Women values, female",
         "--sex female",
@@ -59,6 +58,11 @@ def test_the_call_and_the_command_that_are_shown_work(inspect):
     shown = inspect(BLOCKS).out
     assert eval(line(shown, "In Python:")) == gm.LifeTable.from_q(dict(zip(AGES, Q, strict=True)))
     assert main(shlex.split(line(shown, "Command:"))[1:]) == 0
+
+
+@pytest.mark.parametrize("text", ["age,qx\n20,0.001\n21,0.002\n", "age,2019,2020\n70,0.02,0.01\n"])
+def test_the_command_works_for_a_table_that_cannot_value_an_annuity(inspect, text):
+    assert main(shlex.split(line(inspect(text).out, "Command:"))[1:]) == 0
 
 
 def test_flags_are_applied_and_passed_on(inspect):

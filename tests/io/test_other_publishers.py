@@ -376,3 +376,99 @@ def test_a_status_that_splits_the_cells_is_no_flag():
     cells = pd.DataFrame({"age": 60, "year": 2020, "status": ["active", "retired"]})
     data = gm.read_data(cells.assign(deaths=[1, 2]), cells.assign(exposure=[100, 90]))
     assert data.covariates == ("status",)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        [["Age", "qx", "lx", "ex"], [None, "probability", "number", "year"]],
+        [[None, "qx(a)", "lx(b)", "ex(c)"], ["Age", "rate", "no.", "years"]],
+        [["Genaues Alter", "qx", "lx", "ex"]],
+    ],
+)
+def test_a_row_of_units_is_no_header_and_a_table_s_ages_need_one_known_word(workbook, header):
+    body = rows(AGES, MALE, survivors(MALE), expectancy(MALE))
+    assert_q(gm.read_table(workbook({"a": header + body})))
+
+
+@pytest.mark.parametrize(
+    "form", ["Year {}", "Mid-{}", "qx.{}", "{0} [YR{0}]", "Probability of dying in {}"]
+)
+def test_a_year_may_stand_among_other_words(write, form):
+    path = write(f"Age,{form.format(2019)},{form.format(2020)}\n" + lines(AGES, MALE, FEMALE))
+    assert gm.read_table(path).q.loc[65].to_dict() == {2019: MALE[65], 2020: FEMALE[65]}
+
+
+def test_a_last_year_in_words_is_not_lost(write):
+    path = write("Age,2030,2031 and later\n" + lines(AGES, MALE, FEMALE))
+    assert list(gm.read_table(path).years) == [2030, 2031]
+
+
+@pytest.mark.parametrize(
+    ("header", "base"),
+    [("qxM,qxF", 1), ("MaleQx,FemaleQx", 1), ("Male 1000qx,Female 1000qx", 1000)],
+)
+def test_a_sex_may_be_joined_to_its_symbol(write, header, base):
+    path = write(f"Age,{header}\n" + lines(AGES, MALE * base, FEMALE * base))
+    assert_q(gm.read_table(path, sex="female"), FEMALE)
+
+
+def test_a_table_s_sexes_are_known_by_their_cells(write):
+    text = "Dim1,age,qx\n" + lines(["Mann"] * 101, AGES, MALE)
+    with pytest.raises(gm.OptionError, match="only male"):
+        gm.read_table(write(text), sex="female")
+    text += lines(["Frau"] * 101, AGES, FEMALE)
+    assert_q(gm.read_table(write(text), sex="female"), FEMALE)
+
+
+def test_numbered_footnotes_are_no_ages(write):
+    notes = "\nFootnotes:\n1,Figures are provisional\n2,Another note\n"
+    assert_q(gm.read_table(write("Age,qx\n" + lines(AGES, MALE) + notes)))
+
+
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [("Aged under 1", ">99"), ("Under one", "100 år og derover"), ("Birth", "100 and over ....")],
+)
+def test_the_first_and_last_ages_may_be_in_words(write, first, last):
+    table = gm.read_table(write("Age,qx\n" + lines([first, *AGES[1:-1], last], MALE)))
+    assert_q(table)
+    assert table.open_ended
+
+
+@pytest.mark.parametrize(
+    "form", ["{},\n,,,(thousands)", "{}\n,,number,'000", "Population in thousands\n{}"]
+)
+def test_a_population_in_thousands_is_converted(write, form):
+    header = form.format("age,year,deaths,population")
+    assert gm.read_data(write(f"{header}\n60,2020,9,1.5\n")).frame["exposure"].tolist() == [1500]
+
+
+def test_a_row_of_values_with_a_known_word_and_a_year_is_no_header(write):
+    path = write("what,a,t,n\nDeaths,60 years,2020,1480\nDeaths,61 years,2020,1490\n")
+    assert list(gm.io.read_frame(path)) == ["what", "a", "t", "n"]
+
+
+def test_each_entry_of_an_option_is_for_the_file_that_has_its_column(write):
+    deaths = write("geo,Wiek,year,Zgony\nFR,60,2020,5\nDE,60,2020,7\n", "a.csv")
+    exposures = write("Wiek,year,Ludzie\n60,2020,100\n", "b.csv")
+    columns = {"Wiek": "age", "Zgony": "deaths", "Ludzie": "exposure"}
+    for read in (gm.read_data, gm.read_hmd, lambda *files, **how: gm.io.read_any(files, **how)):
+        data = read(deaths, exposures, columns=columns, select={"geo": "DE"})
+        assert data.frame[["deaths", "exposure"]].to_numpy().tolist() == [[7, 100]]
+    with pytest.raises(gm.OptionError, match="'Typo'"):
+        gm.read_data(deaths, exposures, columns=columns | {"Typo": "sex"})
+
+
+def test_select_takes_a_year_across_the_top_and_any_spelling_of_a_sex(write):
+    path = write("age,2019,2020\n" + lines(AGES, FEMALE, MALE))
+    assert_q(gm.read_table(path, select={"year": 2020}))
+    path = write("sex,age,qx\nF,60,0.01\nM,60,0.02\n")
+    assert gm.read_table(path, select={"sex": "male"}).q.tolist() == [0.02]
+
+
+def test_a_column_that_is_renamed_to_a_year_or_a_sex_holds_for_it(write):
+    path = write("A title\n" + lines(AGES, MALE, FEMALE))
+    table = gm.read_table(path, columns={"A": "age", "B": 2019, "C": 2020})
+    assert table.q.loc[0].to_dict() == {2019: MALE[0], 2020: FEMALE[0]}
+    assert_q(gm.read_table(path, columns={"A": "age", "B": "male", "C": "female"}, sex="male"))

@@ -1,6 +1,7 @@
 """A pandas or Polars frame as a sheet, with the types of its columns kept."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from glmort.errors import DataError, name_some
 from glmort.io.options import ReadOptions
 from glmort.io.tabular.grid import TEXT, TextGrid, grid_of, written
 from glmort.io.tabular.header import header_score
-from glmort.io.tabular.sheet import Sheet, TextColumn
+from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn
 from glmort.io.values.headers import RECORD_DATES, any_role
 from glmort.notes import Note
 
 _ROWS_SEARCHED = 20
+_WHOLE_LIFE = 100
 
 
 def frame_table(
@@ -26,7 +28,8 @@ def frame_table(
     if not len(frame) or not frame.shape[1]:
         raise DataError(f"{name} has no rows. Check where it comes from.")
     headers = _headers(frame.columns)
-    if frame.columns.nlevels > 1 or options.cells or _lacks_header(frame, headers[-1], options):
+    is_raw = _lacks_header(frame, headers[-1], options) or _ends_with_note(frame)
+    if frame.columns.nlevels > 1 or options.cells or is_raw:
         return _as_grid(name, frame, headers, tab)
     indexes = [(label, frame.index.get_level_values(i), None) for i, label in _index_levels(frame)]
     own = [(label, frame.iloc[:, i], i) for i, label in enumerate(headers[-1])]
@@ -35,6 +38,9 @@ def frame_table(
         stored = pd.Series(values.array if isinstance(values, pd.Series) else values, copy=False)
         if (column := _column(label, stored.rename(None), position)) is None:
             nested.append(repr(label))
+        elif position is None and _numbers_rows(frame.index):
+            # Only ``columns=`` can say that these are ages.
+            columns.append(replace(column, evidence=Evidence.GIVEN))
         else:
             columns.append(column)
     note = Note(
@@ -66,8 +72,30 @@ def _lacks_header(frame: pd.DataFrame, header: list[str], options: ReadOptions) 
         return True
     # Headers from 0 are ages, or else say that pandas was told of no header.
     rows = ([written(cell) for cell in row] for row in _cells(frame.head(_ROWS_SEARCHED)))
-    is_numbered = header == [str(i) for i in range(len(header))]
-    return is_numbered and any(header_score(row, options) for row in rows)
+    return _is_numbered(header) and any(header_score(row, options) for row in rows)
+
+
+def _is_numbered(header: list[str]) -> bool:
+    """Whether these are the names that pandas or Polars gives to columns without a header."""
+    numbers = [name.removeprefix("column_") for name in header]
+    first = int(header[0] == "column_1")
+    return numbers == [str(first + i) for i in range(len(header))]
+
+
+def _ends_with_note(frame: pd.DataFrame) -> bool:
+    """Whether the last row is a phrase alone, as the source under a table is."""
+    first, *others = frame.iloc[-1].tolist()
+    is_phrase = isinstance(first, str) and " " in first and not first[0].isdigit()
+    return is_phrase and bool(others) and bool(frame.iloc[-1, 1:].isna().all())
+
+
+def _numbers_rows(index: pd.Index) -> bool:
+    """Whether an index only counts the rows, as pandas does from 0 and R from 1.
+
+    From 0 to 99 or beyond, it is taken for the ages of a whole life.
+    """
+    is_count = isinstance(index, pd.RangeIndex) and index.name is None and index.step == 1
+    return is_count and (index[0] == 1 or (index[0] == 0 and len(index) < _WHOLE_LIFE))
 
 
 def _index_levels(frame: pd.DataFrame) -> list[tuple[int, str]]:
@@ -86,7 +114,7 @@ def _cells(frame: pd.DataFrame) -> list[list[Any]]:
 
 
 def _as_grid(name: str, frame: pd.DataFrame, headers: list[list[str]], tab: str) -> TextGrid:
-    is_numbered = headers == [[str(i) for i in range(frame.shape[1])]]
+    is_numbered = len(headers) == 1 and _is_numbered(headers[0])
     rows, top = _cells(frame), [] if is_numbered else headers
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
         for level, label in reversed(_index_levels(frame)):
@@ -101,7 +129,8 @@ def _as_grid(name: str, frame: pd.DataFrame, headers: list[list[str]], tab: str)
 def _column(name: str, values: pd.Series, position: int | None) -> TextColumn | None:
     """None for a column of lists or the like."""
     try:
-        array = pa.array(values, from_pandas=True)
+        is_period = isinstance(values.dtype, pd.PeriodDtype)
+        array = pa.array(values.astype("string") if is_period else values, from_pandas=True)
         array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
         array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
         if pa.types.is_nested(array.type):

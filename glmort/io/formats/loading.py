@@ -34,10 +34,12 @@ FRAME_NAME = "The frame"
 
 def opened(given: Readable) -> Source | pd.DataFrame:
     """The content of a file, or a pandas frame."""
-    if isinstance(given, pd.Series):
-        return given.to_frame("value" if given.name is None else given.name)
-    is_frame = isinstance(given, pd.DataFrame) or type(given).__module__.startswith("polars.")
-    return as_frame(given) if is_frame else open_source(given)
+    is_polars = type(given).__module__.startswith("polars.")
+    if not is_polars and not isinstance(given, pd.DataFrame | pd.Series):
+        return open_source(given)
+    if hasattr(type(given), "to_frame"):
+        given = given.to_frame("value" if given.name in (None, "") else given.name)
+    return as_frame(given)
 
 
 def load_pages(source: Source | pd.DataFrame, options: ReadOptions) -> list[TextGrid | Sheet]:
@@ -86,7 +88,7 @@ def sheets_of(pages: Sequence[TextGrid | Sheet], options: ReadOptions) -> list[S
             errors.append((not is_table, error))
     if not sheets:
         raise min(errors, key=lambda pair: pair[0])[1]
-    return [sheet for sheet in sheets if has_known_headers(sheet)] or sheets
+    return list(filter(has_known_headers, sheets)) or list(filter(_has_numbers, sheets)) or sheets
 
 
 def sheet_of(page: TextGrid | Sheet, options: ReadOptions) -> Sheet:
@@ -101,13 +103,17 @@ def sheet_of(page: TextGrid | Sheet, options: ReadOptions) -> Sheet:
 
 def has_known_headers(sheet: Sheet) -> bool:
     """Whether a sheet has ages and numbers, or several known headers."""
-    cells = (cell for column in sheet.columns[:50] for cell in column.sample())
-    # A page of contents may list periods, under a row of periods.
-    if not any(is_value(cell) and not heads_years(cell) for cell in cells):
+    if not _has_numbers(sheet):
         return any(role in sheet.roles for role in ("birth", "entry"))
     return len(sheet.roles) > 1 or (
         len(sheet.columns) > 1 and ("age" in sheet.roles or any(c.keys for c in sheet.columns))
     )
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    """Years do not count, as a page of contents may list them."""
+    cells = (cell for column in sheet.columns[:50] for cell in column.sample())
+    return any(is_value(cell) and not heads_years(cell) for cell in cells)
 
 
 def one_sheet(sheets: list[Sheet], suits: Callable[[Sheet], bool] = bool) -> Sheet:

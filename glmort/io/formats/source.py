@@ -60,12 +60,14 @@ class Source:
         control = _CONTROL_CHARACTER.search(text, 0, 10_000)
         position = control.start() if control else text.find("\0")
         if position >= 0:
-            line = text.count("\n", 0, position) + 1
-            raise DataError(
-                f"{self.name}, line {line}: found binary data, so the file is damaged or is not "
-                f"{READABLE}. Export it again in one of these formats."
-            )
+            raise self._binary(text.count("\n", 0, position) + 1)
         return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+    def _binary(self, line: int) -> DataError:
+        return DataError(
+            f"{self.name}, line {line}: found binary data, so the file is damaged or is not "
+            f"{READABLE}. Export it again in one of these formats."
+        )
 
     def _decoded(self, encoding: str | None) -> str:
         encoding = encoding or _marked_encoding(self.content)
@@ -83,6 +85,8 @@ class Source:
             ) from None
         except UnicodeDecodeError as error:
             line = self.content.count(b"\n", 0, error.start) + 1
+            if not encoding and _CONTROL_CHARACTER.search(self.content[:10_000].decode("latin-1")):
+                raise self._binary(line) from None
             fact = f"{self.name}, line {line}: the text is not valid {encoding or 'UTF-8'}."
             advice = "The file is damaged, or needs its encoding named, as in {}."
             usable = (e for e in _CODE_PAGES if "\ufffd" not in self.content.decode(e, "replace"))

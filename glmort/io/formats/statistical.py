@@ -1,6 +1,7 @@
 """Parquet, Stata and SAS files, each of which holds one frame."""
 
 import warnings
+from contextlib import suppress
 from io import BytesIO
 
 import numpy as np
@@ -10,7 +11,6 @@ import pyarrow.compute as pc
 
 from glmort import limits
 from glmort.io.formats.source import Source, check_expansion, reading
-from glmort.io.tabular.grid import TEXT
 
 FRAME_FORMATS = ("Parquet", "Stata", "sas7bdat", "xport")
 _SAS_DATE_FORMS = ("DATE", "YYMMDD", "DDMMYY", "MMDDYY", "E8601D", "B8601D", "IS8601D", "WORDDAT")
@@ -24,10 +24,22 @@ def stored_frame(source: Source, encoding: str | None) -> pd.DataFrame:
         if source.format == "Parquet":
             return _parquet_frame(source)
         if source.format == "Stata":
-            return pd.read_stata(BytesIO(source.content))
+            return _stata_frame(source)
         if source.format == "xport":
             return _xport_frame(source, encoding or "cp1252")
         return pd.read_sas(BytesIO(source.content), format="sas7bdat", encoding=encoding or "infer")
+
+
+def _stata_frame(source: Source) -> pd.DataFrame:
+    try:
+        return pd.read_stata(BytesIO(source.content))
+    except ValueError:
+        # pandas refuses codes that share a label, so such a column keeps its codes.
+        frame = pd.read_stata(BytesIO(source.content), convert_categoricals=False)
+    for name in frame.columns:
+        with suppress(ValueError):
+            frame[name] = pd.read_stata(BytesIO(source.content), columns=[name])[name]
+    return frame
 
 
 def _xport_frame(source: Source, encoding: str) -> pd.DataFrame:
@@ -78,4 +90,4 @@ def _text_bytes(values: pa.Array) -> int:
     """The size of a column of text once each row has its own copy."""
     if not pa.types.is_dictionary(values.type):
         return 0
-    return pc.sum(pc.binary_length(values.dictionary.cast(TEXT)).take(values.indices)).as_py() or 0
+    return pc.sum(pc.binary_length(values.dictionary).take(values.indices)).as_py() or 0

@@ -39,10 +39,15 @@ def joined(first: Cells, second: Cells) -> Cells:
                 code="several_sexes",
             )
         if odd and cells.frame.duplicated(keys).any():
-            raise DataError(
-                f"{names} do not have the same columns: only one has {name_some(odd)}. "
-                "Give files that are split in the same way."
-            )
+            fact = f"{names} do not have the same columns: only one has {name_some(odd)}."
+            name = max(odd, key=lambda name: cells.frame[name].nunique())
+            answer = {
+                "select": {**cells.sheet.options.select, name: str(cells.frame[name].iloc[0])}
+            }
+            advice = "Give files that are split in the same way"
+            if "cohort" in cells.sheet.roles:
+                raise DataError(f"{fact} {advice}.")
+            raise question(fact, f"{advice}, or choose the rows that match, as in {{}}.", answer)
     check_distinct(first)
     check_distinct(second)
     left, right = _on_common_ages(first.frame, second.frame.drop(columns=LINE), names)

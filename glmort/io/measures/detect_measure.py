@@ -5,7 +5,7 @@ import re
 from glmort.data.spelling import key, plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import Cells
-from glmort.io.measures.plausibility import is_life_table
+from glmort.io.measures.life_functions import is_life_table
 from glmort.io.values.headers import VALUE
 from glmort.notes import worded
 

@@ -20,7 +20,12 @@ def of_sex(cells: Cells, sex: str | None) -> Cells:
             f"{option('sex', sex)} is not known. Choose from 'female', 'male', 'total'."
         )
     if "sex" not in frame:
-        titled = {split_label(cells.sheet.tab).sex} - {""} or sexes_in(" ".join(cells.titles))
+        # A column's own header comes first, then the sheet's name, then the titles.
+        titled = (
+            sexes_in(" ".join(column.name for column in cells.columns.values()))
+            or {split_label(cells.sheet.tab).sex} - {""}
+            or sexes_in(" ".join(cells.titles))
+        )
         if wanted and titled and wanted not in titled:
             whom = "both sexes" if "total" in titled else f"{titled.pop()}s"
             raise OptionError(
@@ -110,7 +115,8 @@ def check_distinct(cells: Cells) -> None:
         raise DataError(
             f"{cells.name}, lines {name_some(lines)}: {named} is duplicated "
             f"({counted(int(repeated.sum()), 'repeated cell')} in all). Drop the copies, or add "
-            "the column (such as sex) that tells them apart."
+            f"the column (such as sex) that tells them apart. Of several tables, pick one with "
+            f"{option('cells')}."
         )
 
 

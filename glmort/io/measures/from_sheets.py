@@ -1,6 +1,5 @@
 """Reading the counts or rates of one sheet, or of several, into `Cells`."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,10 +13,11 @@ from glmort.errors import DataError, counted, name_some
 from glmort.io.formats.loading import several_sheets
 from glmort.io.measures.cells import LINE, SIDE, WIDTH, Cells
 from glmort.io.measures.distinct import with_open_class_placed
+from glmort.io.measures.life_functions import other_tables
 from glmort.io.measures.other_columns import beside_counts, beside_one_measure, said_of_every_row
-from glmort.io.questions import question
+from glmort.io.questions import question, spelled
 from glmort.io.tabular.grid import matches
-from glmort.io.tabular.reshaping import long_sheet, split_by_measure, unnamed_values
+from glmort.io.tabular.reshaping import long_sheet, matrix_axis, split_by_measure, unnamed_values
 from glmort.io.tabular.roles import lacking
 from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn, labels_column
 from glmort.io.values import labels
@@ -28,20 +28,26 @@ from glmort.io.values.axes import (
     is_unknown,
     keys_in,
     period_in,
+    periods_in,
     split_label,
 )
-from glmort.io.values.headers import COUNTS, VALUE, unit_in
+from glmort.io.values.headers import (
+    COUNTS,
+    EXPOSURES,
+    VALUE,
+    count_unit_in,
+    names_another_risk,
+    unit_in,
+)
 from glmort.io.values.numbers import has_unit_signs, read_numbers, try_numbers
 from glmort.notes import Note
 
-_COUNT_UNITS = {
-    "thousands?|milliers?|1?000s?": 1e3,
-    "millions?": 1e6,
-    "months|mois": 1 / 12,
-    "days|jours": 1 / 365.25,
-}
+_EXPOSURE_UNIT = re.compile(
+    r"(?<!deaths and )(?:population|exposures?) (?:in |en )?(thousands|milliers)"
+)
 _OTHER_AGE = re.compile(
     r"ages? (atteints?|reached) (dans|au cours|during|in|by the end)|difference de millesimes?|"
+    r"(?:age|leeftijd) (?:at|on|au|op) 31 dec|"
     r"(nearest|next) birthday"
 )
 
@@ -122,6 +128,8 @@ def _sheet_cells(
         else:
             # A dash is a missing rate. In a count it may equally mean none, so it is not guessed.
             frame[measure] = read_numbers(sheet, column, dashes_are_missing=True)
+    if _is_table(wanted):
+        notes += _on_other_tables(sheet, next(iter(measured.values())), frame["age"], wanted)
     frame = frame.assign(**covariates)
     if (frame["age"] == OPEN_CLASS).any():
         frame, on_open_class = with_open_class_placed(frame, next(iter(measured)))
@@ -155,10 +163,9 @@ def _read_keys(
 def _with_keys_of_tab(sheet: Sheet, keys: dict[str, str]) -> Sheet:
     """A sheet called 2010 whose title says 2008-2010 is for the three years."""
     named = period_in(keys.get("year", ""))
-    for period in (split_label(title).year for title in sheet.titles if named):
-        first, last, _ = period_in(period) or (0, 0, 0)
+    for first, last, _ in periods_in(" ; ".join(sheet.titles)):
         if 0 < last - first < 10 and named in (Period(first, first), Period(last, last)):
-            keys = keys | {"year": period}
+            keys = keys | {"year": f"{first}-{last}"}
     same = np.zeros(len(sheet), int)
     added = [
         labels_column(role, [label], same)
@@ -233,7 +240,7 @@ def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[st
         return {VALUE: column}
     # The French write Lx for survivors, which their values must then show.
     unnamed = unnamed or [c for c in sheet.columns if one and c.name == "Lx" and "lx" in wanted]
-    if len(unnamed) != 1:
+    if len(unnamed) != 1 or names_another_risk(unnamed[0].name):
         raise lacking(sheet, *[role for role in dict.fromkeys(wanted) if role != "rate"][:3])
     return {VALUE: unnamed[0]}
 
@@ -245,8 +252,9 @@ def _read_counts(
     if measure != VALUE and (unit_in(column.label) or has_unit_signs(column)):
         fact = f"{sheet.name}: {column.label!r} is a rate or a share, and a count is needed."
         raise question(fact, "If it is the death rate, pass {}.", sheet.naming(column, "m"))
-    words = plain(" ".join(["" if unit_in(column.label) else column.label, *units]))
-    factor = math.prod(f for unit, f in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words))
+    if measure in (*EXPOSURES, VALUE):
+        units = [*units, *_EXPOSURE_UNIT.findall(plain(" ".join(sheet.titles)))]
+    factor = next((f for f in map(count_unit_in, [column.label, *units]) if f != 1), 1)
     notes = []
     if factor != 1:
         notes.append(
@@ -259,6 +267,22 @@ def _read_counts(
         )
         notes.append(Note("withheld", fact))
     return read_numbers(sheet, column) * factor, notes
+
+
+def _on_other_tables(
+    sheet: Sheet, used: TextColumn, ages: pd.Series, wanted: Sequence[str]
+) -> list[Note]:
+    """A note if other columns hold other mortality, or an error if no header says which is it."""
+    if used.evidence == Evidence.GIVEN or used.role not in ("q", "lx", VALUE):
+        return []
+    if not (others := other_tables(sheet, used, ages, wanted)):
+        return []
+    names = name_some(repr(column.name) for column in others)
+    fact = f"{sheet.name} has other tables beside {used.name!r}: {names}."
+    other = sheet.naming(others[0], others[0].role or "q")
+    if used.role == VALUE and not matrix_axis(sheet):
+        raise question(fact, "Choose one, as in {}.", sheet.naming(used, "q"), other)
+    return [Note("other_tables", fact, f"To read one of them, pass {spelled(other)}.")]
 
 
 def _on_years(column: TextColumn, span: int, *, is_cohort: bool) -> list[Note]:

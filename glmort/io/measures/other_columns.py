@@ -14,7 +14,7 @@ from glmort.io.tabular.grid import flags, matches
 from glmort.io.tabular.roles import is_numeric
 from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn
 from glmort.io.values.covariates import read_covariates
-from glmort.io.values.headers import MEASURES, RATES, TWIN, VALUE
+from glmort.io.values.headers import MEASURES, RATES, TWIN, VALUE, is_about_a_measure
 from glmort.notes import Note
 
 # What statistical databases add to each row of a download, by `key` of the header.
@@ -38,9 +38,13 @@ def beside_counts(
 ) -> tuple[dict[str, pd.Series], list[Note]]:
     """The covariates of deaths and exposures. Rates that follow from them are none."""
     columns = _useful(columns, measures)
-    covariates, notes = read_covariates(sheet, [c for c in columns if not _is_derived(c)])
-    if derived := name_some(repr(column.name) for column in columns if _is_derived(column)):
-        fact = f"Left out {derived}: rates follow from deaths and exposure."
+    derived = list(filter(_is_derived, columns))
+    if derived:
+        derived += [c for c in columns if c not in derived and _is_bound(c)]
+    covariates, notes = read_covariates(sheet, [c for c in columns if c not in derived])
+    if derived:
+        names = name_some(repr(column.name) for column in derived)
+        fact = f"Left out {names}: rates follow from deaths and exposure."
         notes.append(Note("unused_columns", fact))
     return covariates, notes
 
@@ -77,6 +81,10 @@ def _useful(columns: Sequence[TextColumn], measures: Collection[str]) -> list[Te
 
 def _is_fixed(column: TextColumn, header: re.Pattern[str]) -> bool:
     return bool(header.fullmatch(key(column.name))) and len(column.text.unique()) == 1
+
+
+def _is_bound(column: TextColumn) -> bool:
+    return is_about_a_measure(column.name) and is_numeric(column)
 
 
 def _is_derived(column: TextColumn) -> bool:

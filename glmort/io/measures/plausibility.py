@@ -13,8 +13,8 @@ from glmort.data.spelling import key
 from glmort.errors import DataError
 from glmort.io.measures.cells import WIDTH, Cells
 from glmort.io.questions import question
-from glmort.io.tabular.sheet import Evidence, Sheet
-from glmort.io.values.headers import EXPOSURES, OTHER_FUNCTION, VALUE
+from glmort.io.tabular.sheet import Evidence, TextColumn
+from glmort.io.values.headers import VALUE
 from glmort.notes import Note
 
 # In percent, rates stay under 1 until about age 60, so only their level gives them away.
@@ -23,7 +23,8 @@ _HIGHEST_USUAL_RATES = ((5, 55, 5, 0.025), (56, 79, 1, 0.25))
 _HIGHEST_USUAL_IMPROVEMENT = 0.2
 _HIGHEST_RATE_BEFORE_55 = 0.3
 _LOWEST_RATE_PAST_80 = 0.01
-_RADIX = 100_000
+_RADIXES = (100_000, 1_000_000, 10_000_000)
+_TRIANGLES = ({"l", "u"}, {"tl", "tu"}, {"lower", "upper"})
 
 
 def too_high(frame: pd.DataFrame, measure: str) -> pd.Series:
@@ -80,68 +81,52 @@ def too_high_for_the_young(frame: pd.DataFrame, measure: str) -> str:
     return ""
 
 
-def are_survivors(frame: pd.DataFrame, measure: str) -> bool:
-    """Survivors fall from a radix and never rise. A life expectancy falls too, from under 100."""
-    frame = frame.dropna(subset=[measure]).sort_values("age")
-    groups = [frame[name] for name in ("year", "sex") if name in frame] or [frame["age"] * 0]
-    steps = frame[measure].groupby(groups).diff().dropna()
-    is_falling = len(steps) and (steps > 0).mean() < 0.02 and (steps < 0).mean() > 0.5
-    first = frame[measure].max()
-    return bool(is_falling and (first > 150 or first in (1, 100)))
-
-
-def is_life_table(sheet: Sheet) -> bool:
-    """Whether a sheet's deaths and ``ex`` are those of a life table, and were never observed."""
-    counts = [column for column in sheet.columns if column.role in ("deaths", *EXPOSURES)]
-    if any(column.evidence == Evidence.GIVEN for column in counts):
-        return False
-    worded = {c.role for c in counts if c.evidence < Evidence.DESCRIBED and len(key(c.label)) > 3}
-    if "deaths" in worded and worded & set(EXPOSURES):
-        return False
-    if "lx" in sheet.roles:
-        return bool(sheet.roles & {"q", "m", "p", "deaths"})
-    has_years_lived = any(re.fullmatch(r"n?[LT]\(?x\)?", column.name) for column in sheet.columns)
-    has_functions = has_years_lived or {"q", OTHER_FUNCTION} <= sheet.roles
-    return has_functions and "deaths" in sheet.roles - worded
-
-
 def check_deaths_are_observed(cells: Cells) -> None:
     """Refuse a life table's dx, which add up to its radix."""
     column, frame = cells.columns.get("deaths"), cells.frame
     if column is None or column.evidence == Evidence.GIVEN or frame["age"].max() < 80:
         return
-    if column.role == VALUE or re.search(r"d\(?x", column.label):
+    words = " ".join([column.label, *cells.titles])
+    if column.role == VALUE or re.search(r"d\(?x|[Ll]ife [Tt]able", words):
         others = [name for name in cells.keys if name != "age"]
         sums = frame.groupby(others, dropna=False, observed=True)["deaths"].sum()
-        if (abs(sums - _RADIX) < 15).all():
-            raise DataError(
-                f"{cells.name}: the deaths of each year add up to {_RADIX:,}, so they are those of "
-                "a life table and were never observed. Give observed deaths, or the table's rates."
-            )
+        for radix in _RADIXES:
+            if (abs(sums - radix) < 15).all():
+                raise DataError(
+                    f"{cells.name}: the deaths of each year add up to {radix:,}, so they are those "
+                    "of a life table and were never observed. Give observed deaths, or the "
+                    "table's rates."
+                )
 
 
-def check_population_is_exposure(cells: Cells) -> None:
-    """Refuse a population that is not the time lived in its cell."""
-    frame, column = cells.frame, cells.columns["population"]
-    cohort = cells.sheet.find("cohort")
-    has_triangles = any(re.search("triangle|lexis", name, re.IGNORECASE) for name in cells.keys)
-    if cohort and cohort.name in frame and pd.api.types.is_numeric_dtype(frame[cohort.name]):
-        has_triangles |= set(frame["year"] - frame["age"] - frame[cohort.name]) == {0, 1}
-    if has_triangles:
+def check_population_is_exposure(cells: Cells, population: Cells, column: TextColumn) -> None:
+    """Refuse a `column` of a source's `population` that is not the time lived in these cells."""
+    span = max(cells.spans.values(), default=1)
+    if _has_triangles(population):
         fact = "its rows are Lexis triangles, each of which has about half a year of exposure"
-    elif (span := max(cells.spans.values(), default=1)) > 1 and not _rate(
-        frame, "population"
-    ) < 0.3:
-        fact = (
-            f"its deaths are for periods of {span} years, and a population is one year's exposure"
-        )
+    elif span > 1 and not _rate(cells.frame) < 0.3:
+        fact = f"the deaths are for periods of {span} years, and a population is one year's"
+    elif _has_excess_of_deaths(cells.frame, 90) and cells.frame["age"].nunique() >= 10:
+        fact = "it is smaller than the deaths, as a population in thousands would be"
     else:
         return
     raise question(
-        f"{cells.name}: {column.name!r} cannot be taken for the exposure, as {fact}.",
+        f"{population.name}: {column.name!r} cannot be taken for the exposure, as {fact}.",
         "If it does hold the years lived in each row, pass {}. If not, work them out in a frame.",
-        cells.sheet.naming(column, "exposure"),
+        population.sheet.naming(column, "exposure"),
     )
+
+
+def _has_triangles(cells: Cells) -> bool:
+    """Triangles are known by their header, by their labels, or by two cohorts in each cell."""
+    frame, cohort = cells.frame, cells.sheet.find("cohort")
+    for name in set(cells.keys) - {"age", "year", "sex"}:
+        labels = {key(str(label)) for label in frame[name].unique()[:3]}
+        if re.search("triangle|lexis", name, re.IGNORECASE) or labels in _TRIANGLES:
+            return True
+    if cohort and cohort.name in frame and pd.api.types.is_numeric_dtype(frame[cohort.name]):
+        return set(frame["year"] - frame["age"] - frame[cohort.name]) == {0, 1}
+    return False
 
 
 def check_belong_together(cells: Cells, *, titled: bool) -> None:
@@ -152,23 +137,29 @@ def check_belong_together(cells: Cells, *, titled: bool) -> None:
             f"{cells.name} give more deaths than years of exposure. "
             "The files may be swapped, or the exposure may be in thousands."
         )
-    rate = _rate(frame, "exposure")
+    rate = _rate(frame)
     if not titled and frame["age"].min() == 0 and (rate <= 0.06 or rate >= 0.7):
         raise DataError(
             f"{cells.name} give a death rate of {rate:.2g} at ages 85 to 94, where 0.1 to "
-            "0.4 is usual. They seem to be for different countries: check the two files."
+            "0.4 is usual. They seem to be for different countries or periods: check them."
         )
 
 
 def doubts_on_counts(cells: Cells) -> list[Note]:
     """Notes on deaths and exposures that a source names as such, and that look wrong."""
     frame = cells.frame
+    if name := _sharing_exposure(cells):
+        fact = (
+            f"Each {name} has the same exposure, as causes of death do. Adding them up would "
+            "count it several times."
+        )
+        return [Note("shared_exposure", fact)]
     if _has_excess_of_deaths(frame, 90):
         fact = (
             "There are more deaths than years of exposure. The exposure may be in thousands, or be "
             "another quantity, such as a life expectancy headed ex."
         )
-    elif (rate := _rate(frame, "exposure")) < _LOWEST_RATE_PAST_80 or rate > 0.7:
+    elif (rate := _rate(frame)) < _LOWEST_RATE_PAST_80 or rate > 0.7:
         fact = (
             f"The death rate at ages 85 to 94 is {rate:.2g}, where 0.1 to 0.4 is usual. The deaths "
             "and the exposure may be in different units, or for different periods."
@@ -183,16 +174,26 @@ def doubts_on_counts(cells: Cells) -> list[Note]:
     return [Note("implausible", fact)]
 
 
+def _sharing_exposure(cells: Cells) -> str | None:
+    """The covariate whose levels split the deaths of each cell, and repeat its exposure."""
+    frame = cells.frame
+    own = [name for name in ("age", "year", "sex") if name in frame]
+    others = [name for name in cells.keys if name not in own]
+    if not others or frame["exposure"].nunique() < 10:
+        return None
+    exposures = frame.groupby(own, dropna=False)["exposure"]
+    if exposures.size().min() < 2 or (exposures.min() < exposures.max()).any():
+        return None
+    return max(others, key=lambda name: frame[name].nunique())
+
+
 def _has_excess_of_deaths(frame: pd.DataFrame, below: int) -> bool:
     adults = frame[frame["age"] < below].dropna(subset=["deaths", "exposure"])
     return bool(adults["deaths"].sum() > adults["exposure"].sum())
 
 
-def _rate(frame: pd.DataFrame, exposure: str) -> float:
+def _rate(frame: pd.DataFrame) -> float:
     """The death rate at ages 85 to 94, or NaN if too few deaths show it."""
-    if "deaths" not in frame:
-        return np.nan
-    old = frame[frame["age"].between(85, 94)].dropna(subset=["deaths", exposure])
-    return (
-        old["deaths"].sum() / max(old[exposure].sum(), 1) if old["deaths"].sum() > 1000 else np.nan
-    )
+    old = frame[frame["age"].between(85, 94)].dropna(subset=["deaths", "exposure"])
+    deaths = old["deaths"].sum()
+    return deaths / max(old["exposure"].sum(), 1) if deaths > 1000 else np.nan

@@ -9,7 +9,8 @@ from glmort.data.spelling import plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import WIDTH, Cells, speaks_of_generations
 from glmort.io.measures.detect_measure import NOUNS, hmd_title, is_from_eurostat, measure_in
-from glmort.io.measures.plausibility import are_survivors, unlike_mortality
+from glmort.io.measures.life_functions import are_survivors, by_table, never_rise, starts_at_radix
+from glmort.io.measures.plausibility import unlike_mortality
 from glmort.io.questions import question
 from glmort.io.values.headers import VALUE
 from glmort.notes import worded
@@ -37,7 +38,7 @@ def kind_of(cells: Cells, *, actuarial: bool) -> str:
             advice = worded(python="Use read_hmd.", command="Make a table with glmort table.")
             raise DataError(f"{cells.name} holds {NOUNS[held]}, not rates. {advice}")
         return "m" if measure in (VALUE, "rate") else measure
-    if measure == VALUE and are_survivors(without_leading_zeros(frame, VALUE), VALUE):
+    if measure == VALUE and _holds_survivors(cells, actuarial=actuarial):
         return "lx"
     kind = measure if measure not in (VALUE, "rate") else _kind_in_words(titles, plain(cells.name))
     if kind in ("lx", "improvement"):
@@ -62,25 +63,37 @@ def kind_of(cells: Cells, *, actuarial: bool) -> str:
     return "q"
 
 
+def _holds_survivors(cells: Cells, *, actuarial: bool) -> bool:
+    frame = without_leading_zeros(cells.frame, VALUE)
+    if actuarial or starts_at_radix(frame[VALUE]):
+        return never_rise(frame, VALUE)
+    # The French write Lx for survivors. Elsewhere it is the years lived, which start under a radix.
+    if cells.columns[VALUE].name == "Lx" and frame["age"].min() == 0:
+        raise not_mortality(cells, "they start from no radix, and may be years lived", "lx")
+    is_headcount = re.match(r"population|exposure", plain(" ".join(cells.titles)))
+    return are_survivors(frame, VALUE) and not is_headcount
+
+
 def not_mortality(cells: Cells, reason: str, kind: str) -> DataError:
     """The error for values that were taken for this `kind`. It offers the kinds that they fit."""
     (measure,) = cells.measures
     values, column = cells.frame[measure], cells.columns[measure]
     fits = {"improvement": values.abs().max() < 0.2, kind: values.min() >= 0 and values.max() <= 1}
+    fits["lx"] = never_rise(without_leading_zeros(cells.frame, measure), measure)
     answers = [{"kind": each} for each, does in fits.items() if does]
     what = "values" if column.keys or column.name == VALUE else f"values of {column.name!r}"
     fact = f"{cells.name}: the {what} do not behave as mortality, for {reason}."
-    advice = (
-        "If they are what you need, say what they are, with {}." if answers else "Check the file."
-    )
+    advice = "If they are what you need, say what they are, with {}."
+    if not answers:
+        as_data = worded(python="to read_data", command="to glmort compare")
+        as_counts = f"If they are deaths or exposures, give a file of each {as_data}."
+        advice = as_counts if values.max() > 150 else "Check the file."
     return question(fact, advice, *answers, code="implausible")
 
 
 def without_leading_zeros(frame: pd.DataFrame, measure: str) -> pd.DataFrame:
     """Zeros before a generation's first value stand for no value."""
-    ordered = frame.sort_values("age")
-    groups = [ordered[name] for name in ("year", "sex") if name in frame] or [ordered["age"] * 0]
-    has_begun = (ordered[measure] > 0).groupby(groups, dropna=False).cummax()
+    has_begun = by_table(frame, frame[measure] > 0).cummax()
     return frame.assign(**{measure: frame[measure].where(has_begun | (frame[measure] != 0))})
 
 
@@ -94,9 +107,8 @@ def _kind_in_words(*texts: str) -> str | None:
 
 def columns_of(cells: Cells, values: pd.DataFrame, kind: str) -> str:
     """Whether the years across the top of a matrix are calendar years or years of birth."""
-    if kind != "improvement" and (
-        speaks_of_generations(cells.titles) or starts_in_one_year(values)
-    ):
+    said = [*cells.titles, *(column.name for column in cells.columns.values())]
+    if kind != "improvement" and (speaks_of_generations(said) or starts_in_one_year(values)):
         return "cohort"
     words = plain(" ".join([*cells.titles, cells.sheet.tab, cells.name]))
     is_hinted = speaks_of_generations([cells.name]) or re.search(r"\b(tg[fh]|tpg|tprv)", words)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from glmort.errors import OptionError
 from glmort.io.measures.cells import LINE, Cells
+from glmort.io.measures.life_functions import numbers_in, rates_from_survivors
 from glmort.io.measures.plausibility import too_high
 from glmort.io.questions import question
 from glmort.io.tabular.sheet import Sheet, TextColumn
@@ -50,15 +51,12 @@ def as_fractions(cells: Cells, measure: str, per: float | None) -> Cells:
 
 def _base_by_neighbours(sheet: Sheet, column: TextColumn) -> int | None:
     """The base at which the rates agree with the survivors, or the counts, beside them."""
-
-    def numbers(*roles: str) -> np.ndarray | None:
-        found = next((other for other in sheet.columns if other.role in roles), None)
-        return None if found is None else try_numbers(sheet, found)[0]
-
-    alive, deaths, exposure = numbers("lx"), numbers("deaths"), numbers(*EXPOSURES)
+    alive, deaths, exposure = (
+        numbers_in(sheet, *roles) for roles in (["lx"], ["deaths"], EXPOSURES)
+    )
     with np.errstate(all="ignore"):
         if alive is not None:
-            implied = np.append(1 - alive[1:] / alive[:-1], np.nan)
+            implied = rates_from_survivors(alive)
         elif deaths is not None and exposure is not None:
             implied = deaths / exposure
         else:
@@ -73,10 +71,7 @@ def _base_by_titles(cells: Cells, measure: str) -> float:
     frame, titled = cells.frame, unit_in(" ".join(cells.titles))
     if (high := too_high(frame, measure)).any():
         fitting = [base for base in _BASES if _is_believable(frame, measure, base)]
-        if (
-            titled
-            and not too_high(frame.assign(**{measure: frame[measure] / titled}), measure).any()
-        ):
+        if titled and _is_low_enough(frame, measure, titled):
             return titled
         age, line, value = frame[high][["age", LINE, measure]].iloc[0]
         fact = (
@@ -102,6 +97,8 @@ def _is_believable(frame: pd.DataFrame, measure: str, base: int) -> bool:
     rates = frame[measure] / base
     is_old = measure != "improvement" and frame["age"][rates.notna()].max() >= 85
     lowest = _LOWEST_RATE_PAST_85 if is_old else _LOWEST_USUAL_RATE
-    return (
-        rates.abs().max() > lowest and not too_high(frame.assign(**{measure: rates}), measure).any()
-    )
+    return rates.abs().max() > lowest and _is_low_enough(frame, measure, base)
+
+
+def _is_low_enough(frame: pd.DataFrame, measure: str, base: int) -> bool:
+    return not too_high(frame.assign(**{measure: frame[measure] / base}), measure).any()

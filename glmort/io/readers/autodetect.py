@@ -10,9 +10,10 @@ from glmort.errors import DataError, OptionError
 from glmort.io.formats.loading import Readable, load_sheets, one_sheet
 from glmort.io.measures import assemble, detect_measure
 from glmort.io.measures.cells import Cells
+from glmort.io.measures.years import dated
 from glmort.io.options import checked_options
-from glmort.io.readers.read_data import data_in, dated
-from glmort.io.readers.read_hmd import paired, read_measure
+from glmort.io.readers.pairs import paired, read_measures
+from glmort.io.readers.read_data import data_in
 from glmort.io.readers.read_records import records_in
 from glmort.io.tabular.roles import holds_records
 from glmort.io.values import labels
@@ -44,8 +45,8 @@ def read_any(
         raise OptionError(
             f"Give one file, or two of deaths, exposures and rates, not {len(files)} files."
         )
-    first, second = (dated(read_measure(file, "deaths", checked), year) for file in files)
-    cells = paired(_by_measure(first, second), sex, per)
+    parts = read_measures([("deaths", file) for file in files], checked)
+    cells = paired(_by_measure(*(dated(part, year) for part in parts)), sex, per)
     return assemble.mortality_data(cells, exposure_type, open_ended)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from glmort.arguments import one_of, whole_number
+from glmort.arguments import one_of
 from glmort.data import MortalityData
 from glmort.errors import DataError
 from glmort.io.formats.loading import Readable, load_sheets
@@ -12,21 +12,18 @@ from glmort.io.measures.cells import Cells
 from glmort.io.measures.detect_measure import is_on_first_january, measure_in
 from glmort.io.measures.distinct import of_sex, on_new_territory, without_subtotals
 from glmort.io.measures.from_sheets import read_cells
-from glmort.io.measures.plausibility import (
-    check_deaths_are_observed,
-    check_population_is_exposure,
-    is_life_table,
-)
+from glmort.io.measures.life_functions import is_life_table
+from glmort.io.measures.plausibility import check_deaths_are_observed, check_population_is_exposure
 from glmort.io.measures.units import as_fractions
+from glmort.io.measures.years import dated, lacking_years
 from glmort.io.options import checked_options
-from glmort.io.questions import answers_to, question
-from glmort.io.readers.read_hmd import life_table_refusal, paired, read_measure
+from glmort.io.readers.pairs import paired, read_measures
+from glmort.io.readers.wrong_reader import wrong_reader
 from glmort.io.tabular.reshaping import long_sheet, matrix_axis, split_by_measure
 from glmort.io.tabular.roles import holds_records, lacking
 from glmort.io.tabular.sheet import Sheet
-from glmort.io.values.axes import period_in, split_label
 from glmort.io.values.headers import COUNTS, EXPOSURES, VALUE, usual_role
-from glmort.notes import Note, option, worded
+from glmort.notes import Note
 
 _MEASURES = dict.fromkeys(EXPOSURES, "exposure") | {"deaths": "deaths", "m": "m", "rate": "m"}
 
@@ -87,7 +84,8 @@ def read_data(
         sheets = load_sheets(path, checked)
         return data_in(sheets, exposure_type, open_ended, sex, year, per)
     paths = {"deaths": path, "exposure": exposures}
-    parts = {name: dated(read_measure(file, name, checked), year) for name, file in paths.items()}
+    files = (dated(cells, year) for cells in read_measures(paths.items(), checked))
+    parts = dict(zip(paths, files, strict=True))
     return assemble.mortality_data(paired(parts, sex), exposure_type, open_ended)
 
 
@@ -114,17 +112,22 @@ def data_in(
     measures = _measures(whole[0])
     cells = dated(read_cells(whole, measures, sex=sex), year)
     if "year" not in cells.frame:
-        raise _lacking_years(whole[0])
+        raise lacking_years(whole[0])
     cells = on_new_territory(without_subtotals(of_sex(cells, sex)))
     check_deaths_are_observed(cells)
     if matrix_axis(whole[0]):
         cells = assemble.in_order(cells)
-    if "population" in measures:
-        cells = _with_population_as_exposure(cells)
+    population = cells.columns.get("population")
+    if population and is_on_first_january(cells, "population"):
+        cells = _with_mean_population(cells)
+    elif population:
+        cells = cells.changed(cells.frame, assemble.POPULATION_AS_EXPOSURE)
     cells = cells.renamed({role: _MEASURES[role] for role in cells.measures})
     cells = replace(cells, is_initial="initial_exposure" in measures)
     if "m" in cells.measures:
         cells = assemble.completed(as_fractions(cells, "m", per))
+    if population:
+        check_population_is_exposure(cells, cells, population)
     return assemble.mortality_data(cells, exposure_type, open_ended)
 
 
@@ -134,10 +137,8 @@ def holds_data(sheets: list[Sheet]) -> bool:
     return any(map(_measures, long)) or bool(_measures_apart(long))
 
 
-def _with_population_as_exposure(cells: Cells) -> Cells:
-    check_population_is_exposure(cells)
-    if not is_on_first_january(cells, "population"):
-        return cells.changed(cells.frame, assemble.POPULATION_AS_EXPOSURE)
+def _with_mean_population(cells: Cells) -> Cells:
+    """The cells with an exposure in place of their population on 1 January."""
     (other,) = set(cells.measures) - {"population"}
 
     def alone(measure: str, without: str) -> Cells:
@@ -151,16 +152,6 @@ def _with_population_as_exposure(cells: Cells) -> Cells:
         rest.frame[rest.frame["year"].isin(exposure.frame["year"])], Note("left_out", last)
     )
     return replace(assemble.joined(rest, exposure), name=cells.name)
-
-
-def _lacking_years(sheet: Sheet) -> DataError:
-    error = lacking(sheet, "year")
-    if answers_to(error):
-        return error
-    named = (period_in(split_label(text).year) for text in (sheet.tab, *sheet.titles, sheet.name))
-    year = next(((years.first + years.last) // 2 for years in named if years), 2020)
-    fact = f"{sheet.name}: found no column for year."
-    return question(fact, "If it is all one year, say which, as in {}.", {"year": year})
 
 
 def _measures(sheet: Sheet) -> list[str]:
@@ -189,34 +180,12 @@ def _measures_apart(sheets: list[Sheet]) -> dict[str, list[Sheet]]:
     return dict(found[:2]) if len(found) > 1 else {}
 
 
-def dated(cells: Cells, year: int | None) -> Cells:
-    """The cells under the year that the user gives for a source without any."""
-    if year is None:
-        return cells
-    frame, year = cells.frame, whole_number("year", year)
-    if "year" in frame and not (frame["year"] == year).all():
-        choosing = worded(python="use select()", command="choose with --years")
-        raise DataError(
-            f"{cells.name} has years of its own. Leave out {option('year')}, and {choosing}."
-        )
-    return cells.changed(frame.assign(year=year))
-
-
 def _lacking(sheet: Sheet) -> DataError:
     roles = {role for part in split_by_measure(sheet) for role in part.roles}
     if "lx" in roles or is_life_table(sheet) or ("q" in roles and "deaths" not in roles):
-        return life_table_refusal(sheet)
+        return wrong_reader(sheet.name, "table")
     if holds_records(sheet):
-        advice = worded(python="Use read_records.", command="Make a table with glmort table.")
-        return DataError(f"{sheet.name} holds individual records. {advice}")
+        return wrong_reader(sheet.name, "records")
     if any(column.keys for column in sheet.columns) and len(roles & {VALUE, *_MEASURES}) == 1:
-        advice = worded(
-            python="Give two files, as in read_data(deaths_file, exposures=exposures_file), "
-            "or read rates with read_table.",
-            command="Give a file of deaths and one of exposures.",
-        )
-        return DataError(
-            f"{sheet.name} holds one value for each age and year, and both deaths and exposures "
-            f"are needed. {advice}"
-        )
+        return wrong_reader(sheet.name, "one measure")
     return lacking(sheet, "exposure" if "deaths" in sheet.roles else "deaths")

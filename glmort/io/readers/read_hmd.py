@@ -1,31 +1,13 @@
-"""The Human Mortality Database and its sisters, and any pair of files with one measure each."""
+"""Reading the Human Mortality Database and its sisters."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from glmort.data import MortalityData
-from glmort.data.sex import sex_named, sexes_in
-from glmort.errors import DataError, OptionError
-from glmort.io.formats.loading import Readable, load_sheets
-from glmort.io.measures import assemble, detect_measure
-from glmort.io.measures.cells import LINE, Cells, speaks_of_generations
-from glmort.io.measures.distinct import of_sex, on_new_territory, without_subtotals
-from glmort.io.measures.from_sheets import read_cells
-from glmort.io.measures.plausibility import (
-    check_belong_together,
-    check_deaths_are_observed,
-    is_life_table,
-)
-from glmort.io.measures.units import as_fractions
-from glmort.io.options import ReadOptions, checked_options
-from glmort.io.tabular.reshaping import long_sheet, split_by_measure
-from glmort.io.tabular.roles import lacking
-from glmort.io.tabular.sheet import Sheet
-from glmort.io.values.headers import EXPOSURES
-from glmort.notes import Note, worded
-
-_HEADERS = {"deaths": ("deaths",), "exposure": EXPOSURES, "m": ("m", "rate")}
+from glmort.errors import OptionError
+from glmort.io.formats.loading import Readable
+from glmort.io.measures import assemble
+from glmort.io.options import checked_options
+from glmort.io.readers.pairs import paired, read_measures
 
 
 def read_hmd(
@@ -71,82 +53,5 @@ def read_hmd(
             f"read_hmd needs two of deaths=, exposures= and rates=, and was given {len(paths)}. "
             "A file of rates or a life table alone is read by read_table."
         )
-    checked = checked_options(options)
-    parts = {measure: read_measure(path, measure, checked) for measure, path in paths.items()}
-    return assemble.mortality_data(paired(parts, sex))
-
-
-def read_measure(path: Readable, measure: str, options: ReadOptions) -> Cells:
-    """A file that should hold this one measure."""
-    others = [role for roles in _HEADERS.values() for role in roles]
-    sheets = load_sheets(path, options)
-    wanted = [*_HEADERS[measure], *others]
-    parts = split_by_measure(long_sheet(sheets[0]))
-    whole = replace(sheets[0], columns=tuple(column for part in parts for column in part.columns))
-    if is_life_table(whole):
-        if not whole.roles & {"m", "rate"}:
-            raise life_table_refusal(whole)
-        wanted = ["m", "rate", "exposure"]
-    cells = read_cells(sheets, wanted, one=True)
-    return with_hmd_conventions(cells.as_measure("m") if cells.measures == ("rate",) else cells)
-
-
-def life_table_refusal(sheet: Sheet) -> DataError:
-    """The error for a life table that was given as observed data."""
-    advice = worded(python="Use read_table.", command="Give it to glmort value, or as --reference.")
-    return DataError(f"{sheet.name} is a life table, not observed deaths and exposures. {advice}")
-
-
-def with_hmd_conventions(cells: Cells) -> Cells:
-    """Apply what an HMD title says of cohorts and sex, and refuse such a file if it is cut."""
-    title, frame = detect_measure.hmd_title(cells), cells.frame
-    if title and "year" in frame and speaks_of_generations([title[3]]):
-        frame = frame.assign(year=frame["year"] + frame["age"])
-        fact = f"{cells.name} is by cohort: the year is cohort plus age."
-        return cells.changed(frame, Note("by_cohort", fact))
-    is_hmd = title or ("sex" in frame and "total" in set(frame["sex"]))
-    if (
-        is_hmd
-        and "year" in frame
-        and frame["age"].max() >= 110
-        and not detect_measure.is_from_eurostat(cells)
-    ):
-        year, age, line = frame.loc[frame[LINE].idxmax(), ["year", "age", LINE]]
-        if frame["age"][frame["year"] == year].max() < frame["age"].max():
-            raise DataError(
-                f"{cells.name}, line {line}: the file ends at age {age} of {year}, so it is cut "
-                "short. Download it again, or remove that year."
-            )
-    return cells
-
-
-def paired(parts: Mapping[str, Cells], sex: str | None, per: float | None = None) -> Cells:
-    """Deaths and exposures from two sources, each under the measure that it was given as."""
-    for measure, cells in parts.items():
-        if "year" not in cells.frame:
-            raise lacking(cells.sheet, "year")
-        detect_measure.check_holds(cells, measure)
-    detect_measure.check_same_population(*parts.values())
-    first, second = (_ready(cells, measure, sex, per) for measure, cells in parts.items())
-    if sex is not None and ("sex" in first.frame) != ("sex" in second.frame):
-        # The file that does not give its sex is for the one that was asked for.
-        first, second = (c.changed(c.frame.assign(sex=sex_named(sex))) for c in (first, second))
-    cells = assemble.completed(assemble.joined(first, second))
-    check_deaths_are_observed(cells)
-    check_belong_together(cells, titled=all(map(detect_measure.hmd_title, parts.values())))
-    is_initial = "exposure" in parts and detect_measure.is_initial(parts["exposure"])
-    return replace(assemble.without_rounded_exposure(cells), is_initial=is_initial)
-
-
-def _ready(cells: Cells, measure: str, sex: str | None, per: float | None) -> Cells:
-    held, _ = detect_measure.measure_held(cells) or (measure, "")
-    title = detect_measure.hmd_title(cells)
-    if title and "sex" not in cells.frame and len(sexes := sexes_in(title[3])) == 1:
-        cells = cells.changed(cells.frame.assign(sex=sexes.pop()))
-    cells = without_subtotals(of_sex(cells, sex))
-    if measure == "exposure" and detect_measure.is_on_first_january(cells, cells.measures[0]):
-        return assemble.exposure_from_january(cells)
-    if held == "population":
-        cells = replace(cells, notes=(*cells.notes, assemble.POPULATION_AS_EXPOSURE))
-    cells = on_new_territory(cells).as_measure(measure)
-    return as_fractions(cells, "m", per) if measure == "m" else cells
+    parts = read_measures(paths.items(), checked_options(options))
+    return assemble.mortality_data(paired(dict(zip(paths, parts, strict=True)), sex))

@@ -11,35 +11,36 @@ import pandas as pd
 
 from glmort.ages import THIN_AGE
 from glmort.arguments import one_of
-from glmort.data.ages import read_ages
+from glmort.data.sex import sex_named
 from glmort.data.spelling import key
-from glmort.errors import DataError, DataWarning, GlmortError, name_some, warn
+from glmort.errors import DataWarning, GlmortError, name_some, warn
 from glmort.io.formats.loading import FRAME_NAME, Readable, load_pages, opened, sheets_of
 from glmort.io.formats.source import Source
 from glmort.io.measures import distinct
 from glmort.io.measures.cells import WIDTH, Cells
 from glmort.io.measures.detect_measure import hmd_title
 from glmort.io.measures.from_sheets import read_cells
-from glmort.io.measures.plausibility import are_survivors, too_high_for_the_young
+from glmort.io.measures.life_functions import never_rise
+from glmort.io.measures.plausibility import too_high_for_the_young
 from glmort.io.measures.table_kinds import (
     columns_of,
     kind_of,
     not_mortality,
-    starts_in_one_year,
-    without_leading_zeros,
 )
 from glmort.io.measures.units import as_fractions, stated_base
 from glmort.io.options import ReadOptions, checked_options
 from glmort.io.questions import question
-from glmort.io.readers import soa
-from glmort.io.readers.read_hmd import with_hmd_conventions
+from glmort.io.readers import arranged, soa
+from glmort.io.readers.pairs import with_hmd_conventions
+from glmort.io.readers.wrong_reader import wrong_reader
 from glmort.io.tabular.grid import TextGrid
 from glmort.io.tabular.reshaping import matrix_axis
-from glmort.io.tabular.roles import holds_records, lacking
+from glmort.io.tabular.roles import holds_records, lacking, with_keys_by_cells
 from glmort.io.tabular.sheet import BLOCK, Evidence, Sheet
+from glmort.io.values.axes import heads_years
 from glmort.io.values.headers import RATES, VALUE
-from glmort.notes import as_note, worded
-from glmort.tables import ImprovementScale, LifeTable, ProspectiveTable, SelectTable
+from glmort.notes import as_note
+from glmort.tables import LifeTable, ProspectiveTable
 from glmort.tables.groups import with_open_rate
 
 _EXPORTED = re.compile(r"age,(duration,)?(year,)?(q|improvement)")
@@ -108,8 +109,7 @@ def read_table(
     is_own = _is_exported(first)
     is_trusted = is_own or kind is not None
     cells, kind = _rates(sheets, kind, sex, is_own=is_own, actuarial=bool(title))
-    hmd = hmd_title(cells)
-    if "cohort" in hmd[3].lower() if hmd else first.roles & {"cohort", "year"} == {"cohort"}:
+    if _is_by_cohort(cells, first):
         across = across or "cohort"
     else:
         cells = with_hmd_conventions(cells)
@@ -119,16 +119,13 @@ def read_table(
         largest = cells.frame[kind].abs().max()
         is_sure = per is None and (largest <= 1 if is_own else title and largest < 2)
         cells = as_fractions(cells, kind, 1 if is_sure else per)
-    if (
-        kind in ("q", "m")
-        and not is_trusted
-        and (reason := too_high_for_the_young(cells.frame, kind))
-    ):
+    is_checked = kind in ("q", "m") and not is_trusted
+    if is_checked and (reason := too_high_for_the_young(cells.frame, kind)):
         raise not_mortality(cells, reason, kind)
-    values = _labelled_values(cells, kind, is_own=is_own)
+    values = arranged.labelled_values(cells, kind, is_own=is_own)
     # The SOA's tables say in their names how they count ages.
     for note in cells.notes if not title else ():
-        if note.code == "age_definition":
+        if note.code in ("age_definition", "other_tables"):
             warn(note, DataWarning)
     if values.ndim == 2 and across is None:
         across = columns_of(cells, values, kind) if title or matrix_axis(first) else "year"
@@ -136,10 +133,10 @@ def read_table(
     open_ended = open_ended or bool(np.isinf(cells.frame[WIDTH]).any())
     try:
         if kind == "improvement":
-            return _improvement_scale(_over_groups(cells, values), name, is_own=is_own)
+            return arranged.improvement_scale(cells, values, name, is_own=is_own)
         if "duration" in cells.frame:
-            return _select_table(cells, kind, name, open_ended)
-        values, widths = _with_widths(cells, values, kind, age_widths)
+            return arranged.select_table(cells, kind, name, open_ended)
+        values, widths = arranged.with_widths(cells, values, kind, age_widths)
         shape: dict[str, Any] = {"name": name, "open_ended": open_ended, "age_widths": widths}
         if values.ndim == 2 and (values.shape[1] > 1 or is_own):
             table = getattr(ProspectiveTable, f"from_{kind}")(values, columns=across, **shape)
@@ -163,6 +160,13 @@ def _open_rate(sheets: list[Sheet], sex: str | None, per: float | None, table: A
     return last["m"].max()
 
 
+def _is_by_cohort(cells: Cells, sheet: Sheet) -> bool:
+    """Whether the title of an HMD file, or else a column's header, says that years are of birth."""
+    if title := hmd_title(cells):
+        return "cohort" in title[3].lower()
+    return "cohort" in sheet.roles and "year" not in sheet.roles
+
+
 def _is_exported(sheet: Sheet) -> bool:
     """Whether a sheet is laid out exactly as ``to_csv`` and ``to_excel`` write one."""
     header = ",".join(column.name for column in sheet.columns)
@@ -175,16 +179,13 @@ def _rates(
     """The one function of the table that is used, and its kind."""
     roles = sheets[0].roles
     if holds_records(sheets[0]):
-        advice = worded(python="Use read_records.", command="Make a table with glmort table.")
-        raise DataError(f"{sheets[0].name} holds individual records. {advice}")
+        raise wrong_reader(sheets[0].name, "records")
     if {"deaths", "exposure"} <= roles and not roles & set(RATES):
-        advice = worded(
-            python="Use read_data(...).table().", command="Make a table with glmort table."
-        )
-        raise DataError(f"{sheets[0].name} holds deaths and exposures. {advice}")
+        raise wrong_reader(sheets[0].name, "data")
     given = {c.role for c in sheets[0].columns if c.evidence == Evidence.GIVEN}
     wanted = [kind, "rate"] if kind else sorted(RATES, key=lambda role: role not in given)
-    cells = read_cells([_cohort_as_year(sheet) for sheet in sheets], wanted, one=True, sex=sex)
+    sheets = [_without_other_sex(with_keys_by_cells(_cohort_as_year(s)), sex) for s in sheets]
+    cells = read_cells(sheets, wanted, one=True, sex=sex)
     if cells.measures == ("p",):
         column = cells.columns["p"]
         q = 1 - cells.frame["p"] / (stated_base(column) or 1)
@@ -193,9 +194,9 @@ def _rates(
             columns={"p": replace(column, measure_label="p")},
         )
         cells = cells.as_measure("q")
-    # Beside the table's rates, a column is not the survivors only for being left over.
-    is_left_over = cells.measures == (VALUE,) and roles & set(RATES)
-    if kind == "lx" and is_left_over and not are_survivors(cells.frame, VALUE):
+    # A column is not the survivors only for being left over.
+    is_left_over = cells.measures == (VALUE,) and not cells.columns[VALUE].role
+    if kind == "lx" and is_left_over and not never_rise(cells.frame, VALUE):
         raise lacking(cells.sheet, "lx")
     kind = kind or (cells.measures[0] if is_own else kind_of(cells, actuarial=actuarial))
     return cells.as_measure(kind), kind
@@ -221,9 +222,8 @@ def _sheets(
         soa.check_is_mortality(document)
     if per is None:
         soa.check_unscaled(document)
-    return [soa.soa_sheet(document, options, part)], document.facts.get(
-        "tablename"
-    ) or document.name
+    name = document.facts.get("tablename") or document.name
+    return [soa.soa_sheet(document, options, part)], name
 
 
 def _cohort_as_year(sheet: Sheet) -> Sheet:
@@ -234,7 +234,17 @@ def _cohort_as_year(sheet: Sheet) -> Sheet:
     return replace(sheet, columns=tuple(columns))
 
 
+def _without_other_sex(sheet: Sheet, sex: str | None) -> Sheet:
+    """Of sexes side by side, the one asked for, so that no question offers the other's columns."""
+    wanted = sex_named(str(sex))
+    if not wanted or all(column.keys.get("sex") != wanted for column in sheet.columns):
+        return sheet
+    others = [c for c in sheet.columns if c.keys.get("sex", wanted) not in (wanted, "total")]
+    return replace(sheet, columns=sheet.without(others))
+
+
 def _one_population(cells: Cells, sex: str | None) -> Cells:
+    """The cells of one table. Where a column tells several apart, the user must choose."""
     if sex is None and "sex" in cells.frame and len(found := cells.frame["sex"].unique()) > 1:
         fact = f"{cells.name} has a table for each of {name_some(map(repr, found))}."
         raise question(fact, "Choose one, as in {}.", {"sex": found[0]}, code="several_sexes")
@@ -252,74 +262,15 @@ def _one_population(cells: Cells, sex: str | None) -> Cells:
         if len(levels) > 1 and (len(levels) <= len(frame) / 2 or not str(levels[0]).isdecimal()):
             fact = f"{cells.name} has a table for each {name}: {name_some(levels)}."
             answer = {"select": {**cells.sheet.options.select, name: levels[0]}}
-            raise question(fact, "Choose one, as in {}.", answer)
+            if "year" in frame or not all(heads_years(str(level)) for level in levels):
+                raise question(fact, "Choose one, as in {}.", answer)
+            years = (
+                {"columns": {**cells.sheet.options.columns, name: r}} for r in ("year", "cohort")
+            )
+            raise question(fact, "Choose one, or say what these years are: {}.", answer, *years)
     cells = distinct.without_subtotals(cells.changed(frame.drop(columns=others)))
     distinct.check_distinct(cells)
     return cells
-
-
-def _labelled_values(cells: Cells, kind: str, *, is_own: bool) -> pd.Series | pd.DataFrame:
-    frame = without_leading_zeros(cells.frame, kind) if kind == "lx" else cells.frame
-    if "year" not in frame or "duration" in frame:
-        return frame.set_index("age")[kind].sort_index()
-
-    def matrix(cells: pd.DataFrame) -> pd.DataFrame:
-        return cells.pivot(index="age", columns="year", values=kind).rename_axis(columns=None)
-
-    # A rate can be zero, so zeros are padding only where they end in one calendar year.
-    if kind in ("q", "m") and not is_own and (frame[kind] == 0).any():
-        padded = matrix(without_leading_zeros(frame, kind))
-        return padded if starts_in_one_year(padded) else matrix(frame)
-    return matrix(frame)
-
-
-def _with_widths(cells: Cells, values: Any, kind: str, given: Any) -> tuple[Any, pd.Series | None]:
-    """Age groups, from labels, from the user, or from the steps between the ages."""
-    ages = values.index.to_numpy()
-    widths = distinct.age_widths(cells)
-    if given is not None:
-        widths = pd.Series(read_ages(pd.Series(ages), False, given)[1].widths, ages)
-        if (widths == 1).all():
-            return values.reindex(range(ages[0], ages[-1] + 1)), None
-    elif widths is None and (steps := np.diff(ages)).max(initial=1) > 1:
-        # Probabilities at 60, 65, 70 may be yearly ones, sampled. Those at 0, 1, 5, 10 are not.
-        is_regular = (read_ages(pd.Series(ages), False, None)[1].widths[:-1] == steps).all()
-        is_abridged = ages[:3].tolist() == [0, 1, 5] and (steps[2:] == 5).all()
-        if kind == "lx" or is_abridged or (kind == "m" and is_regular):
-            widths = pd.Series(np.append(steps, steps[-1]), ages, dtype=float)
-    return values, widths
-
-
-def _over_groups(cells: Cells, values: Any) -> Any:
-    """A group's improvement holds at each of its ages."""
-    widths = cells.frame.groupby("age")[WIDTH].max().replace(np.inf, 1).astype(int)
-    ages = np.concatenate([np.arange(first, first + width) for first, width in widths.items()])
-    return values.loc[widths.index.repeat(widths)].set_axis(pd.Index(ages, name="age"))
-
-
-def _improvement_scale(values: Any, name: str | None, *, is_own: bool) -> ImprovementScale:
-    if not is_own and (values.to_numpy() < 0).mean() > 0.8:
-        warn(
-            f"{name} is negative at most ages, which makes mortality rise. If its source writes "
-            "a fall as negative, use gm.ImprovementScale(-scale.rates).",
-            DataWarning,
-        )
-    return ImprovementScale(values, name=name)
-
-
-def _select_table(cells: Cells, kind: str, name: str | None, open_ended: bool) -> SelectTable:
-    frame = cells.frame
-    is_ultimate = frame["duration"].astype(str).str.lower() == soa.ULTIMATE
-    if kind != "q" or is_ultimate.all() or not is_ultimate.any():
-        raise DataError(
-            "A select table needs q by age and duration, and rows whose duration is 'ultimate'."
-        )
-    rows = [name for name in ("year", "age") if name in frame]
-    select = frame[~is_ultimate].pivot(index=rows, columns="duration", values="q")
-    select = select.sort_index(axis=1, key=lambda labels: pd.to_numeric(labels, errors="coerce"))
-    table = ProspectiveTable if "year" in frame else LifeTable
-    ultimate = table.from_q(frame[is_ultimate].set_index(rows)["q"], open_ended=open_ended)
-    return SelectTable(select, ultimate, name=name)
 
 
 def _usual_name(sheets: list[Sheet], cells: Cells) -> str | None:

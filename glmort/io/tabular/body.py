@@ -8,14 +8,16 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from glmort.arrays import Bools, Ints
 from glmort.data.sex import sex_named
 from glmort.data.spelling import is_total
 from glmort.io.questions import question
-from glmort.io.tabular.grid import SPACES, TextGrid, flags, matches
+from glmort.io.tabular.grid import SPACES, TEXT, TextGrid, flags, matches
 from glmort.io.tabular.header import Header
+from glmort.io.tabular.sheet import marks_missing
 from glmort.io.values.axes import age_in, is_summary, period_in
 from glmort.io.values.headers import RECORD_DATES, any_role, is_value, usual_role
 
@@ -65,7 +67,10 @@ def _comments(grid: TextGrid, body: Ints) -> Bools:
 def _without_repeated_headers(
     grid: TextGrid, body: Ints, top: Ints, header: Header
 ) -> tuple[Ints, dict[int, str]]:
-    """The header comes again on each page of a printout, or under the next section's caption."""
+    """The body without copies of the header, and the caption that stands over each copy.
+
+    The header comes again on each page of a printout, or at the start of another section.
+    """
     if header.stop == header.start:
         return body, {}
     main = _trimmed(grid, top[header.main])
@@ -74,7 +79,7 @@ def _without_repeated_headers(
     under = [_trimmed(grid, row) for row in top[header.main + 1 :]]
     skipped = np.zeros(len(body), bool)
     captions: dict[int, str] = {}
-    for at in np.flatnonzero(flags(pc.equal(grid.column(lead, body)[0], main[lead]))).tolist():
+    for at in _rows_opening_like(main[lead], grid.column(lead, body)[0]):
         again = _trimmed(grid, body[at])
         later = [grid.row(row) for row in body[at + 1 : at + 2 + len(under)]]
         # A glossary below the table may begin with the same word.
@@ -95,6 +100,13 @@ def _without_repeated_headers(
                 captions[int(body[at])] = " ".join(own).strip()
                 break
     return body[~skipped], captions
+
+
+def _rows_opening_like(header: str, cells: pa.Array) -> list[int]:
+    """The cells of a column that repeat its header, or spell that of the ages in another way."""
+    labels = cells.unique().to_pylist() if any_role(header) == "age" else []
+    spellings = [header, *(label for label in labels if usual_role(label) == "age")]
+    return np.flatnonzero(flags(pc.is_in(cells, pa.array(spellings, TEXT)))).tolist()
 
 
 def _trimmed(grid: TextGrid, row: int) -> list[str]:
@@ -138,6 +150,7 @@ def _section_rows(grid: TextGrid, body: Ints) -> Bools:
 
 
 def _end_of_data(grid: TextGrid, body: Ints, header: Header) -> int:
+    """The number of rows that come before the notes."""
     sample = [grid.row(row) for row in body[:20] if grid.filled[row] > 1 or len(header.names) < 2]
     numeric = {i for row in sample for i, cell in enumerate(row) if is_value(cell)}
     are_records = any(usual_role(name) in RECORD_DATES for name in header.names)
@@ -162,16 +175,25 @@ def _end_of_labels(grid: TextGrid, body: Ints, sample: list[list[str]]) -> int:
     for at in range(len(body) - 1, 0, -1):
         cells = [*grid.row(body[at]), "", "", ""]
         label = cells[index]
-        if is_label(label) or is_value(label) or (index and sum(map(is_value, cells)) > 1):
-            break
-        if re.match(r"\d", label) and grid.filled[body[at]] > 1 and any(map(is_value, cells)):
+        values = sum(map(is_value, cells))
+        is_row = is_label(label) or is_value(label) or (index and values > 1)
+        is_damaged_row = re.match(r"\d", label) and values
+        if (is_row or is_damaged_row) and not _is_footnote(cells):
             break
         if grid.lines[body[at]] > grid.lines[body[at - 1]] + 1 and not is_summary(label):
             end = at
     return end
 
 
+def _is_footnote(cells: list[str]) -> bool:
+    """Whether a row is a small number and then a sentence."""
+    number, *text = [cell for cell in cells if cell]
+    is_sentence = len(text) == 1 and re.search(r"[^\W\d]{2} \w", text[0])
+    return bool(re.fullmatch(r"\d\d?", number) and is_sentence and not marks_missing(text[0]))
+
+
 def _is_note(grid: TextGrid, row: int, earlier: Ints, numeric: set[int]) -> bool:
+    """Whether a last row is a note, under `earlier` rows with numbers in the `numeric` columns."""
     cells = grid.row(row)
     index, opening = next((i, cell) for i, cell in enumerate(cells) if cell)
     values = sum(any(c.isdigit() for c in cells[i]) for i in numeric if i < len(cells))

@@ -2,9 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
+from glmort.arrays import Bools
+from glmort.data.sex import is_m_doubtful, sex_named
 from glmort.data.spelling import key
 from glmort.errors import OptionError, name_some
 from glmort.io.options import as_texts
@@ -12,7 +16,10 @@ from glmort.io.tabular.cell_ranges import position_of
 from glmort.io.tabular.sheet import BLOCK, INDEX, Evidence, Sheet, TextColumn
 from glmort.io.values.axes import without_sex
 from glmort.io.values.headers import KEY_ROLES, ROLES, any_role
-from glmort.notes import option
+from glmort.notes import Note, option
+
+# The code of the error for an entry of `columns=` or `select=` that a sheet has no use for.
+NO_SUCH_COLUMN = "no_such_column"
 
 
 def with_given_roles(sheet: Sheet) -> Sheet:
@@ -34,27 +41,21 @@ def with_given_roles(sheet: Sheet) -> Sheet:
             if _block_level(sheet, label) is not None:
                 sheet = in_block(sheet, label)
                 found = [c for c in sheet.columns if _is_under(c, label) and not _is_key(c)]
-                if any(any_role(column.name) == meaning for column in found):
-                    continue
-                sheet = _changed(sheet, found, measure_label=meaning)
+                if all(any_role(column.name) != meaning for column in found):
+                    sheet = sheet.changed(found, measure_label=meaning)
                 continue
             found = _placed(sheet, label)
         if not found:
-            raise OptionError(
+            fact = (
                 f"{option('columns')} has {left!r}: {right!r}, but {sheet.name} has no such header "
                 f"or column. Its headers are {name_some(map(repr, sheet.headers), most=12)}."
             )
+            raise OptionError(Note(NO_SUCH_COLUMN, fact, option="columns", entry=left))
         if meaning in ROLES:
-            sheet = _changed(sheet, found, role=meaning, evidence=Evidence.GIVEN)
+            sheet = sheet.changed(found, role=meaning, evidence=Evidence.GIVEN)
         else:
-            sheet = _changed(sheet, found, name=meaning, evidence=Evidence.GIVEN)
+            sheet = sheet.changed(found, name=meaning, evidence=Evidence.GIVEN)
     return sheet
-
-
-def _changed(sheet: Sheet, found: list[TextColumn], **changes: object) -> Sheet:
-    chosen = set(map(id, found))
-    columns = (replace(c, **changes) if id(c) in chosen else c for c in sheet.columns)  # type: ignore[arg-type]
-    return replace(sheet, columns=tuple(columns))
 
 
 def _headed(sheet: Sheet, header: str) -> list[TextColumn]:
@@ -125,22 +126,32 @@ def _named(sheet: Sheet, name: str) -> list[TextColumn]:
 
 
 def with_selected_rows(sheet: Sheet) -> Sheet:
-    """The rows that ``select=`` asks for, by the text of their cells."""
+    """What ``select=`` asks for: rows by their cells, or columns by the keys in their headers."""
     for name, wanted in sheet.options.select.items():
-        if not (named := _named(sheet, str(name))):
-            if name == BLOCK:
-                continue
-            raise OptionError(
-                f"{option('select')} names {name!r}, which is not a column of {sheet.name}."
-            )
-        labels, codes = named[0].distinct()
-        known = [label.casefold() for label in labels]
-        for value in as_texts(wanted):
-            if value.casefold() not in known:
-                raise OptionError(
-                    f"No row of {sheet.name} has {name} {value!r}. "
-                    f"Choose from {name_some(map(repr, labels), most=12)}."
-                )
-        kept = np.isin(known, [value.casefold() for value in as_texts(wanted)])
-        sheet = sheet.take(np.flatnonzero(kept[codes]))
+        if named := _named(sheet, str(name)):
+            labels, codes = named[0].distinct()
+            kept = _are_wanted(sheet, labels, named[0].role or name, wanted)
+            sheet = sheet.take(np.flatnonzero(kept[codes]))
+        elif keyed := [column for column in sheet.columns if name in column.keys]:
+            kept = _are_wanted(sheet, [column.keys[name] for column in keyed], name, wanted)
+            sheet = replace(sheet, columns=sheet.without(list(compress(keyed, ~kept))))
+        elif name != BLOCK:
+            fact = f"{option('select')} names {name!r}, which is not a column of {sheet.name}."
+            raise OptionError(Note(NO_SUCH_COLUMN, fact, option="select", entry=name))
     return sheet
+
+
+def _are_wanted(sheet: Sheet, labels: list[str], name: str, wanted: Any) -> Bools:
+    is_sex = name == "sex" and not is_m_doubtful(labels)
+
+    def spelling(label: str) -> str:
+        return (is_sex and sex_named(label)) or label.casefold()
+
+    known = list(map(spelling, labels))
+    for value in as_texts(wanted):
+        if spelling(value) not in known:
+            raise OptionError(
+                f"No row of {sheet.name} has {name} {value!r}. "
+                f"Choose from {name_some(map(repr, dict.fromkeys(labels)), most=12)}."
+            )
+    return np.isin(known, list(map(spelling, as_texts(wanted))))

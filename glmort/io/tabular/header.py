@@ -16,17 +16,19 @@ import numpy as np
 
 from glmort.arrays import Ints
 from glmort.data.sex import sex_named
-from glmort.data.spelling import key, plain
+from glmort.data.spelling import key
 from glmort.io.options import ReadOptions
 from glmort.io.tabular.grid import SPACES, TextGrid
-from glmort.io.tabular.sheet import is_missing
+from glmort.io.tabular.sheet import marks_missing
 from glmort.io.values.axes import age_in, axis_of, heads_years, period_in
 from glmort.io.values.headers import (
     KEY_ROLES,
     MEASURES,
     any_role,
+    count_unit_in,
     described_role,
     is_value,
+    speaks_of_age,
     unit_in,
     usual_role,
 )
@@ -35,7 +37,8 @@ SEARCHED_ROWS = 100
 _MOST_ROWS_EACH_WAY = 3
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|[-–$€£]?|(person.)?years?|ans|années|count|number|nombre|persons|units?|date|"
-    r"no\.|rate|ratio|ziffer|anzahl|jahre|[dmyja]{2,4}([-/.][dmyja]{2,4}){2}|eur|usd|gbp",
+    r"no\.|rate|ratio|probability|(in )?(thousands?|millions?|['’]?000s?)|"
+    r"ziffer|anzahl|jahre|[dmyja]{2,4}([-/.][dmyja]{2,4}){2}|eur|usd|gbp",
     re.IGNORECASE,
 )
 
@@ -66,9 +69,9 @@ def find_header(grid: TextGrid, rows: Ints, options: ReadOptions) -> Header | No
     start, stop = main, main + 1
     lead = next(i for i, name in enumerate(names) if name)
     while start and main - start < _MOST_ROWS_EACH_WAY and grid.separator != SPACES:
-        if not any((row := grid.row(rows[start - 1]))[lead + 1 :]) and not (
-            lead and any(row[lead:])
-        ):
+        row = grid.row(rows[start - 1])
+        # A title has nothing beyond the first column.
+        if not any(row[max(lead, 1) :]):
             break
         start, upper = start - 1, [*upper, row]
     names = _with_names_from(upper, names)
@@ -76,7 +79,7 @@ def find_header(grid: TextGrid, rows: Ints, options: ReadOptions) -> Header | No
     titles = [grid.row(row) for row in rows[:main]]
     while stop < len(rows) and stop - main <= _MOST_ROWS_EACH_WAY:
         row, later = grid.row(rows[stop]), [grid.row(each) for each in rows[stop + 1 : stop + 6]]
-        if _gives_units(row):
+        if _gives_units(row) and row != names:
             names = _with_units(names, row)
         elif grid.separator != SPACES and _subdivides(row, names, later, options):
             titles.append(names)
@@ -108,14 +111,16 @@ def header_score(row: Sequence[str], options: ReadOptions) -> int:
     is_run = len(years) == len(numbers) > 1 and len(set(map(int.__sub__, years, years[1:]))) == 1
     if is_value(cells[0]) and not (is_run and len(years) > 2):
         return 0
-    corner = any(re.search(r"\bages?\b", plain(cell)) and not age_in(cell) for cell in words)
-    if is_run or ((known or corner) and axis_of(numbers)):
+    corner = any(speaks_of_age(cell) and not age_in(cell) for cell in words)
+    # A row of values may have a year too, among its counts.
+    is_axis = len(years) in (0, len(numbers)) and axis_of(numbers)
+    if is_run or ((known or corner) and is_axis):
         return max(known, corner) + 1
     return known if known > 1 else 0
 
 
 def _clear_role(cell: str) -> str | None:
-    """A title may hold a phrase that describes a measure, so only a symbol in brackets counts."""
+    """The role of a usual header, or of one that ends in a symbol. A phrase may be a title."""
     return usual_role(cell) or (
         described_role(cell) if re.search(r"x\)\]?$", cell, re.IGNORECASE) else None
     )
@@ -128,6 +133,8 @@ def _best_row(grid: TextGrid, rows: Ints, options: ReadOptions) -> int | None:
     for position, row in enumerate(rows[:SEARCHED_ROWS]):
         cells, filled = grid.row(row), int(grid.filled[row])
         score = header_score(cells, options)
+        if position and _gives_units(cells) and _names_measures(grid.row(rows[position - 1])):
+            continue
         if score or not any(map(is_value, cells)):
             # Split at its spaces, a title has known words too, but not one for each column.
             fits = filled > 1 and (grid.separator != SPACES or 0 <= usual - filled <= 1)
@@ -142,6 +149,10 @@ def _best_row(grid: TextGrid, rows: Ints, options: ReadOptions) -> int | None:
     return best
 
 
+def _names_measures(row: list[str]) -> bool:
+    return sum(_clear_role(cell) in MEASURES for cell in row) > 1
+
+
 def _is_known(label: str) -> bool:
     return bool(any_role(label) or sex_named(label) or heads_years(label) or age_in(label))
 
@@ -152,22 +163,34 @@ def _cell(row: Sequence[str], index: int) -> str:
 
 def _with_names_from(upper: list[list[str]], names: list[str]) -> list[str]:
     """A column that is not subdivided, such as the age, may have its name in an upper row."""
+    lead = next(i for i, name in enumerate(names) if name)
     for row in upper:
-        if sum(map(bool, row)) > 1:
-            keys = {i: label for i, label in enumerate(row) if any_role(label) in KEY_ROLES}
+        if (filled := sum(map(bool, row))) > 1:
+            is_full = filled > sum(map(bool, names)) and any_role(names[lead]) in KEY_ROLES
+            keys = {
+                i: label
+                for i, label in enumerate(row)
+                if any_role(label) in KEY_ROLES or (is_full and i < lead)
+            }
             names = [name or keys.get(i, "") for i, name in enumerate(names)]
     return names
 
 
 def _gives_units(row: list[str]) -> bool:
-    return all(_UNIT.fullmatch(cell) or (unit_in(cell) and not is_value(cell)) for cell in row)
+    """Whether a row has only units, apart from the name of the ages at its start."""
+    cells = row[1:] if usual_role(row[0]) == "age" and any(row[1:]) else row
+    return all(_UNIT.fullmatch(cell) or (unit_in(cell) and not is_value(cell)) for cell in cells)
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
-    return [
-        f"{name} ({_cell(units, i)})" if unit_in(_cell(units, i)) else name
-        for i, name in enumerate(names)
-    ]
+    """The names with any unit that changes their values, and with the name of the ages."""
+    named = []
+    for i, name in enumerate(names):
+        unit = _cell(units, i)
+        if not name and usual_role(unit) == "age":
+            name = unit
+        named.append(f"{name} ({unit})" if unit_in(unit) or count_unit_in(unit) != 1 else name)
+    return named
 
 
 def _subdivides(
@@ -175,7 +198,7 @@ def _subdivides(
 ) -> bool:
     """Whether a row belongs to the header above it, and is not the first of the values."""
     cells = {i: cell for i, cell in enumerate(row) if cell}
-    if row == names or any(is_missing(cell, options) for cell in cells.values()):
+    if row == names or any(marks_missing(c) or c in options.missing for c in cells.values()):
         return False
     if all(any_role(cell) in KEY_ROLES for cell in cells.values()):
         # pandas and Eurostat name the rows on a line below the one that names the columns.
@@ -210,10 +233,10 @@ def _subdivided(upper: list[str], lower: list[str]) -> tuple[list[str], list[str
 
 
 def _labels_above(upper: list[list[str]], names: list[str]) -> list[tuple[str, ...]]:
-    """Several labels in a row head blocks only if the names under them repeat.
+    """The labels that cover each column, from the nearest row up.
 
-    Otherwise the row may be a title that was split at its commas, and only a single label that
-    begins past the first column counts.
+    Several labels in a row head blocks only if the names under them repeat. Otherwise the row
+    may be a title that was split at its commas, and only one label past the first column counts.
     """
     marks = [role if (role := any_role(name)) in MEASURES else name for name in names]
     repeated = [mark for mark in dict.fromkeys(marks) if mark and marks.count(mark) > 1]

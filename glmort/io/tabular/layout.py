@@ -9,12 +9,14 @@ from glmort import limits
 from glmort.arrays import Ints
 from glmort.errors import DataError, DataWarning, counted, name_some, warn
 from glmort.io.options import ReadOptions
+from glmort.io.questions import question
 from glmort.io.tabular.body import Body, find_body, written_rows
+from glmort.io.tabular.cell_ranges import letters_of
 from glmort.io.tabular.grid import SPACES, TextGrid, flags, matches
 from glmort.io.tabular.header import SEARCHED_ROWS, Header, find_header, header_score
 from glmort.io.tabular.sheet import BLOCK, Sheet, TextColumn, labels_column
-from glmort.io.values.axes import keys_in, without_sex
-from glmort.io.values.headers import KEY_ROLES, is_value, usual_role
+from glmort.io.values.axes import age_in, keys_in, without_sex
+from glmort.io.values.headers import KEY_ROLES, is_radix, is_value, usual_role
 from glmort.notes import Note, option
 
 _MOST_COLUMNS = 16_384
@@ -34,7 +36,9 @@ def find_table(grid: TextGrid, options: ReadOptions) -> Sheet:
             f"more than a spreadsheet has. Check the line ends, and pass {option('separator')} "
             "if need be."
         )
-    header = find_header(grid, rows, options) or _no_header(grid, rows, options)
+    header = find_header(grid, rows, options)
+    if header is None or _is_title(grid, rows, header, options):
+        header = _no_header(grid, rows, header.stop if header else 0, options)
     body = find_body(grid, rows, header)
     if not len(body.rows):
         raise DataError(
@@ -77,14 +81,27 @@ def has_table_header(grid: TextGrid, options: ReadOptions) -> bool:
     return any(header_score(grid.row(row), options) > 1 for row in rows)
 
 
-def _no_header(grid: TextGrid, rows: Ints, options: ReadOptions) -> Header:
+def _is_title(grid: TextGrid, rows: Ints, header: Header, options: ReadOptions) -> bool:
+    """Whether all that stands above the values is one unknown phrase, over the ages."""
+    below = rows[header.stop : header.stop + 5]
+    is_alone = not any(header.names[1:]) and not header_score(header.names, options)
+    is_over_ages = len(below) and all(age_in(grid.row(row)[0]) for row in below)
+    return bool(is_alone and is_over_ages and (grid.filled[below] > 1).all())
+
+
+def _no_header(grid: TextGrid, rows: Ints, start: int, options: ReadOptions) -> Header:
+    """Empty names for a table that begins at `start`, whose columns the user must name."""
+    first = grid.row(rows[start])
     if not options.columns:
-        raise DataError(
-            f"{grid.place(rows[0])}: the values begin with no header above them. Add a line that "
-            f"names the columns, or name them by their letters with {option('columns')}."
-        )
-    width = int(grid.lengths[rows[0]])
-    return Header([""] * width, [()] * width, (), 0, 0, 0)
+        fact = f"{grid.place(rows[start])}: the values begin with no header above them."
+        advice = "Add a line that names the columns, or name them by their letters"
+        if len(first) != 2 or not age_in(first[0]):
+            raise DataError(f"{fact} {advice} with {option('columns')}.")
+        age, value = (letters_of(grid.first_column + i) for i in range(2))
+        answer = {"columns": {age: "age", value: "lx" if is_radix(first[1]) else "q"}}
+        raise question(fact, f"{advice}, as in {{}}.", answer)
+    titles = tuple(" ".join(grid.row(row)).strip() for row in rows[:start])
+    return Header([""] * len(first), [()] * len(first), titles, start, start, start)
 
 
 def _section_columns(body: Body) -> list[TextColumn]:

@@ -4,9 +4,10 @@ Columns whose headers give the same sex, year and age make one group, and the gr
 That covers a matrix, the sexes side by side, and a table that is folded in two.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,16 @@ from glmort.io.tabular.cell_ranges import letters_of
 from glmort.io.tabular.grid import TEXT, flags
 from glmort.io.tabular.roles import holds_records, is_numeric, lacking
 from glmort.io.tabular.sheet import Evidence, Sheet, TextColumn, labels_column
-from glmort.io.values.headers import KEY_ROLES, MEASURES, RATES, TWIN, VALUE, any_role
+from glmort.io.values.axes import split_label
+from glmort.io.values.headers import (
+    KEY_ROLES,
+    MEASURES,
+    RATES,
+    TWIN,
+    VALUE,
+    any_role,
+    is_about_a_measure,
+)
 
 # The keys of a header, as pairs such as ("sex", "male").
 Keys = frozenset[tuple[str, str]]
@@ -82,7 +92,10 @@ def unnamed_values(sheet: Sheet) -> list[TextColumn]:
     if VALUE in sheet.roles:
         return [column for column in sheet.columns if column.role == VALUE]
     free = [c for c in sheet.columns if c.name and not c.role and is_numeric(c)]
-    return [c for c in free if c.name.lower().endswith(("value", "valeur", "wert"))][:1] or free
+    free = [column for column in free if not is_about_a_measure(column.name)]
+    # A download may give its values twice, in full and rounded for display.
+    called = [c for c in free if re.search(r"(?i:value|valeur|wert)(Numeric)?$", c.name)]
+    return sorted(called, key=lambda column: -len(column.text.unique()))[:1] or free
 
 
 def split_by_measure(sheet: Sheet) -> list[Sheet]:
@@ -108,7 +121,7 @@ def split_by_measure(sheet: Sheet) -> list[Sheet]:
 
 
 def _without_rivals(columns: Sequence[TextColumn]) -> list[TextColumn]:
-    """The one column that ``columns=`` calls q is the q, whatever the other blocks hold."""
+    """Without twins, and without the blocks that ``columns=`` passes over by naming a column."""
     kept = [column for column in columns if column.role != TWIN]
     for given in [c for c in kept if c.evidence == Evidence.GIVEN and c.role in MEASURES]:
         # A table is one column, while counts go with the other counts.
@@ -125,33 +138,37 @@ def _without_rivals(columns: Sequence[TextColumn]) -> list[TextColumn]:
 def _with_panels(
     sheet: Sheet, columns: list[TextColumn]
 ) -> tuple[list[TextColumn], dict[str, TextColumn]]:
-    """In a table that has several columns of ages, each column goes with the ages on its left.
+    """In a table that is folded, each column goes with the nearest ages on its left.
 
-    The second result has the ages of each such panel.
+    Each such panel has a number, which its columns get as a key. Also returns its ages.
     """
     ages = [column for column in columns if column.role == "age"]
     ages = [column for column in ages if column.name == ages[0].name]
     if len(ages) < 2:
         return columns, {}
-    placed = []
-    panels: dict[str, TextColumn] = {}
-    seen: dict[Keys, set[str]] = {}
-    for column in columns:
-        if any(column is age for age in ages):
-            panels[str(len(panels))] = column
-        elif panels:
-            placed.append(replace(column, keys={**column.keys, _PANEL: str(len(panels) - 1)}))
-        else:
-            placed.append(column)
-    for name, own in panels.items():
-        within = [c for c in placed if c.keys.get(_PANEL) == name and c.role in _VALUES]
-        for keys in {frozenset(c.keys.items()) - {(_PANEL, name)} for c in within}:
-            if seen.setdefault(keys, set()) & set(own.sample()):
-                cells = f"{ages[0].letter}:{letters_of((own.position or 1) - 1)}"
-                fact = f"{sheet.name} has several tables side by side, for the same ages."
-                raise question(fact, "Choose one by its cells, as in {}.", {"cells": cells})
-            seen[keys] |= set(own.sample())
-    return [ages[0], *placed], panels
+    starts = [columns.index(column) for column in ages]
+    panels = [columns[a + 1 : b] for a, b in pairwise([*starts, len(columns)])]
+    _check_is_one_table(sheet, ages, panels)
+    placed = [
+        replace(column, keys={**column.keys, _PANEL: str(number)})
+        for number, panel in enumerate(panels)
+        for column in panel
+    ]
+    return [ages[0], *columns[: starts[0]], *placed], {str(n): own for n, own in enumerate(ages)}
+
+
+def _check_is_one_table(
+    sheet: Sheet, ages: list[TextColumn], panels: list[list[TextColumn]]
+) -> None:
+    """The panels of one table have headers alike, and no age twice for one sex and year."""
+    known = [{frozenset(c.keys.items()) for c in panel if c.role in _VALUES} for panel in panels]
+    is_apart = not known[0] and any(known) and any(map(is_numeric, panels[0]))
+    for (a, first), (b, second) in combinations(zip(ages, known, strict=True), 2):
+        is_apart |= bool(first & second and set(a.sample()) & set(b.sample()))
+    if is_apart:
+        cells = f"{ages[0].letter}:{letters_of((ages[1].position or 1) - 1)}"
+        fact = f"{sheet.name} has several tables side by side."
+        raise question(fact, "Choose one by its cells, as in {}.", {"cells": cells})
 
 
 def _check_axis_is_unbroken(sheet: Sheet) -> None:
@@ -164,15 +181,24 @@ def _check_axis_is_unbroken(sheet: Sheet) -> None:
         raise lacking(sheet, down)
     places = [i for i, column in enumerate(sheet.columns) if axis in column.keys]
     for column in sheet.columns[places[0] : places[-1]]:
-        if column.name and not column.role and axis not in column.keys and is_numeric(column):
+        is_unknown = column.name and not column.role and axis not in column.keys
+        if is_unknown and is_numeric(column) and not _is_dated_phrase(column.name):
             raise DataError(
                 f"{sheet.name}: the header {column.name!r} stands among the {axis}s but is not "
                 "one. Correct it, or remove the column."
             )
 
 
+def _is_dated_phrase(header: str) -> bool:
+    _, year, rest = split_label(header)
+    return bool(year) and len(rest) > 3
+
+
 def _groups(by_keys: dict[Keys, list[TextColumn]]) -> list[Keys]:
-    """The most specific keys. In a matrix, a column of totals has no year and makes no group."""
+    """The groups to stack: the sets of keys that have values, and that no other set includes.
+
+    In a matrix, a column of totals has no year or age, and makes no group.
+    """
     within = {part for keys in by_keys for part in _parts_of(keys) if part != keys}
     groups = [keys for keys in by_keys if keys not in within]
     valued = {keys for keys, columns in by_keys.items() if any(c.role in _VALUES for c in columns)}
@@ -194,13 +220,18 @@ def _parts_of(keys: Keys) -> list[Keys]:
 def _columns_of(
     keys: Keys, by_keys: dict[Keys, list[TextColumn]], panels: dict[str, TextColumn]
 ) -> dict[tuple[str, int], TextColumn]:
-    """A group's columns by their role or name. Those with fewer keys are shared with others."""
+    """A group's columns, by their role or name and their rank among those of that role.
+
+    A column with only some of the group's keys is shared by all the groups that have those.
+    """
     by_label: dict[str, list[TextColumn]] = {}
     for part in _parts_of(keys):
         own: dict[str, list[TextColumn]] = {}
         for column in by_keys.get(part, ()):
             own.setdefault(column.role or column.name, []).append(column)
-        by_label |= own
+        # One shared qx beside those of each sex is for both. Several are tables of their own.
+        rivals = {n: by_label[n] for n in own if n in RATES and len(by_label.get(n, ())) > 1}
+        by_label |= {name: rivals.get(name, []) + columns for name, columns in own.items()}
     if ages := panels.get(dict(keys).get(_PANEL, "")):
         by_label["age"] = [ages]
     return {

@@ -5,7 +5,7 @@ is q for men, and ``2019`` under ``Deaths`` is deaths in 2019. `reshaping` then 
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,13 +21,16 @@ from glmort.io.values.headers import (
     KEY_ROLES,
     MEASURES,
     OTHER_FUNCTION,
+    RATES,
     RECORD_DATES,
     TWIN,
     VALUE,
     any_role,
     described_role,
+    is_radix,
     is_value,
     short_role,
+    speaks_of_age,
     usual_role,
 )
 
@@ -64,17 +67,39 @@ def with_roles(sheet: Sheet) -> Sheet:
     return _with_row_labels(replace(sheet, columns=tuple(columns)))
 
 
+def with_keys_by_cells(sheet: Sheet) -> Sheet:
+    """Find the sex by its cells alone, and the ages by their cells and one word of the header.
+
+    This is for a table. In data, such a column may be a covariate that a formula names.
+    """
+    for column in filter(_is_open, sheet.columns):
+        found = sheet.roles | {kind for each in sheet.columns for kind in each.keys}
+        sexes = {sex_named(cell) if len(cell) > 2 else None for cell in column.sample()}
+        if "sex" not in found and None not in sexes and sexes - {"total"}:
+            sheet = sheet.changed([column], role="sex", evidence=Evidence.DESCRIBED)
+        elif "age" not in found and speaks_of_age(column.name) and _holds(column, "age"):
+            alike = [other for other in sheet.columns if other.name == column.name]
+            sheet = sheet.changed(alike, role="age", evidence=Evidence.DESCRIBED, keys={})
+    return sheet
+
+
 def lacking(sheet: Sheet, *roles: str) -> DataError:
     """The error for columns that are needed and were not found. It offers one that could do."""
     names = name_some((repr(name) for name in sheet.headers if name), most=12) or "no headers"
     fact = f"{sheet.name}: found no column for {' or '.join(roles)} among {names}."
-    free = [column for column in sheet.columns if not column.role and column.sample()]
+    # A header of one letter may well mean something else.
+    free = [c for c in sheet.columns if not c.role or (len(c.name) == 1 and c.role in RATES)]
+    free = [column for column in free if column.sample() and column.role not in roles]
     if roles[0] in _LABEL_READERS:
         suited = [column for column in free if _holds(column, roles[0])]
     elif roles[0] in RECORD_DATES:
         suited = [column for column in free if looks_like_dates(sheet, column)]
     elif roles[0] in MEASURES:
-        suited = [column for column in free if column.name and is_numeric(column)]
+        suited = [c for c in free if c.name and is_numeric(c) and not _holds(c, "year")]
+        # A code is the same in many rows.
+        suited.sort(key=lambda column: len(column.sample()) < min(len(sheet), 10))
+        if suited and "lx" in roles and is_radix(suited[0].sample()[0]):
+            roles = ("lx",)
     else:
         suited = [column for column in free if len(column.sample()) < 10]
     if not suited:
@@ -89,6 +114,7 @@ def is_numeric(column: TextColumn) -> bool:
 
 
 def _is_open(column: TextColumn) -> bool:
+    """Whether a column's role is still to be found."""
     return not column.role and column.evidence != Evidence.GIVEN
 
 
@@ -117,9 +143,9 @@ def _with_described_role(column: TextColumn, taken: set[str | None]) -> TextColu
 
 
 def _without_commutation(columns: list[TextColumn]) -> list[TextColumn]:
-    """Where a table has both d(x) and D(x), the capitals are commutation functions."""
+    """Beside d(x) or C(x), the capitals D(x) and M(x) are commutation functions."""
     symbols = {re.sub("[()_]", "", column.name) for column in columns}
-    if not {"dx", "Dx"} <= symbols:
+    if "Dx" not in symbols or not {"dx", "Cx"} & symbols:
         return columns
     return [
         replace(column, role=OTHER_FUNCTION)
@@ -134,18 +160,21 @@ def _with_twins_marked(columns: list[TextColumn]) -> list[TextColumn]:
     keys = sorted((c for c in columns if c.role in KEY_ROLES), key=lambda column: column.evidence)
     twins: list[TextColumn] = []
     for main in keys:
-        for other in columns if not _is_among(main, twins) else ():
+        for other in columns if main not in twins else ():
             own, its = key(main.name), key(other.name)
             short, long = sorted((own, its), key=len)
             is_named = bool(short and re.fullmatch(f"{short}{_TWIN_SUFFIX}", long))
             is_like = other.role == main.role or (is_named and not other.role)
             if other is not main and is_like and other.evidence != Evidence.GIVEN:
                 twins += [other] if _is_twin(other, main, is_named=is_named) else []
-    return [replace(c, role=TWIN) if _is_among(c, twins) else c for c in columns]
+    return [replace(c, role=TWIN) if c in twins else c for c in columns]
 
 
 def _is_twin(column: TextColumn, main: TextColumn, *, is_named: bool) -> bool:
-    """By its name and a label for each of the other's, or by reading the same in every row."""
+    """Whether a column has one label for each label of `main`, with the same meaning.
+
+    Where its header `is_named` after the other, as ``Sex Code`` is, any labels will do.
+    """
     (labels, codes), (own, others) = column.distinct(), main.distinct()
     pairs = np.unique(codes.astype(int) * len(own) + others)
     if len(pairs) != len(own):
@@ -159,9 +188,12 @@ def _is_twin(column: TextColumn, main: TextColumn, *, is_named: bool) -> bool:
 
 
 def _with_keys(columns: list[TextColumn]) -> list[TextColumn]:
-    """Find the sex, year and age in each header, unless a column gives them."""
+    """Give each column the sex, year and age that its header, or a label above it, names.
+
+    A key is not looked for where the sheet has a column of it.
+    """
     taken = {column.role for column in columns}
-    axis = axis_of([column.name for column in columns if _is_open(column)])
+    axis = axis_of([column.name for column in columns if not column.role])
     axis = None if axis in taken else axis
     names = {key(column.name) for column in columns}
     own = headed = [_with_own_keys(column, axis, taken, names) for column in columns]
@@ -190,8 +222,10 @@ def _without_lone_year(columns: list[TextColumn]) -> list[TextColumn]:
 def _with_own_keys(
     column: TextColumn, axis: str | None, taken: set[str | None], names: set[str]
 ) -> TextColumn:
+    """A column with the keys in its own header, in a sheet with these roles `taken` and `names`."""
     name = column.name
-    if column.role in (*KEY_ROLES, TWIN) or column.evidence == Evidence.GIVEN or not name:
+    is_given = column.role and column.evidence == Evidence.GIVEN
+    if column.role in (*KEY_ROLES, TWIN) or is_given or not name:
         return column
     if not column.role and axis and (heads_years(name) if axis == "year" else age_in(name)):
         return replace(column, role=VALUE, keys={axis: name})
@@ -205,8 +239,7 @@ def _with_own_keys(
         # Where a table has both, x is a man's age and y a woman's.
         return replace(column, keys={"sex": "male" if key(name)[1] == "x" else "female"})
     sex, year, rest = split_label(name, letters=True)
-    # The French write Lx for survivors, which the values must then show.
-    role = VALUE if not rest or (year and rest == "Lx") else usual_role(rest)
+    role = _role_beside_keys(rest, is_dated=bool(year))
     is_whole = column.evidence < Evidence.DESCRIBED and column.role and not (sex and "(" in name)
     if is_whole or role not in (*MEASURES, VALUE) or not (sex or year):
         return column
@@ -217,6 +250,18 @@ def _with_own_keys(
     if taken & keys.keys():
         return column
     return replace(column, role=role, evidence=Evidence.USUAL, keys=keys)
+
+
+def _role_beside_keys(words: str, *, is_dated: bool) -> str | None:
+    """The role of a header whose sex and year have been taken out, leaving these words."""
+    # The French write Lx for survivors, which the values must then show.
+    if words in ("", "Lx"):
+        return VALUE
+    role = usual_role(words)
+    if is_dated and (role in ("year", "cohort") or key(words) == "mid"):
+        return VALUE
+    described = described_role(words)
+    return role or (described if described in _MAIN_MEASURES else None)
 
 
 def _with_keys_above(
@@ -250,9 +295,8 @@ def _with_role_above(column: TextColumn) -> TextColumn:
     if column.role != VALUE:
         return column
     for label in filter(None, (column.measure_label, *column.above)):
-        if (
-            role := any_role(label) or any_role(split_label(label).rest)
-        ) in MEASURES and label != "Lx":
+        role = any_role(label) or any_role(split_label(label).rest)
+        if role in MEASURES and label != "Lx":
             return replace(column, role=role, measure_label=label)
     return column
 
@@ -277,9 +321,4 @@ def _with_row_labels(sheet: Sheet) -> Sheet:
     corner = (named or suited[-1:])[0]
     # Blocks side by side may each have their own ages.
     alike = [c for c in suited if c is corner or (c.name == corner.name and across)]
-    columns = [replace(c, role=role) if _is_among(c, alike) else c for c in sheet.columns]
-    return replace(sheet, columns=tuple(columns), titles=(*sheet.titles, corner.name))
-
-
-def _is_among(column: TextColumn, others: Sequence[TextColumn]) -> bool:
-    return any(column is other for other in others)
+    return replace(sheet.changed(alike, role=role), titles=(*sheet.titles, corner.name))

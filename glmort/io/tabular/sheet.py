@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ class Evidence(IntEnum):
     DESCRIBED = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TextColumn:
     """Trimmed cells. `typed` marks those that the file stored as numbers or dates.
 
@@ -88,7 +89,7 @@ class TextColumn:
     def sample(self) -> list[str]:
         """Some distinct cells that hold something, to judge the column by."""
         cells = self.text.slice(0, 5000).unique().to_pylist()
-        return [cell for cell in cells if cell.lower() not in _MISSING_VALUES][:200]
+        return [cell for cell in cells if not marks_missing(cell)][:200]
 
 
 def labels_column(name: str, labels: Sequence[str], codes: Ints) -> TextColumn:
@@ -97,12 +98,12 @@ def labels_column(name: str, labels: Sequence[str], codes: Ints) -> TextColumn:
     return TextColumn(name, text, np.zeros(len(codes), bool), name if name in ROLES else None)
 
 
-def is_missing(cell: str, options: ReadOptions) -> bool:
-    """Whether a cell marks a missing value."""
-    return cell.lower() in _MISSING_VALUES or cell in options.missing
+def marks_missing(cell: str) -> bool:
+    """Whether a cell is one of the usual marks of a missing value."""
+    return cell.lower() in _MISSING_VALUES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """Named columns of equal length, with what was written around them.
 
@@ -169,7 +170,9 @@ class Sheet:
         """The value of ``columns=`` that gives a column this role."""
         spellings = [key(header) for header in self.headers]
         named: str | int = column.name
-        if not column.name or spellings.count(key(column.name)) > 1:
+        # A column that was stacked from several blocks has its header once in each.
+        uses = max(column.origins.count(column.name), 1)
+        if not column.name or not 0 < spellings.count(key(column.name)) <= uses:
             named = column.letter or INDEX
             if key(column.letter) in spellings and column.position is not None:
                 left = self.options.cell_range.left if self.options.cell_range else 0
@@ -209,7 +212,12 @@ class Sheet:
         columns = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=columns, lines=self.lines[rows])
 
+    def changed(self, columns: Collection[TextColumn], **changes: Any) -> Sheet:
+        """The sheet with new values in some fields of these columns."""
+        changed = (replace(c, **changes) if c in columns else c for c in self.columns)
+        return replace(self, columns=tuple(changed))
+
     def without(self, columns: Collection[TextColumn | None]) -> tuple[TextColumn, ...]:
         """The other columns."""
-        dropped = set(map(id, columns))
-        return tuple(column for column in self.columns if id(column) not in dropped)
+        dropped = set(columns)
+        return tuple(column for column in self.columns if column not in dropped)

@@ -18,11 +18,15 @@ OPEN_CLASS = -1
 _AGE_CODES = ((r"Y_LT(\d+)", r"<\1"), (r"Y_GE(\d+)", r"\1+"), (r"Y([\d-]+)", r"\1"))
 _UNKNOWN = {"unk", "unknown", "notstated", "ns", "inconnu", "nondeclare", "unbekannt"}
 _SUMMARY = re.compile(
-    r"(sous |sub |grand )?total\b.*|(all|tous|tout) (ages?|years)\b.*|e ?\d{1,3}|"
+    r"((sous |sub |grand )?total|ensemble)\b.*|(all|tous|tout) (ages?|years)\b.*|"
+    r"e ?\d{1,3}|m(in|ax)(imum)?|"
     r"(mean|average|median|moyenne|life expectancy|expectation of life|esperance)\b.*"
 )
 _YEAR = r"(?:1[6-9]|2[0-3])\d\d"
-_PERIOD = rf"({_YEAR})(?: ?(?:[-–/_]|to|à|a|bis) ?({_YEAR})|[-–/](\d\d))?"
+_PERIOD = rf"({_YEAR})(?: ?(?:[-–/_:]|tot?|à|a|bis) ?({_YEAR})|[-–/](\d\d))?"
+_PERIOD_IN_TEXT = re.compile(rf"(?<!\d)(?<!\d[.,]){_PERIOD}(?!\d)")
+# A capital after a small letter starts a word, as in PopMale and qxF.
+_WORD = re.compile(r"(?i:both sexes)|[^\W\d_](?:(?!(?<=[a-z])[A-Z])[^\W\d_])*")
 
 
 class Period(NamedTuple):
@@ -31,6 +35,14 @@ class Period(NamedTuple):
     first: int
     last: int
     side: int = 0
+
+    @property
+    def middle(self) -> int:
+        return (self.first + self.last) // 2
+
+    @property
+    def length(self) -> int:
+        return self.last - self.first + 1
 
 
 class SplitLabel(NamedTuple):
@@ -57,25 +69,34 @@ def age_in(label: str) -> tuple[int, float] | None:
         if found := re.fullmatch(code, label, re.IGNORECASE):
             label = found.expand(words)
     group = age_group(whole(without_footnote(label)))
-    return (
-        group if group and group[0] + (group[1] < math.inf and group[1]) <= OLDEST_AGE + 1 else None
-    )
+    if group is None:
+        return None
+    first, width = group
+    return group if first + (0 if width == math.inf else width) <= OLDEST_AGE + 1 else None
 
 
 @lru_cache(maxsize=4096)
 def period_in(label: str) -> Period | None:
     """The years of a label such as ``2019``, ``2020/22``, ``2032+`` or ``2022 (provisional)``."""
-    label = whole(without_footnote(re.sub(r" ?[(\[][^\d]*[)\]]$", "", label.strip())))
+    label = whole(without_footnote(re.sub(r" ?(\([^\d]*\)|\[.*\]| \d\))$", "", label.strip())))
+    label = re.sub(
+        r" (and|or|&|et) (later|after|beyond|apr[eè]s|suivantes)$| onwards?$", "+", label
+    )
     if found := re.fullmatch(r"[xXyY]?([12])[ ,.\xa0\u202f]?(\d{3})([-+]?)", label):
         year = int(found[1] + found[2])
         return Period(year, year, {"-": -1, "": 0, "+": 1}[found[3]])
-    if found := re.fullmatch(r"(\d{4})-01-01(?:[T ]00:00[:.0]*)?", label):
+    if found := re.fullmatch(r"(\d{4})-(?:01-01|06-30|07-01)(?:[T ]00:00[:.0]*)?", label):
         return Period(int(found[1]), int(found[1]))
     if not (found := re.fullmatch(rf"[xX]?{_PERIOD}", label)):
         return None
     first = int(found[1])
     last = int(found[2]) if found[2] else first + (int(found[3]) - first) % 100
     return Period(first, last) if first <= last and (found[2] or last - first <= 10) else None
+
+
+def periods_in(text: str) -> list[Period]:
+    """The years and periods that a title speaks of."""
+    return [period for found in _PERIOD_IN_TEXT.finditer(text) if (period := period_in(found[0]))]
 
 
 def heads_years(label: str) -> bool:
@@ -114,21 +135,22 @@ def split_label(label: str, *, letters: bool = False) -> SplitLabel:
         return SplitLabel("", label, "")
     if sex := sex_named(label):
         return SplitLabel(sex, "", "")
-    years = list(re.finditer(rf"(?<![\d.,]){_PERIOD}(?!\d)", label))
+    years = list(_PERIOD_IN_TEXT.finditer(label))
     year = years[0][0] if len(years) == 1 and period_in(years[0][0]) else ""
     rest = label.replace(year, " ") if year else label
-    return SplitLabel(*_sex_and_rest(rest, year, letters))
+    sex, rest = _sex_and_rest(rest, letters=letters)
+    return SplitLabel(sex, year, rest)
 
 
 def without_sex(label: str) -> str:
     """A label without the word that names a sex."""
-    return _sex_and_rest(label, "", False)[2]
+    return _sex_and_rest(label, letters=False)[1]
 
 
-def _sex_and_rest(label: str, year: str, letters: bool) -> tuple[str, str, str]:
+def _sex_and_rest(label: str, *, letters: bool) -> tuple[str, str]:
     named = [
         (sex, word)
-        for word in re.finditer(r"both sexes|[^\W\d_]+", label, re.IGNORECASE)
+        for word in _WORD.finditer(label)
         if (letters or len(word[0]) > 2) and (sex := sex_named(word[0]))
     ]
     # In "All years" and "Total deaths, men" the first word is no sex.
@@ -139,7 +161,7 @@ def _sex_and_rest(label: str, year: str, letters: bool) -> tuple[str, str, str]:
     sex = named[0][0] if len({sex for sex, _ in named}) == 1 else ""
     for _, word in reversed(named if sex else []):
         label = label[: word.start()] + label[word.end() :]
-    return sex, year, " ".join(re.sub(r"\(\s*\)", "", label).split()).strip(" _-–,:.")
+    return sex, " ".join(re.sub(r"\(\s*\)", "", label).split()).strip(" _-–,:.")
 
 
 def keys_in(labels: Sequence[str]) -> dict[str, list[str]]:

@@ -4,6 +4,7 @@ A usual header is known whole. A longer one is known by the symbol in it, as in
 ``Überlebende [l(x)]``, or by a phrase, and counts only where no column has a usual one.
 """
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
@@ -39,7 +40,8 @@ _SYNONYMS = {
     "exposition centrale, central exposed to risk, ecx, etr, exposure years, annees d'exposition, "
     "life years, person years at risk",
     "initial_exposure": "exposition initiale, initial exposed to risk, initial etr",
-    "population": "pop, mid year population, population moyenne, effectif, effectifs",
+    "population": "pop, mid year population, mean population, average population, "
+    "population moyenne, effectif, effectifs",
     "q": "qx, qy, qxt, nqx, quotient, quotients, quotient de mortalite, quotients de mortalite, "
     "probability of death, probability of dying, death probability, probabilite de deces",
     "m": "mx, mxt, nmx, mu, mux, central death rate, central rate, force of mortality",
@@ -82,13 +84,22 @@ _ABBREVIATIONS = {
 _SHORT = {"d": "deaths", "e": "exposure", "t": "year", "l": "lx"}
 # After a figure, as in "TD 88-90 at 80%", the sign is no unit. After a year it still is.
 _NO_FIGURE = r"(?:(?<!\d)(?<!\d )|(?<=\d{4})|(?<=\d{4} ))"
+# What follows the base in "1000 qx".
+_TIMES_RATE = r"(?= ?[*×x]? ?(?:n?[qm](?:[xy]|u|\b)))"
 _UNITS = {
-    100_000: r"(?:per|pour|por|pro|je|p\.|/|x|×|\*) ?100[ ,.]?000",
+    100_000: r"(?:per|pour|por|pro|je|p\.|/|x|×|\*) ?100[ ,.]?000"
+    rf"|(?<![\d.,])(?:100[ ,]?000|10\^5){_TIMES_RATE}",
     10_000: r"(?:per|pour|p\.|/|x|×|\*) ?10[ ,.]?000(?!\d)",
     1_000: rf"{_NO_FIGURE}(?:‰|o/oo)|(?:per|pour|por|pro|je|p\.|/|x|×|\*) ?"
     r"(?:1[ ,.]?000(?![ ,.]?\d)|mil(?:le?)?\b|thousand)"
-    r"|^1[ ,]?000(?= ?[*×x]? ?[qm])",
+    rf"|(?<![\d.,])1[ ,]?000{_TIMES_RATE}",
     100: rf"{_NO_FIGURE}%|(?:per|pour) ?(?:cent(?:age)?|100(?![ ,.]?\d))",
+}
+_COUNT_UNITS = {
+    "thousands?|milliers?|1?000s?": 1e3,
+    "millions?": 1e6,
+    "months|mois": 1 / 12,
+    "days|jours": 1 / 365.25,
 }
 _FOOTNOTE_CALL = re.compile(r"\s*(?:[*†¹²³]+|[(\[](?:\d|[a-z]{1,2}|prov[a-z.]*)[)\]])$")
 _SYMBOL = re.compile(r"n?([qmlpdeaLT])_?(?:x|\(x(?:, ?[\w+ ]+)?\))")
@@ -98,8 +109,9 @@ _PHRASES = {
     OTHER_FUNCTION: r"life expectanc|expectation of life|esperan[cz][ea] de vi|speranza di vita|"
     r"lebenserwartung|levensverwachting|years lived|anni vissuti|^(lifexp|(tot)?pylived)$",
     "q": r"quotients? (\w+ )?de mortalite|probab\w* (of|de|di) (dying|death|deces|morte|muerte)|"
-    r"death probab|sterbewahrscheinlichkeit|sterftekans|riesgo de muerte|^probdeath$",
-    "m": r"central (death |mortality )?rate|age specific (death|mortality) rate|force of mortality",
+    r"death probab|sterbewahrscheinlichkeit|sterftekans|dodsrisk|riesgo de muerte|^probdeath$",
+    "m": r"central (death |mortality )?rate|age specific (death|mortality) rate|force of mortality|"
+    r"^(asdr|hazard( rate)?)$",
     "rate": r"^(crude|age adjusted) (death )?rate|^(death|mortality) rates? (per|by)\b|"
     r"^(nombre de |number of )?(dece\w+|deaths) (pour|per) 10?0? ?000|tasa de mortalidad",
     "lx": r"^(nombre de )?survivante?s|^number (of )?(surviv|lives$|alive)|^survivors|"
@@ -109,12 +121,13 @@ _PHRASES = {
     "deaths": r"^(number ?dying|gestorbene|sterbefalle|decessi|defunciones|obitos|overledenen)\b",
     "population": r"^population (on|at|au) (1|jan)",
     "age": r"^((single|five|ten|year|of|5|1|completed) )*ages? ?(groups?|grp|class|bands?|range|"
-    r"interval|at death|nearest birthday|next birthday|(atteint|reached) .*)?( labels)?$|"
-    r"^(eta|edad|idade|leeftijd|alder|altersjahre?|vollendetes alter)$",
-    "year": r"^(time|ref date|jahr|anno|ano|jaar|periodo|perioden)$",
-    "sex": r"^(sexo|sesso|geschlecht|geslacht|kon|kjonn)$",
+    r"interval|at death|nearest birthday|next birthday|(atteint|reached) .*)?( labels| name)?$|"
+    r"^(eta|edad|idade|leeftijd|alder|altersjahre?|vollendetes alter|age at time of death)$",
+    "year": r"^(time|ref date|jahr|anno|ano|ar|jaar|periodo|perioden)$",
+    "cohort": r"^(geburtsjahr(gang)?|geboortejaar|birth cohort)$",
+    "sex": r"^(sexo|sesso|geschlecht|geslacht|kon|kjonn|sex (name|labels?))$",
 }
-# A header with these words is about a measure, and is not the measure.
+_OTHER_RISK = re.compile(r"\b(incidence|prevalence|lapses?|withdrawals?|surrenders?|premiums?)\b")
 _ABOUT_A_MEASURE = re.compile(r"\b(error|margin|confidence|ci|lower|upper|variance|se|sd)\b")
 
 
@@ -147,11 +160,32 @@ def unit_in(text: str) -> int | None:
     return next((per for per, pattern in _UNITS.items() if re.search(pattern, text)), None)
 
 
+def count_unit_in(text: str) -> float:
+    """What turns counts into lives and years: 1000 for ``Population (thousands)``, or else 1."""
+    words = "" if unit_in(text) else plain(text)
+    return math.prod(f for unit, f in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words))
+
+
+def speaks_of_age(header: str) -> bool:
+    """Whether a header has the word for age, in one of several languages."""
+    return bool(re.search(r"\b(ages?|alter|leeftijd\w*|edad|idades?|wiek|vek)\b", plain(header)))
+
+
+def names_another_risk(header: str) -> bool:
+    """Whether a header speaks of a rate that may rise with age and is not mortality."""
+    return bool(_OTHER_RISK.search(plain(header)))
+
+
+def is_about_a_measure(header: str) -> bool:
+    """Whether a header names the error or a bound of a measure, and not the measure itself."""
+    return bool(_ABOUT_A_MEASURE.search(plain(header)))
+
+
 @lru_cache(maxsize=4096)
 def usual_role(header: str) -> str | None:
     """The meaning of a usual header, apart from any unit or remark in brackets."""
     # Capitals tell the years lived, L(x), from the survivors, l(x).
-    if re.fullmatch(r"n?L(x|\(x.*\))", header) or len(header) > 100:
+    if re.fullmatch(r"n?L(x( ?\([a-z\d]\))?|\(x.*\))", header) or len(header) > 100:
         return None
     if role := _ROLE_BY_SPELLING.get(key(header)):
         return role
@@ -170,7 +204,7 @@ def described_role(header: str) -> str | None:
     >>> [described_role(each) for each in ("Überlebende [l(x)]", "Five-Year Age Groups", "Lx")]
     ['lx', 'age', 'other_function']
     """
-    if len(header) > 200 or _ABOUT_A_MEASURE.search(plain(header)):
+    if len(header) > 200 or is_about_a_measure(header):
         return None
     header = unicodedata.normalize("NFKC", without_footnote(header))
     # In "qx adjusted" the symbol is only part of a name, so it must be set off from the words.
@@ -196,3 +230,8 @@ def short_role(header: str) -> str | None:
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a date."""
     return bool(re.fullmatch(r"[-+−(]?[.,]?\d[\d\s.,'’/:+\-eETZ]*[%‰)]?", cell))
+
+
+def is_radix(cell: str) -> bool:
+    """Whether a cell is a round number of lives from which survivors could start."""
+    return bool(re.fullmatch(r"[1-9]0{0,2}([ ,.]?000)+([.,]0*)?", cell))

@@ -38,7 +38,7 @@ def read_years(sheet: Sheet, column: TextColumn) -> np.ndarray:
 
     def read(label: str) -> tuple[int, int, int] | None:
         years = period_in(label)
-        return years and ((years.first + years.last) // 2, years.last - years.first + 1, years.side)
+        return years and (years.middle, years.length, years.side)
 
     return _each_label(sheet, column, read, "is not a year. Write it with four digits.", int)
 

@@ -218,3 +218,24 @@ def test_unformatted_dates_count_from_the_workbooks_own_first_day(tmp_path, name
             sheet.write(i, j, value)
     book.save(tmp_path / name)
     assert_frame_equal(gm.read_records(tmp_path / name).frame, gm.Records(LIVES[:1]).frame)
+
+
+def test_a_frame_may_have_periods_a_note_below_or_no_header():
+    periods = FRAME.assign(year=pd.PeriodIndex(FRAME["year"].astype(str), freq="Y"))
+    noted = pd.read_csv(io.BytesIO(CSV + b"Source: an office,,,\n"))
+    raw = pl.read_csv(b"A title,,,\n" + CSV, has_header=False)
+    for frame in (periods, noted, raw):
+        assert_frame_equal(gm.read_data(frame).frame, gm.read_data(FRAME).frame)
+
+
+def test_stata_codes_that_share_a_label_cost_no_other_column_its_labels(tmp_path):
+    labels = {"region": {1: "North", 2: "North"}, "sex": {1: "Male"}}
+    frame = FRAME.assign(region=[1, 2, 1, 2], sex=1)
+    frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
+    read = gm.read_data(tmp_path / "a.dta").frame
+    assert (read["region"].tolist(), set(read["sex"])) == ([1, 2, 1, 2], {"male"})
+
+
+def test_a_parquet_column_of_bytes_is_no_damage(tmp_path):
+    FRAME.assign(digest=b"\xff").to_parquet(tmp_path / "a.parquet")
+    assert gm.read_data(tmp_path / "a.parquet").frame["deaths"].sum() == 36

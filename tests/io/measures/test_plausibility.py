@@ -109,3 +109,86 @@ def test_the_population_of_a_lexis_triangle_is_not_its_exposure():
 def test_counts_that_are_unlike_mortality_get_a_note(deaths):
     data = gm.read_data(pd.DataFrame({"deaths": 100 * deaths, "exposure": 100 * ALIVE}), year=2020)
     assert [note.code for note in data.notes] == ["implausible"]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ALIVE[::-1].cumsum()[::-1].rename("Z"),
+        (3.21 * ALIVE * np.exp(-0.02 * AGES)).rename("Z"),
+        (ALIVE * (1 - Q / 2)).rename("Lx"),
+    ],
+    ids=["years lived above each age", "a young population", "years lived"],
+)
+def test_not_everything_that_falls_is_survivors(values):
+    with pytest.raises(gm.DataError, match="kind='lx'"):
+        gm.read_table(values)
+
+
+@pytest.mark.parametrize("values", [ALIVE, ALIVE[20:], 10.23102 * ALIVE])
+def test_survivors_need_no_header_and_no_round_radix(values):
+    assert gm.read_table(values.rename("Z")).q[65] == pytest.approx(Q[65])
+
+
+@pytest.mark.parametrize("header", ["Disability incidence", "Standard error"])
+def test_a_lone_column_that_names_something_else_is_asked_about(header):
+    with pytest.raises(gm.DataError, match="no column for q"):
+        gm.read_table(Q.rename(header))
+
+
+def test_a_life_expectancy_is_not_survivors_for_being_the_only_column():
+    with pytest.raises(gm.DataError, match="no column for lx"):
+        gm.read_table(EXPECTANCY.rename("Z"), kind="lx")
+
+
+def test_a_second_table_is_pointed_out():
+    with pytest.warns(gm.DataWarning, match="other tables beside 'qx': 'Loaded'"):
+        gm.read_table(pd.DataFrame({"qx": Q, "Loaded": 0.9 * Q}))
+    with pytest.warns(gm.DataWarning, match="other tables beside 'qx': 'lx'"):
+        gm.read_table(pd.DataFrame({"qx": 0.9 * Q, "lx": ALIVE}))
+    with pytest.raises(gm.DataError, match=r"other tables.*columns=\{'Male': 'q'\}"):
+        frame = pd.DataFrame({"Male": Q, "Female": Q / 2, "Male smoker": 0.9 * Q})
+        gm.read_table(frame, sex="male")
+
+
+def test_the_functions_of_one_table_are_no_second_table(recwarn):
+    lived = ALIVE * (1 - Q / 2)
+    frame = pd.DataFrame(
+        {"qx": Q, "lx": ALIVE.round(), "Z": lived, "qx upper": 1.2 * Q, "Y": 1 - Q}
+    )
+    assert gm.read_table(frame) == gm.LifeTable.from_q(Q)
+    assert not recwarn
+
+
+def test_a_life_table_s_deaths_are_known_under_any_header_and_radix():
+    frame = pd.DataFrame({"survivors": ALIVE, "deaths": ALIVE * Q, "person-years": ALIVE})
+    with pytest.raises(gm.DataError, match="life table"):
+        gm.read_data(frame, year=2020)
+    with pytest.raises(gm.DataError, match="add up to 1,000,000"):
+        gm.read_data(matrix(10 * ALIVE * Q), matrix(11 * ALIVE))
+
+
+def test_a_period_in_the_title_or_in_both_files_is_no_single_year(write):
+    path = write("Deaths in 2018-2020\nage,deaths,population\n60,30,1000\n")
+    with pytest.raises(gm.DataError, match="periods of 3 years"):
+        gm.read_data(path, year=2019)
+    cells = pd.DataFrame({"age": [60], "year": "2018-2020"})
+    with pytest.raises(gm.DataError, match="periods of 3 years"):
+        gm.read_data(cells.assign(deaths=30), cells.assign(population=1000))
+
+
+def test_a_population_that_is_repeated_or_too_small_is_not_passed_over():
+    cells = pd.DataFrame({"year": 2020, "deaths": ALIVE * Q, "population": 2 * ALIVE})
+    with pytest.raises(gm.DataError, match="Lexis triangles"):
+        gm.read_data(pd.concat([cells.assign(part=part) for part in "LU"]))
+    causes = gm.read_data(pd.concat([cells.assign(cause=cause) for cause in "AB"]))
+    assert "shared_exposure" in [note.code for note in causes.notes]
+    with pytest.raises(gm.DataError, match="in thousands"):
+        gm.read_data(cells.assign(population=ALIVE / 1000))
+
+
+def test_the_numbers_of_a_frame_s_rows_are_not_its_ages():
+    frame = matrix(Q[20:]).reset_index(drop=True)
+    with pytest.raises(gm.DataError, match=r"columns=\{'index': 'age'\}"):
+        gm.read_table(frame)
+    assert gm.read_table(matrix(Q).reset_index(drop=True)).q.loc[65, 2019] == Q[65]
