@@ -7,22 +7,25 @@ import numpy as np
 import pandas as pd
 
 from glmort.arguments import fraction, one_of, whole_number
+from glmort.contingencies.exact_ages import OneAgeValuation
 from glmort.contingencies.interest import YieldCurve
 from glmort.contingencies.liability import Liability, LivesOnTable
 from glmort.contingencies.policies import OPTIONAL, read_policies
 from glmort.contingencies.products import Annuity
 from glmort.contingencies.risk import BookRisk, Breakdown, SplitTable, VarianceSplit
-from glmort.contingencies.survival import AnyTable, common_scenarios
+from glmort.contingencies.survival import BEYOND_ANY_TABLE, AnyTable, common_scenarios
 from glmort.contingencies.valuation import Valuation
 from glmort.data.sex import standard_sex
 from glmort.display import Displayed, Summary, span
 from glmort.errors import OptionError, name_some
 from glmort.tables.broadcasting import require_single
-from glmort.tables.fractional import ASSUMPTIONS
+from glmort.tables.fractional import ASSUMPTIONS, split_age
 
 Tables: TypeAlias = AnyTable | Mapping[str, AnyTable]
 Interest: TypeAlias = float | YieldCurve
 _DRAWS_ON_A_FIXED_TABLE = 10_000
+# With more distinct ages than this, too few lives share each for grouping to pay.
+_MOST_GROUPED_AGES = 250
 
 
 class AnnuityBook(Displayed):
@@ -84,9 +87,9 @@ class AnnuityBook(Displayed):
         parts, n_scenarios = self._parts(table, year, interest)
         total = np.zeros(n_scenarios or 1)
         for part in parts:
-            amounts = part.by_case(1)
             for block in part.valuation.blocks():
-                total[part.rows(block)] += (block.value() * amounts[block.cases]).sum(axis=1)
+                values = block.value() * part.sums[block.cases]
+                total[part.rows(block.scenarios)] += values.sum(axis=1)
         if n_scenarios is None:
             return float(total[0])
         return pd.Series(total, pd.RangeIndex(n_scenarios, name="scenario"), name="reserve")
@@ -113,6 +116,7 @@ class AnnuityBook(Displayed):
         shock: float = 0.2,
         seed: int | None = None,
         progress: bool | None = None,
+        n_jobs: int | None = None,
     ) -> BookRisk:
         """The distribution of the liability, with its variance split and the standard shock.
 
@@ -127,6 +131,8 @@ class AnnuityBook(Displayed):
             Fixes the lifetimes.
         progress : bool, optional
             Whether to show a bar. By default a long run shows one in a terminal or a notebook.
+        n_jobs : int, optional
+            How many workers share the book; -1 is every core. The result depends on the seed alone.
         """
         parts, n_scenarios = self._parts(table, year, interest)
         if draws is None:
@@ -137,7 +143,7 @@ class AnnuityBook(Displayed):
             draws=whole_number("draws", draws, 1),
             seed=None if seed is None else whole_number("seed", seed),
         )
-        return BookRisk(liability.add(parts, progress), len(self), shock)
+        return BookRisk(liability.add(parts, progress, n_jobs), len(self), shock)
 
     def compare(
         self,
@@ -196,10 +202,11 @@ class AnnuityBook(Displayed):
     ) -> tuple[list[LivesOnTable], int | None]:
         require_single(year=year, interest=interest)
         parts = []
-        for table, lives in self._by_table(tables):
-            legs, ages = self._annuity(lives)._legs, lives["age"].to_numpy()
-            valuation = Valuation(legs, table, ages, interest, year, assumption=self._assumption)
-            parts.append(LivesOnTable(valuation, lives["amount"].to_numpy(dtype=float)))
+        for table, on_table in self._by_table(tables):
+            for kind, lives in _valued_together(on_table):
+                legs, ages = self._annuity(lives)._legs, lives["age"].to_numpy()
+                valuation = kind(legs, table, ages, interest, year, assumption=self._assumption)
+                parts.append(LivesOnTable(valuation, lives["amount"].to_numpy(dtype=float)))
         return parts, common_scenarios([part.valuation.n_scenarios for part in parts])
 
     def _by_table(self, tables: Tables) -> list[tuple[AnyTable, pd.DataFrame]]:
@@ -224,3 +231,11 @@ class AnnuityBook(Displayed):
             "each pays": repr(Annuity(**self._options)),
         }
         return Summary("Annuity book", facts)
+
+
+def _valued_together(lives: pd.DataFrame) -> list[tuple[type[Valuation], pd.DataFrame]]:
+    """Lives on one table: all of them at once or, if their ages are exact, by whole age."""
+    if lives["age"].nunique() <= _MOST_GROUPED_AGES:
+        return [(Valuation, lives)]
+    whole, _ = split_age(lives["age"].clip(upper=BEYOND_ANY_TABLE))
+    return [(OneAgeValuation, group) for _, group in lives.groupby(whole)]

@@ -3,19 +3,28 @@
 Given a scenario, lives are independent. Those who share a table, an age and an annuity share the
 mean and variance of 1 a year, so the book's are sums over groups, weighted by each group's total
 amount and total squared amount.
+
+Workers value the blocks. Lives in groups are drawn here, in turn, from one random stream; where
+each life has its own age, the draws are most of the work, and each block has a stream of its own.
 """
 
-from collections.abc import Iterator
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from glmort import limits
 from glmort.arrays import Floats, Ints
+from glmort.contingencies import exact_ages
 from glmort.contingencies.lifetime_draws import draw_totals
-from glmort.contingencies.valuation import CaseBlock, Valuation
+from glmort.contingencies.valuation import Valuation
 from glmort.contingencies.variance import chances, mean_and_variance, outcomes
+from glmort.parallel import in_parallel
 from glmort.progress import progress_bar
+from glmort.solver.threads import threads_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +34,24 @@ class LivesOnTable:
     valuation: Valuation
     amounts: Floats
 
-    def by_case(self, power: int) -> Floats:
+    @cached_property
+    def sums(self) -> Floats:
+        """The total amount of each case."""
         cases = self.valuation.cases
-        return np.bincount(cases.positions(), self.amounts**power, cases.count)
+        return np.bincount(cases.positions(), self.amounts, cases.count)
 
-    def rows(self, block: CaseBlock) -> slice:
+    def rows(self, scenarios: slice) -> slice:
         """The scenarios that a block counts in. A fixed table counts in all of them."""
-        return slice(None) if self.valuation.n_scenarios is None else block.scenarios
+        return slice(None) if self.valuation.n_scenarios is None else scenarios
 
-    def groups(self) -> tuple[Floats, Ints]:
-        """The amounts in order of case, and the bounds of the cases among them."""
+    def lives(self, cases: slice) -> tuple[Floats, Ints]:
+        """The amounts of these cases' lives in order of case, and how many each case has."""
+        amounts, bounds = self._in_order
+        edges = bounds[cases.start : cases.stop + 1]
+        return amounts[edges[0] : edges[-1]], np.diff(edges)
+
+    @cached_property
+    def _in_order(self) -> tuple[Floats, Ints]:
         positions = self.valuation.cases.positions()
         bounds = np.append(0, np.bincount(positions).cumsum())
         return self.amounts[np.argsort(positions, kind="stable")], bounds
@@ -52,34 +69,73 @@ class Liability:
         self.drawn = np.zeros((n_scenarios, draws))
         self._shock = shock
         # A stream apart, since the scenarios may well have been drawn with the same seed.
-        self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1 << 31,)))
+        self._seed = np.random.SeedSequence(seed, spawn_key=(1 << 31,))
+        self._random = np.random.default_rng(self._seed)
 
-    def add(self, parts: list[LivesOnTable], progress: bool | None) -> "Liability":
+    def add(
+        self, parts: list[LivesOnTable], progress: bool | None, n_jobs: int | None = None
+    ) -> Liability:
+        places = [(part, *place) for part in parts for place in part.valuation.layout()]
+        found = in_parallel(_value, (self._piece(*place) for place in places), n_jobs)
         total = sum(len(part.amounts) for part in parts) * len(self.mean)
-        with progress_bar(None, "Valuing the book", progress, total) as bar:
+        with progress_bar(None, "Valuing the book", progress, total) as bar, threads_for(0):
             bar.unit_scale = True
-            for part in parts:
-                for lifetimes in self._add(part):
-                    bar.update(lifetimes)
+            for (part, cases, scenarios), valued in zip(places, found, strict=True):
+                rows, (amounts, sizes) = part.rows(scenarios), part.lives(cases)
+                self.mean[rows] += valued.mean
+                self.variance[rows] += valued.variance
+                self.shocked_mean[rows] += valued.shocked_mean
+                drawn, totals = self.drawn[rows], valued.totals
+                if valued.to_draw is not None:
+                    draws = self._draws(part)
+                    totals = draw_totals(*valued.to_draw, amounts, sizes, draws, self._random)
+                if totals is not None:
+                    drawn += totals.reshape(drawn.shape)
+                bar.update(len(amounts) * len(drawn))
         return self
 
-    def _add(self, part: LivesOnTable) -> Iterator[int]:
-        sums, squares = part.by_case(1), part.by_case(2)
-        amounts, bounds = part.groups()
-        for block in part.valuation.blocks():
-            rows = part.rows(block)
-            starts, (values,) = outcomes(block)
-            alive = block.first.at(starts)
+    def _draws(self, part: LivesOnTable) -> int:
+        """For each scenario of a part. A fixed table is drawn anew in each of the book's."""
+        return self.drawn.size // (part.valuation.n_scenarios or 1)
+
+    def _piece(self, part: LivesOnTable, cases: slice, scenarios: slice) -> tuple[object, ...]:
+        drawing = (self._draws(part), *self._seed.spawn(1))
+        return part.valuation, cases, scenarios, *part.lives(cases), self._shock, *drawing
+
+
+class _Valued(NamedTuple):
+    """A block's part of the liability by scenario, and its draws or what `draw_totals` needs."""
+
+    mean: Floats
+    variance: Floats
+    shocked_mean: Floats | float
+    totals: Floats | None
+    to_draw: tuple[Floats, Floats] | None
+
+
+def _value(
+    valuation: Valuation,
+    cases: slice,
+    scenarios: slice,
+    amounts: Floats,
+    sizes: Ints,
+    shock: float,
+    draws: int,
+    seed: np.random.SeedSequence,
+) -> _Valued:
+    with threads_for(0):
+        block, totals, to_draw = valuation.block(cases, scenarios), None, None
+        life, case_of = block.first, np.arange(len(sizes)).repeat(sizes)
+        starts, (values,) = outcomes(block)
+        if isinstance(block, exact_ages.OneAgeBlock):
+            mean, variance = exact_ages.moments(life, starts, values)
+            if draws:
+                drawing = (case_of, amounts, draws, np.random.default_rng(seed))
+                totals = exact_ages.drawn_totals(life, starts, values, *drawing)
+        else:
+            alive = life.at(starts)
             mean, variance = mean_and_variance(chances(alive), values)
-            self.mean[rows] += mean @ sums[block.cases]
-            self.variance[rows] += variance @ squares[block.cases]
-            if self._shock:
-                shocked = replace(block, first=block.first.scaled(1 - self._shock))
-                self.shocked_mean[rows] += shocked.value() @ sums[block.cases]
-            edges = bounds[block.cases.start : block.cases.stop + 1]
-            lives, drawn = amounts[edges[0] : edges[-1]], self.drawn[rows]
-            if drawn.size:
-                draws = drawn.size // len(alive)
-                totals = draw_totals(alive, values, lives, np.diff(edges), draws, self._random)
-                drawn += totals.reshape(drawn.shape)
-            yield len(lives) * len(drawn)
+            to_draw = (alive, values) if draws else None
+        sums, squares = np.bincount(case_of, amounts), np.bincount(case_of, amounts**2)
+        shocked = replace(block, first=life.scaled(1 - shock)).value() @ sums if shock else 0.0
+        return _Valued(mean @ sums, variance @ squares, shocked, totals, to_draw)

@@ -5,7 +5,7 @@ interval is cut into equal bins, and the outcome of each bin is tabulated. The l
 life's uniform number pick its bin, which nearly always settles the outcome. Only where a step of
 the distribution function falls inside the bin are the other bits drawn and a search made. The
 result is exactly inversion, with one uniform number for each life. Groups too small to repay a
-table, as when every life has its own exact age, are searched all together.
+table, as when few lives share an age and a term, are searched all together.
 """
 
 from collections.abc import Iterator
@@ -46,9 +46,13 @@ def draw_totals(
         lives = amounts[ends[group] - sizes[group] : ends[group]]
         bits = min(round(np.log2(_SEARCH_COST * len(lives) * values.shape[1]) / 2), _BITS)
         distribution = _distribution(alive[:, group])
+        table = None
         for runs in _runs(len(totals), max(len(lives), values.shape[1], 1 << bits)):
-            rows = distribution[scenarios[runs]]
-            totals[runs] += _by_table(rows, values[group], len(lives), bits, random) @ lives
+            rows = scenarios[runs]
+            # On a fixed table every run has the same distribution.
+            if table is None or len(alive) > 1:
+                table = _BinTable(distribution[rows], values[group], bits)
+            totals[runs] += table.draw(len(rows), len(lives), random) @ lives
     if not tabulated.all():
         groups = np.flatnonzero(~tabulated).repeat(sizes[~tabulated])
         lives = amounts[~tabulated.repeat(sizes)]
@@ -81,28 +85,32 @@ def _by_search(
     return values[groups, reached]
 
 
-def _by_table(
-    distribution: Floats, values: Floats, lives: int, bits: int, random: np.random.Generator
-) -> Floats:
-    rows, n_bins = len(distribution), 1 << bits
-    # The rows are laid end to end, in units of bins, so that one table and one search serve all.
-    offsets = np.arange(rows)[:, None] * n_bins
-    steps = (distribution * n_bins + offsets).ravel()
-    step_bins = steps.astype(np.intp)
-    outcomes = np.tile(values, rows)
-    widths = step_bins.copy()
-    widths[1:] -= step_bins[:-1]
-    table = outcomes.repeat(widths)
-    table[step_bins[steps != step_bins]] = np.nan
+class _BinTable:
+    """The outcome of each bin, for each row of a distribution; NaN where a step falls inside."""
 
-    words = random.bit_generator.random_raw(-(-rows * lives // 4)).view(np.uint16)
-    bins = words[: rows * lives].reshape(rows, lives)
-    bins >>= _BITS - bits
-    bins += offsets.astype(np.uint16)
-    drawn = table.take(bins.ravel(), mode="wrap")
-    unsettled = np.flatnonzero(np.isnan(drawn))
-    start = bins.take(unsettled).astype(float)
-    # Rounding must not carry a number into the next bin, which may be the next row's.
-    exact = start + np.minimum(random.random(len(start)), _LAST_FRACTION)
-    drawn[unsettled] = outcomes[steps.searchsorted(exact, side="right")]
-    return drawn.reshape(rows, lives)
+    def __init__(self, distribution: Floats, values: Floats, bits: int) -> None:
+        rows, n_bins = len(distribution), 1 << bits
+        # The rows are laid end to end, in units of bins, so one table and one search serve all.
+        offsets = np.arange(rows)[:, None] * n_bins
+        self._bits, self._offsets = bits, offsets.astype(np.uint16)
+        self._steps = (distribution * n_bins + offsets).ravel()
+        step_bins = self._steps.astype(np.intp)
+        self._outcomes = np.tile(values, rows)
+        widths = step_bins.copy()
+        widths[1:] -= step_bins[:-1]
+        self._table = self._outcomes.repeat(widths)
+        self._table[step_bins[self._steps != step_bins]] = np.nan
+
+    def draw(self, rows: int, lives: int, random: np.random.Generator) -> Floats:
+        """An outcome for each life, under each of the first `rows`."""
+        words = random.bit_generator.random_raw(-(-rows * lives // 4)).view(np.uint16)
+        bins = words[: rows * lives].reshape(rows, lives)
+        bins >>= _BITS - self._bits
+        bins += self._offsets[:rows]
+        drawn = self._table.take(bins.ravel(), mode="wrap")
+        unsettled = np.flatnonzero(np.isnan(drawn))
+        start = bins.take(unsettled).astype(float)
+        # Rounding must not carry a number into the next bin, which may be the next row's.
+        exact = start + np.minimum(random.random(len(start)), _LAST_FRACTION)
+        drawn[unsettled] = self._outcomes[self._steps.searchsorted(exact, side="right")]
+        return drawn.reshape(rows, lives)

@@ -19,7 +19,7 @@ from glmort.tables.lifetimes import first_gap
 from glmort.tables.table_scenarios import scenario_q
 
 AnyTable: TypeAlias = LifeTable | SelectTable | ProspectiveTable | TableScenarios
-_BEYOND_ANY_TABLE = 1e6
+BEYOND_ANY_TABLE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Mortality:
     ) -> Survival:
         """Curves for a column of lives, reaching the anniversary after `last_time`."""
         age, year = np.broadcast_arrays(age[:, 0], 0 if year is None else year[:, 0])
-        whole, start = fractional.split_age(np.minimum(age, _BEYOND_ANY_TABLE))
+        whole, start = fractional.split_age(np.minimum(age, BEYOND_ANY_TABLE))
         years = year.astype(np.int64)
         ahead = np.arange(max(int(min(last_time + 3, self.last_age + 1 - whole.min())), 1))
         # Cases that differ only in their term or interest read the table once.

@@ -21,7 +21,7 @@ from glmort.errors import OptionError
 from glmort.tables.broadcasting import Argument, calendar_year, non_negative, slices
 from glmort.tables.discounting import discount_factors
 
-_BLOCK_VALUES = 1 << 19
+BLOCK_VALUES = 1 << 19
 _BLOCK_SCENARIOS = 1024
 # The work on times and amounts is done once a block, so several scenarios should share it.
 _FEWEST_BLOCK_SCENARIOS = 16
@@ -77,6 +77,10 @@ class CaseBlock:
             return chance
         return chance - self.holds(flows.leg.status, flows.until, both_alive_at)
 
+    def summed_probability(self, flows: Flows) -> Floats:
+        """The sum over the scenarios, by case and payment."""
+        return self.probability(flows).sum(axis=0)
+
     def value(self, weight: Callable[[Floats], Floats] | None = None) -> Floats:
         """The expected present value, each payment being weighted by a function of its time."""
         total: Any = 0.0
@@ -91,6 +95,8 @@ class Valuation:
 
     `others` are further arguments that a measure needs, broadcast with the rest.
     """
+
+    block_type: type[CaseBlock] = CaseBlock
 
     def __init__(
         self,
@@ -136,6 +142,10 @@ class Valuation:
         self.n_scenarios = common_scenarios([life.n_scenarios for life in self._lives.values()])
 
     def blocks(self) -> Iterator[CaseBlock]:
+        return (self.block(cases, scenarios) for cases, scenarios in self.layout())
+
+    def layout(self) -> Iterator[tuple[slice, slice]]:
+        """The cases and the scenarios of each block."""
         if not self.cases.count:
             return
         horizon = self._horizon(slice(None))
@@ -143,21 +153,28 @@ class Valuation:
         width = int(max(sum(counts), horizon.max(), 1))
         remedy = "Lower the frequency or the term."
         limits.check("VALUES_IN_MEMORY", width * _BLOCKS_IN_MEMORY, "Values for one life", remedy)
-        together = min(self.n_scenarios or 1, _FEWEST_BLOCK_SCENARIOS)
-        for cases in slices(self.cases.count, _BLOCK_VALUES // (width * together)):
-            horizon = self._horizon(cases)
-            flows = [leg.flows(self._columns(n, cases), horizon) for n, leg in enumerate(self.legs)]
-            year = self.cases.column("year", cases) if self._has_year else None
-            step = min(_BLOCK_VALUES // (width * (cases.stop - cases.start)), _BLOCK_SCENARIOS)
-            last = max(float(each.time.max()) for each in flows)
+        for cases in slices(self.cases.count, self.cases_at_once(width)):
+            step = self.scenarios_at_once(width, cases.stop - cases.start)
             for scenarios in slices(self.n_scenarios or 1, step):
-                lives = {
-                    name: life.survival(scenarios, self.cases.column(name, cases), year, last)
-                    for name, life in self._lives.items()
-                }
-                first = lives.get("age") or Survival.certain()
-                force = self._force(cases)
-                yield CaseBlock(cases, scenarios, flows, first, lives.get("second_age"), force)
+                yield cases, scenarios
+
+    def cases_at_once(self, width: int) -> int:
+        return BLOCK_VALUES // (width * min(self.n_scenarios or 1, _FEWEST_BLOCK_SCENARIOS))
+
+    def scenarios_at_once(self, width: int, n_cases: int) -> int:
+        return min(BLOCK_VALUES // (width * n_cases), _BLOCK_SCENARIOS)
+
+    def block(self, cases: slice, scenarios: slice) -> CaseBlock:
+        horizon = self._horizon(cases)
+        flows = [leg.flows(self._columns(n, cases), horizon) for n, leg in enumerate(self.legs)]
+        year = self.cases.column("year", cases) if self._has_year else None
+        last = max(float(each.time.max()) for each in flows)
+        lives = {
+            name: life.survival(scenarios, self.cases.column(name, cases), year, last)
+            for name, life in self._lives.items()
+        }
+        first, second = lives.get("age") or Survival.certain(), lives.get("second_age")
+        return self.block_type(cases, scenarios, flows, first, second, self._force(cases))
 
     def measure(self, name: str, function: Callable[[CaseBlock], Floats]) -> Any:
         """Apply a function to every block, and give its values the shape that was asked for."""
@@ -184,7 +201,7 @@ class Valuation:
         total = pd.Series([], pd.Index([], dtype=float), dtype=float)
         for block in self.blocks():
             for flows in block.flows:
-                chance = block.probability(flows).sum(axis=0) / (self.n_scenarios or 1)
+                chance = block.summed_probability(flows) / (self.n_scenarios or 1)
                 paid, time = np.broadcast_arrays(
                     flows.amount * chance * weight[block.cases], flows.time.round(9)
                 )

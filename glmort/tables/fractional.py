@@ -46,6 +46,22 @@ def within_year(q: Floats, fraction: Floats, assumption: str) -> Floats:
         return np.where(fraction == 0, 1.0, (1 - q) / (1 - q + fraction * q))
 
 
+def time_within_year(q: Floats, alive: Floats, assumption: str) -> Floats:
+    """The fraction of the year by which the chance of being alive has fallen to `alive`.
+
+    >>> time_within_year(np.array(0.5), np.array([1.0, 0.75, 0.5]), "uniform")
+    array([0. , 0.5, 1. ])
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if one_of("assumption", assumption, ASSUMPTIONS) == "uniform":
+            fraction = (1 - alive) / q
+        elif assumption == "constant_force":
+            fraction = np.log(alive) / np.log1p(-q)
+        else:
+            fraction = (1 - q) * (1 - alive) / (q * alive)
+    return np.where(np.isfinite(fraction), fraction, 0.0)
+
+
 def survivors(q: Floats) -> Floats:
     """The share that reaches each birthday: 1, then one value for each rate.
 
