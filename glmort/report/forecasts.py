@@ -23,6 +23,7 @@ from glmort.selection.compare.findings import Findings
 _YEARS_DRAWN = 30
 _MOST_DRAWN = 4
 _ENOUGH_DEATHS = 5
+_OPTION_WORDS = {"jump_off": "jump-off", "long_term": "long-term rate"}
 _INDEX_MODELS = {
     "period": ("Period indexes follow", "a random walk with drift"),
     "reverting": ("A population's deviation from the common trend follows", "an AR(1)"),
@@ -77,9 +78,7 @@ def _assumptions(findings: Findings) -> str:
     sentences = []
     if ensembles:
         changed = [
-            name.replace("_", "-").replace("term", "term rate")
-            for name, value in given.items()
-            if value is not None
+            _OPTION_WORDS.get(name, name) for name, value in given.items() if value is not None
         ]
         sentences.append(
             f"The members of {name_some(ensembles)} are projected with the options listed in the "
