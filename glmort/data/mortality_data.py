@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from glmort import plots
+from glmort.ages import AgeGrid
+from glmort.ages.mix import is_stationary
 from glmort.arguments import listed, one_of
 from glmort.arrays import Bools
-from glmort.data.ages import AgeGrid, read_ages
+from glmort.data.ages import read_ages
 from glmort.data.amounts import amount_columns, read_amount_columns
 from glmort.data.checks import CELL_COLUMNS, check_counts, check_distinct
 from glmort.data.cochran import Cochran
@@ -194,11 +196,14 @@ class MortalityData(Displayed):
         0.015
         """
         from glmort.tables import ProspectiveTable
+        from glmort.tables.groups import in_groups
 
         data = self.select(**conditions)
         deaths, exposure = data._by_age_and_year("table")
         m = data._grid.spread(deaths / exposure.where(exposure > 0))
-        return ProspectiveTable.from_m(m, name="Crude rates", open_ended=data.open_ended)
+        table = ProspectiveTable.from_m(m, name="Crude rates", open_ended=data.open_ended)
+        counts = (each.reindex(data._grid.ages).to_numpy() for each in (deaths, exposure))
+        return in_groups(table, data._grid, stationary=is_stationary(data._grid, *counts))
 
     def crude_rates(
         self, *, method: str = "constant_force", per: str = "year", level: float = 0.95

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from glmort.ages import AgeGrid
+from glmort.ages import THIN_AGE, AgeGrid
+from glmort.ages.mix import is_stationary
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortWarning, ModelWarning, TableWarning, warn
@@ -17,6 +18,7 @@ from glmort.projection.indexes import Indexes, history_of, without_gaps
 from glmort.projection.structure import Structure, Surface
 from glmort.solver.families import Family
 from glmort.tables import ProspectiveTable
+from glmort.tables.groups import in_groups
 from glmort.tables.improvement.steady_fall import Falls, remembering
 from glmort.tables.rates import Rates, m_from_q, q_from_m
 
@@ -220,7 +222,13 @@ def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> Prospec
         eta[:, ~np.isin(years, structure.years)] = np.nan
     grid = RateGrid(structure, structure.ages, years, eta, surface).at_single_ages()
     warn_of(grid.doubts())
-    return grid.table(population_name(structure.name, covariates))
+    table, ages = grid.table(population_name(structure.name, covariates)), age_grid(structure)
+    if not ages.open_ended or ages.ages[-1] >= THIN_AGE:
+        return table
+    observed = structure.observed(covariates)
+    return in_groups(
+        table, ages, stationary=is_stationary(ages, observed.deaths, observed.exposure)
+    )
 
 
 def warn_of(doubts: Sequence[tuple[Note, type[GlmortWarning]]]) -> None:

@@ -280,6 +280,7 @@ def mean_table(
         totals > 0, (m ** (shares / np.where(totals > 0, totals, 1))).prod(axis=0), np.nan
     )
     rates = Rates(q_from_m(mean), mean, int(ages[0]), tables[0].open_ended)
+    rates = replace(rates, stationary=all(rates_of(table).stationary for table in tables))
     table = ProspectiveTable(rates.in_groups(rates_of(tables[0]).groups), years[0], name)
     members = zip(map(falls_of, tables), np.divide(weights, sum(weights)).tolist(), strict=True)
     return remembering(table, mean_falls(members))

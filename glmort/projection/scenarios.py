@@ -20,7 +20,7 @@ from glmort.projection.intervals import IntervalsMixin, chosen, closed_by
 from glmort.projection.paths import Paths, SimulatedRates
 from glmort.projection.quantiles import Quantiles, sampled
 from glmort.tables import Closure, ProspectiveTable, TableScenarios
-from glmort.tables.groups import at_single_ages, ungrouped
+from glmort.tables.groups import ungrouped, valued
 from glmort.tables.improvement.falling_scenarios import FallingScenarios
 from glmort.tables.table_scenarios import scenario_groups, scenario_rates
 
@@ -161,7 +161,7 @@ class Scenarios(IntervalsMixin, TableScenarios):
 
     @property
     def _split(self) -> TableScenarios:
-        return at_single_ages(self._view)
+        return valued(self._view)
 
     def _ungrouped(self) -> TableScenarios:
         return ungrouped(self._view)

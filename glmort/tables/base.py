@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self, TypeAlias
@@ -117,8 +118,8 @@ class RateTable(Displayed, Exported):
     def close(self, method: Closure) -> Self:
         """Replace the oldest ages by a curve that ends in a certain death, year by year.
 
-        Age groups are first split into their ages. A curve that replaces an open group from its
-        first age, if that is below 95, is bent so as to keep the group's life expectancy.
+        Age groups are first split into their ages. If the table gives the life expectancy of an
+        open group below 95, a curve that starts with that group is bent so as to keep it.
 
         Parameters
         ----------
@@ -198,7 +199,7 @@ class RateTable(Displayed, Exported):
         """
         if isinstance(years, Real):
             years = whole_number("years", years, minimum=None)
-        rates = adjustments.shifted(groups.split_groups(self._rates), years)
+        rates = adjustments.shifted(self._split._rates, years)
         return self._with(rates, self._renamed("shifted"))
 
     def blend(self, other: Self, weight: float = 0.5, *, age: int | None = None) -> Self:
@@ -225,7 +226,7 @@ class RateTable(Displayed, Exported):
                 f"A {type(self).__name__} blends with another, not with {type(other).__name__}. "
                 "Take .period(year) or .cohort(year) of a prospective table to get a life table."
             )
-        rates = adjustments.blended(self._ungrouped(), other._ungrouped(), weight, age)
+        rates = adjustments.blended(self._split, other._split, weight, age)
         name = f"{self.name} and {other.name}, blended" if self.name and other.name else None
         return self._blended(other, rates, name)
 
@@ -249,8 +250,14 @@ class RateTable(Displayed, Exported):
     @cached_property
     def _split(self) -> Self:
         """The table on which lives are valued."""
-        is_whole = self._rates.groups is None and not groups.has_open_rate(self._rates)
+        is_whole = self._rates.groups is None and not self._rates.stationary
         return self if is_whole else self._reshaped(groups.split_all)
+
+    @cached_property
+    def _at_every_age(self) -> Self:
+        if self._rates.stationary or not self.open_ended or self.closed:
+            return self._split
+        return self._with(replace(self._rates, stationary=True), self.name)._split
 
     def _ungrouped(self) -> Self:
         return self if self._rates.groups is None else self._reshaped(groups.split_groups)

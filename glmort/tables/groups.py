@@ -27,19 +27,19 @@ def split_groups(rates: Rates) -> Rates:
     grid = rates.grid
     m = splitting.split(grid, rates.m[grid.ages - rates.first_age], float(rates.is_central))
     q = np.where(m == rates.m, rates.q, q_from_m(m))
-    return Rates(q, m, rates.first_age, rates.open_ended)
-
-
-def has_open_rate(rates: Rates) -> bool:
-    return rates.open_ended and bool(np.any((rates.q[-1] > 0) & (rates.q[-1] < 1)))
+    return replace(rates, q=q, m=m, groups=None)
 
 
 def split_all(rates: Rates) -> Rates:
-    """The rates at single ages. An open group that has a rate is split too, and so closed."""
+    """The rates at single ages. A stationary open group is split too, and so closed."""
     rates = split_groups(rates)
-    if not has_open_rate(rates):
+    last = rates.m[-1]
+    if not rates.stationary or not np.any((last > 0) & (last < np.inf)):
         return rates
-    tail = open_tail(rates.first_age + len(rates.m) - 1, rates.m)
+    before = rates.m[-2] if len(rates.m) > 1 else np.full_like(last, np.nan)
+    tail = splitting.split_open(rates.first_age + len(rates.m) - 1, last, before)
+    tail[-1] = np.where(np.isnan(tail[-1]), np.nan, np.inf)
+    tail = np.where(np.isinf(last), np.inf, tail)
     return Rates(
         np.concatenate([rates.q[:-1], q_from_m(tail)]),
         np.concatenate([rates.m[:-1], tail]),
@@ -47,16 +47,9 @@ def split_all(rates: Rates) -> Rates:
     )
 
 
-def open_tail(first: int, m: Floats) -> Floats:
-    """The m at each age of the open group that is the last row of `m`, up to a certain death."""
-    before = m[-2] if len(m) > 1 else np.full_like(m[-1], np.nan)
-    tail = np.where(np.isinf(m[-1]), np.inf, splitting.split_open(first, m[-1], before))
-    tail[-1] = np.where(np.isnan(tail[-1]), np.nan, np.inf)
-    return tail
-
-
 def keeping_groups(adjusted: Rates, source: Rates) -> Rates | None:
     """The `adjusted` rates in the groups of their `source`; None if they now vary within one."""
+    adjusted = replace(adjusted, stationary=source.stationary)
     if source.groups is None:
         return adjusted
     if (adjusted.first_age, len(adjusted.q)) != (source.first_age, len(source.q)):
@@ -68,9 +61,9 @@ def keeping_groups(adjusted: Rates, source: Rates) -> Rates | None:
     return replace(adjusted, groups=grid, is_central=source.is_central)
 
 
-def in_groups(table: Any, grid: AgeGrid) -> Any:
+def in_groups(table: Any, grid: AgeGrid, *, stationary: bool = False) -> Any:
     """A table that shows the central rate of each group at its ages, now knowing those groups."""
-    return table._with(table._rates.in_groups(grid), table.name)
+    return table._with(replace(table._rates.in_groups(grid), stationary=stationary), table.name)
 
 
 def rates_of(table: Any) -> Rates:
@@ -79,8 +72,11 @@ def rates_of(table: Any) -> Rates:
 
 
 def at_single_ages(table: Any) -> Any:
-    """A table, a select table or scenarios with every group split, an open one included."""
-    return table._split
+    """A table or a select table with every group split, to serve as a reference.
+
+    An open group is taken to be stationary, for want of anything better.
+    """
+    return table._at_every_age
 
 
 def ungrouped(table: Any) -> Any:
@@ -93,7 +89,7 @@ def with_open_rate(table: Any, m: Floats) -> Any:
     rates = table._rates
     m = np.where((rates.q[-1] == 1) & (m > 0), m, rates.m[-1])
     q, m = np.concatenate([rates.q[:-1], [q_from_m(m)]]), np.concatenate([rates.m[:-1], [m]])
-    return table._with(replace(rates, q=q, m=m), table.name)
+    return table._with(replace(rates, q=q, m=m, stationary=True), table.name)
 
 
 def valued(table: Any) -> Any:

@@ -67,7 +67,8 @@ class LifeTable(RateTable):
             For an age group, the probability of dying within the group.
         name : str, optional
         open_ended : bool
-            Whether the last age is an open group. Its q is then a yearly rate, or 1 if unknown.
+            Whether the last age is an open group, which a closure replaces. From central rates no
+            closure is needed: the group's life expectancy is one over its rate.
         age_widths : int, Series or dict, optional
             The years in every age group, or in each by its first age: inf for an open one. The
             table shows a group's yearly rate at each of its ages, and is valued on rates that
@@ -131,7 +132,7 @@ class LifeTable(RateTable):
 
         Its columns are survivors `l`, deaths `d`, `p`, `q`, `m`, years lived at that age `L` and
         from that age on `T`, and complete life expectancy `e`. The last two are missing until the
-        table is closed or ends in an open group with a rate. Age groups are split into their ages.
+        table is closed or gives the central rate of an open group. Age groups are split.
         """
         rates, whole = groups.split_groups(self._rates), self._split
         q = rates.q
@@ -214,7 +215,8 @@ class LifeTable(RateTable):
         from glmort.tables.improvement.scale import improved
         from glmort.tables.prospective import ProspectiveTable
 
-        rates = self._adjusted(lambda table: improved(table, scale, start, end))
+        whole = self._split if self._rates.stationary else self
+        rates = whole._adjusted(lambda table: improved(table, scale, start, end))
         return ProspectiveTable(rates, start, self._renamed("improved"))
 
     def plot(self) -> Figure:

@@ -17,7 +17,7 @@ from glmort.display import Summary, span
 from glmort.errors import OptionError, TableError
 from glmort.notes import option, worded
 from glmort.tables.base import AgeWidths, RateTable, broadcast_cells, positions
-from glmort.tables.groups import split_groups
+from glmort.tables.groups import split_all
 from glmort.tables.improvement.scale import ImprovementScale, scale_of
 from glmort.tables.improvement.steady_fall import Falls, remembering, with_falls
 from glmort.tables.labelled import by_age_and, check_size, labelled_widths
@@ -131,7 +131,7 @@ class ProspectiveTable(RateTable):
         rates = read_rates(frame, kind, grid)
         if columns == "year":
             return cls(rates, frame.columns[0], name)
-        return cls(*_by_year(split_groups(rates), frame.columns[0]), name)
+        return cls(*_by_year(split_all(rates), frame.columns[0]), name)
 
     @property
     def years(self) -> Ints:
@@ -173,6 +173,8 @@ class ProspectiveTable(RateTable):
 
     def cohort(self, year: int) -> LifeTable:
         """The life table of those born in one year, on the ages at which the table follows them."""
+        if self._split is not self:
+            return self._split.cohort(year)
         year = whole_number("year", year, minimum=None)
         if np.isnan(self.lookup(self.ages, year + self.ages)).all():
             rows, columns = np.nonzero(~np.isnan(self._rates.q))
@@ -186,7 +188,7 @@ class ProspectiveTable(RateTable):
                 f"It is the cohort of a table that ends in {self.years[-1]}: forecast up to "
                 f"{year + self.ages[-1]}, or close this one with {closing_by('Kannisto')}."
             )
-        return self._ungrouped()._slice(year + self.ages, f"cohort {year}", remedy)
+        return self._slice(year + self.ages, f"cohort {year}", remedy)
 
     def improvement(self) -> ImprovementScale:
         """The yearly falls in q, s(x, t) = 1 - q(x, t) / q(x, t - 1), to improve another table by.

@@ -29,7 +29,8 @@ class Rates:
     """Yearly rates with consecutive ages on the first axis, and years on the second if any.
 
     Where there are `groups`, each one's rate is repeated at its ages. That is its central rate
-    or, unless `is_central`, the constant force that gives its probability of death.
+    or, unless `is_central`, the constant force that gives its probability of death. An open
+    group that is `stationary` has one over its life expectancy as its rate, and so can be valued.
     """
 
     q: Floats
@@ -38,6 +39,7 @@ class Rates:
     open_ended: bool = False
     groups: AgeGrid | None = None
     is_central: bool = True
+    stationary: bool = False
 
     @classmethod
     def of_q(cls, q: Floats, first_age: int, open_ended: bool = False) -> "Rates":
@@ -60,7 +62,8 @@ class Rates:
         """The rates between two positions."""
         still_open = self.open_ended and stop >= len(self.q)
         q, m, first = self.q[start:stop], self.m[start:stop], self.first_age + start
-        return Rates(q, m, first, still_open, None, self.is_central).in_groups(self.groups)
+        kinds = self.is_central, self.stationary and still_open
+        return Rates(q, m, first, still_open, None, *kinds).in_groups(self.groups)
 
     def trimmed(self) -> "Rates":
         """The rates without the ages at either end that have none."""
@@ -99,7 +102,10 @@ def read_rates(values: pd.Series | pd.DataFrame, kind: str, grid: AgeGrid) -> Ra
         m = m_from_q(q) / spans
         q = np.where(spans == 1, q, q_from_m(m))
     q, m = q.repeat(widths, axis=0), m.repeat(widths, axis=0)
-    rates = Rates(q, m, int(grid.ages[0]), open_ended, None, kind == "m").in_groups(grid)
+    rates = Rates(
+        q, m, int(grid.ages[0]), open_ended, None, kind == "m", open_ended and kind == "m"
+    )
+    rates = rates.in_groups(grid)
     return without_repeated_deaths(rates.trimmed()) if kind == "lx" else rates
 
 

@@ -365,6 +365,11 @@ class SelectTable(Displayed, Exported):
         ultimate = self._ultimate._split
         return self if ultimate is self._ultimate else SelectTable(self._select, ultimate)
 
+    @property
+    def _at_every_age(self) -> SelectTable:
+        ultimate = self._ultimate._at_every_age
+        return self if ultimate is self._ultimate else SelectTable(self._select, ultimate)
+
     def _attained_rows(self) -> Ints:
         """Where the age reached in each select cell is among `ages`; an empty cell takes any."""
         attained = self._select.ages[:, None] + np.arange(self._select.period)

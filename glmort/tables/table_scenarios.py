@@ -14,7 +14,7 @@ from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary, span
 from glmort.errors import TableError
-from glmort.tables import adjustments, closure, fractional, groups, lifetimes
+from glmort.tables import adjustments, closure, fractional, lifetimes
 from glmort.tables.broadcasting import common_shape, slices
 from glmort.tables.closures import closing
 from glmort.tables.extension import plan_extension
@@ -68,11 +68,10 @@ class TableScenarios(Displayed):
     @property
     def _split(self) -> TableScenarios:
         """The scenarios on which lives are valued."""
-        with_open = self.open_ended and not self.closed
-        return _Split(self, with_open=True) if with_open else self._ungrouped()
+        return self._ungrouped()
 
     def _ungrouped(self) -> TableScenarios:
-        return self if self._groups is None else _Split(self, with_open=False)
+        return self if self._groups is None else _Split(self)
 
     def __len__(self) -> int:
         return self.n_scenarios
@@ -246,25 +245,7 @@ class _Scaled(_Derived):
 
 
 class _Split(_Derived):
-    """Scenarios by age group, at single ages. `with_open`, the open group is split too."""
-
-    def __init__(self, source: TableScenarios, *, with_open: bool) -> None:
-        super().__init__(source)
-        self._with_open = with_open
-
-    @property
-    def ages(self) -> Ints:
-        ages = super().ages
-        added = splitting.open_ages(ages[-1]) - 1 if self._with_open else 0
-        return np.arange(ages[0], ages[-1] + added + 1)
-
-    @property
-    def open_ended(self) -> bool:
-        return self._source.open_ended and not self._with_open
-
-    @property
-    def closed(self) -> bool:
-        return self._source.closed or self._with_open
+    """Scenarios by age group, at single ages."""
 
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         ages, years = np.broadcast_arrays(ages, years)
@@ -277,12 +258,7 @@ class _Split(_Derived):
             some = _as_slice(chosen[chunk])
             given = source._q(some, grid.ages[:, None], needed[None, :]).swapaxes(0, 1)
             m = splitting.split(grid, m_from_q(given))
-            found = q_from_m(m[np.minimum(ages, own[-1]) - own[0], :, column])
-            if self._with_open and (old := ages >= own[-1]).any():
-                late, place = np.unique(column[old], return_inverse=True)
-                tail = groups.open_tail(own[-1], m[-2:, :, late])
-                found[old] = q_from_m(tail[ages[old] - own[-1], :, place])
-            q[chunk] = np.moveaxis(found, -1, 0)
+            q[chunk] = np.moveaxis(q_from_m(m[ages - own[0], :, column]), -1, 0)
         return q
 
 
@@ -319,8 +295,7 @@ class _Closed(_Derived):
         super().__init__(source)
         ages = np.asarray(source.ages)
         last_single = int(ages[-1]) - (source.open_ended or source.closed)
-        has_open_rate = source.open_ended and not source.closed
-        self._closing = closing.Closing.of(method, ages, last_single, has_open_rate)
+        self._closing = closing.Closing.of(method, ages, last_single, has_open_rate=False)
         self._method, self._plan = method, self._closing.plan
         self._late = self._late_years()
         self._check_shape()

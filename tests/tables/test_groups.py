@@ -105,6 +105,18 @@ def test_adjustments_agree_with_those_at_single_ages():
     assert_allclose(table.scale(0.8).q, 0.8 * table.q)
 
 
+def test_the_rate_of_an_open_group_is_valued_only_where_the_population_is_stationary():
+    m = stationary.gompertz()
+    table = gm.MortalityData(grouped(single_ages(m), FIVES, True)).table().period(2020)
+    assert table.life_expectancy(80) == pytest.approx(stationary.life_expectancy(m, 80), abs=0.03)
+    women = gm.datasets.denmark().select(sex="female", age=(40, None), year=(1974, 1976))
+    table = gm.MortalityData(grouped(women.frame, FIVES, True)).table().period(1975)
+    with pytest.raises(gm.TableError, match="not closed"):
+        table.life_expectancy(80)
+    right = women.table().period(1975).close(gm.Kannisto()).life_expectancy(80)
+    assert abs(table.close(gm.Kannisto()).life_expectancy(80) - right) < 1 / table.m[80] - right
+
+
 @pytest.fixture(scope="module")
 def scenarios():
     men = gm.datasets.denmark().select(sex="male", age=(55, None)).frame
@@ -114,8 +126,7 @@ def scenarios():
 @pytest.mark.parametrize(
     "adjust",
     [
-        lambda each: each,
-        lambda each: each.scale(0.8),
+        lambda each: each.scale(0.8).close(gm.Exponential()),
         lambda each: each.close(gm.Kannisto()),
         lambda each: each.extend(gm.datasets.table("TGH05"), converge=20),
     ],

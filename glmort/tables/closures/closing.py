@@ -25,8 +25,8 @@ _BENDING = 5.0
 class Closing:
     """A method at work on one table, or on one set of scenarios.
 
-    If it replaces an open group that many lives reach, it also reads that group's rate, and its
-    last parameter bends the curve so that the life expectancy there is one over that rate.
+    If it replaces a stationary open group that many lives reach, it also reads that group's
+    rate, and its last parameter bends the curve so that life expectancy there is one over that.
     """
 
     method: Closure
@@ -101,7 +101,7 @@ class LateYears:
 def close_rates(rates: Rates, method: Any, years: Ints | None, was_closed: bool) -> Rates:
     """Close a table's rates, and warn if the closure makes them fall with age."""
     ages = rates.first_age + np.arange(len(rates.q))
-    closing = Closing.of(method, ages, last_single_age(rates), rates.open_ended and not was_closed)
+    closing = Closing.of(method, ages, last_single_age(rates), rates.stationary and not was_closed)
     plan = closing.plan
     q, kept = rates.q.T, plan.start - rates.first_age
     parameters = closing.fit(q[..., closing.read - rates.first_age])
