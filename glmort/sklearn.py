@@ -126,7 +126,8 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
             rates = self._rates(sample.rows)
             deviance = sample.likelihood(rates.family).evaluate(rates.eta).deviance
         else:
-            sample = cell_sample(data, spec.parsed, _POISSON, spec.reference, 0, weights)
+            reading = state_of(self.fit_).sample.rows.reading
+            sample = cell_sample(data, spec.parsed, _POISSON, spec.reference, 0, weights, reading)
             rates = self._rates(sample.rows)
             deviance = (
                 sample.likelihood(_POISSON).evaluate(np.log(rates.family.m(rates.eta))).deviance

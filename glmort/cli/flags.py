@@ -116,7 +116,13 @@ class ModelFlags:
 
 @dataclass(frozen=True)
 class ProjectionFlags:
-    closure: Annotated[str, _flag("METHOD", f"{_CLOSURES}.")] = "kannisto"
+    closure: Annotated[
+        _Text,
+        _flag(
+            "METHOD",
+            f"{_CLOSURES}. By default the first or, for a model on a reference, that table.",
+        ),
+    ] = None
     jump_off: Annotated[
         _Text,
         _flag(

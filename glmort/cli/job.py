@@ -65,7 +65,7 @@ def prepare(
     if projection.long_term_rate is not None:
         rate = parsing.rate(projection.long_term_rate, "--long-term-rate")
         forecasts["long_term"] = LongTermRate(rate)
-    closure = parsing.closure(projection.closure)
+    closure = None if projection.closure is None else parsing.closure(projection.closure)
     reference = read_references(models.reference or [], models.table_option, read_sex(data.sex))
     source = read_files(data.files or [], reading, data.sex)
     entries = chosen_entries(models, source, reference, terms_may_change, read_sex(data.sex))

@@ -20,8 +20,8 @@ from glmort.data.sex import standard_sex
 from glmort.display import span
 from glmort.errors import DataError, DataWarning, OptionError, counted, warn
 from glmort.models import spec_of
-from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
-from glmort.models.inputs.rows import FrameRows
+from glmort.models.inputs.reference import REFERENCE_COLUMNS
+from glmort.models.inputs.rows import rows_by_age
 from glmort.notes import Note
 from glmort.selection.common.cells import StudyCells, read_study
 from glmort.selection.common.entries import ModelEntry
@@ -140,8 +140,7 @@ def _covered(study: StudyCells, reference: Any) -> Bools:
         )
     has_sex = cells["sex"].notna().to_numpy() if isinstance(reference, Mapping) else slice(None)
     q = np.full(len(cells), np.nan)
-    rows = FrameRows(cells[has_sex], None, reference)
-    q[has_sex] = reference_rates(reference, rows.column, "q")
+    q[has_sex] = rows_by_age(cells[has_sex], study.age_grid, reference).reference_rates("q")
     if not (covered := (q > 0) & (q < 1)).any():
         raise DataError(
             f"The reference has no rate for any cell of the data (ages {span(study.data.ages)}, "

@@ -30,6 +30,7 @@ from glmort.projection import table_of
 from glmort.selection.common.attempts import attempt
 from glmort.selection.common.cells import Population
 from glmort.selection.compare.closed_projection import (
+    closed_by,
     closed_projection,
     rising_duration,
     typical_covariates,
@@ -65,7 +66,7 @@ def run_table(
     show(findings, data, ranking=len(job.entries) > 1)
     for doubt in findings.valuation.doubts(name):
         warn(doubt, ModelWarning)
-    closure = job.options["closure"]
+    closure = findings.valuation.closures[name]
     if job.entries[name].is_table:
         reference = spec_of(job.entries[name].model).reference
         table = findings.valuation.table_for(reference, study.populations[0])
@@ -74,7 +75,7 @@ def run_table(
             warn(f"--long-term-rate has no effect on {name}, a published table.", ModelWarning)
     else:
         table = _projected(findings, name, data, output.horizon)
-    table = table if closure is None else table.close(closure)
+    table = closed_by(table, closure)
     getattr(table, _EXPORTS[suffix])(output.output)
     facts = [name, f"ages {span(table.ages)}"]
     if hasattr(table, "years"):
@@ -91,8 +92,10 @@ def _projected(findings: Findings, name: str, data: DataFlags, horizon: int | No
     """A model's forecast, not yet closed: a select table if its rates depend on the duration."""
     study, fit = findings.common.study, findings.common.fits[name]
     first_year, first_age = findings.valuation.year, int(study.data.ages[0])
-    last_year = first_year + (horizon or CLOSING_AGE - first_age + 1) - 1
     everyone = Population("all", {}, np.arange(len(study.cells)))
+    reference = findings.valuation.followed(name, everyone)
+    youngest = first_age if reference is None else min(first_age, int(reference.ages[0]))
+    last_year = first_year + (horizon or CLOSING_AGE - youngest + 1) - 1
     covariates = typical_covariates(findings.entries[name], study, everyone)
     if rising_duration(findings.entries[name], study, everyone, first_age):
         del covariates[DURATION]
@@ -104,7 +107,7 @@ def _projected(findings: Findings, name: str, data: DataFlags, horizon: int | No
     def held(forecast: Any, values: Mapping[str, Any]) -> Any:
         known = table_of(forecast, values)
         gaps.append(known.q.loc[:, first_year:].isna().any())
-        return closed_projection(known, first_year, None).table
+        return closed_projection(known, first_year, None, reference=reference).table
 
     def table() -> Any:
         forecast = findings.valuation.basis.forecast(fit, last_year)

@@ -1,7 +1,7 @@
 """Turning a formula and data into design matrices. Only this package uses formulaic or patsy."""
 
 from glmort.formula.design import Design, ProductTerm
-from glmort.formula.factors import INDEXES, Encoder, Rows
+from glmort.formula.factors import INDEXES, Encoder, Rows, Within
 from glmort.formula.parsing import Formula, Mult, Term, parse, without_dot
 from glmort.formula.pieces import Piece
 
@@ -15,6 +15,7 @@ __all__ = [
     "ProductTerm",
     "Rows",
     "Term",
+    "Within",
     "parse",
     "without_dot",
 ]

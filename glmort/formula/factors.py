@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
-from glmort.arrays import Bools, Ints
+from glmort.arrays import Bools, Floats, Ints
 from glmort.columns import column_values
 from glmort.errors import DataError, FormulaError, LimitError, counted, name_some
 from glmort.formula.bases import NumericColumns
@@ -41,6 +41,23 @@ class Rows(Protocol):
 
     def describe(self, which: Bools) -> str:
         """Name some of the rows, for a message."""
+
+    def within(self) -> Within | None:
+        """The single ages inside the rows, if some are age groups."""
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """Rows as whole ages: each at its `typical` one, and the `groups` at each of their `ages`.
+
+    The ages of one group lie together from its place in `starts`, and their `weights` sum to 1.
+    """
+
+    typical: Rows
+    ages: Rows
+    groups: Ints
+    starts: Ints
+    weights: Floats
 
 
 @dataclass(eq=False)
@@ -124,7 +141,10 @@ class Encoder:
     def factor(self, expression: Expression, *, as_levels: bool = False) -> Factor:
         if expression not in self._factors:
             factor = Factor(expression)
-            value = self._evaluate(factor)
+            value: Any = None if as_levels else self._over_groups(factor)
+            if value is None:
+                factor.states.clear()
+                value = self._evaluate(factor)
             if as_levels or isinstance(value, AsFactor) or not _is_numeric(value):
                 value = value if isinstance(value, AsFactor) else AsFactor(value)
                 self._encoded[expression] = self._learn_levels(factor, value)
@@ -136,9 +156,9 @@ class Encoder:
 
     def basis(self, factor: Factor) -> NumericColumns:
         if factor.expression not in self._encoded:
-            self._encoded[factor.expression] = self._numbers(
-                factor.expression, self._evaluate(factor)
-            )
+            value = None if factor.is_logical else self._over_groups(factor)
+            value = self._evaluate(factor) if value is None else value
+            self._encoded[factor.expression] = self._numbers(factor.expression, value)
         return self._encoded[factor.expression]  # type: ignore[return-value]
 
     def codes(self, factor: Factor) -> Ints:
@@ -172,6 +192,27 @@ class Encoder:
                 stride *= len(position) - reduced
             self._crossed[key] = crossed  # type: ignore[assignment]
         return self._crossed[key]
+
+    def _over_groups(self, factor: Factor) -> NumericColumns | None:
+        """A number that depends on age, averaged over each row's age group; else None.
+
+        Knots and means are learnt at the typical ages, which an open group does not stretch.
+        Categories, and true or false, are left to be read at a group's first age.
+        """
+        expression = factor.expression
+        if "age" not in expression.variables or expression.call == "C":
+            return None
+        if (within := self.rows.within()) is None:
+            return None
+        typical, single = self.on(within.typical), self.on(within.ages)
+        value = typical._evaluate(factor)
+        if not _is_numeric(value) or getattr(value, "dtype", None) == np.dtype(bool):
+            return None
+        basis = typical._numbers(expression, value)
+        parts = single._numbers(expression, single._evaluate(factor)).columns
+        columns = basis.columns.copy()
+        columns[:, within.groups] = np.add.reduceat(parts * within.weights, within.starts, axis=1)
+        return replace(basis, columns=columns)
 
     def _evaluate(self, factor: Factor) -> Any:
         evaluator = Evaluator(self.rows.column, self._functions, factor.states)

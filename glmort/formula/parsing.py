@@ -7,6 +7,7 @@ and ``a:b`` stand inside one.
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,10 +18,12 @@ from typing import Any
 from glmort import limits
 from glmort.errors import FormulaError
 from glmort.formula.scanning import Span
-from glmort.formula.syntax import DOT, Expression, read_expression
+from glmort.formula.syntax import DOT, ColumnName, Expression, function_name, read_expression
 
 _MULT = re.compile(r"[mM]ult\s*\(")
 _MULT_USAGE = "Write mult(a, b) or mult(a, b, by=group), where a and b are each one term."
+
+_FLEXIBLE = ("C", "bs", "cc", "cr", "cs", "ns", "poly", "smooth", "te")
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,20 @@ class Formula:
     def variables(self) -> tuple[str, ...]:
         """The columns that the right-hand side reads."""
         return tuple(dict.fromkeys(name for each in self.expressions for name in each.variables))
+
+    def reads(self, name: str, *, as_levels: bool) -> bool:
+        """Whether it reads this column as ``C(name)`` or, if not `as_levels`, in any other way."""
+        nodes = [node for each in self.expressions for node in ast.walk(each.tree)]
+        calls = (node for node in nodes if isinstance(node, ast.Call) and node.args)
+        levels = [call.args[0] for call in calls if function_name(call) == "C"]
+        uses = (node for node in nodes if isinstance(node, ColumnName) and node.id == name)
+        return any((node in levels) == as_levels for node in uses)
+
+    def is_flexible_in(self, name: str) -> bool:
+        """Whether it has levels, a spline or a polynomial of this column."""
+        trees = (each.tree for each in self.expressions if name in each.variables)
+        calls = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call))
+        return any(function_name(call) in _FLEXIBLE for call in calls)
 
     @property
     def has_dot(self) -> bool:

@@ -255,13 +255,18 @@ class Fit(Displayed):
         """
         return diagnose(observations(self._state, new), self._state.sample.individual, options)
 
-    def table(self, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
+    def table(
+        self, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
+    ) -> Any:
         """The fitted rates of one population, as a table. Clipped cohorts are missing cells.
 
         Parameters
         ----------
         age, year : (first, last), optional
             Other ranges than those fitted, where the formula can be evaluated there.
+        single_ages : bool
+            For data by age group, whether to give each age its own rate, and an open group those
+            up to 110: from the formula or, if that has ``C(age)``, by splitting the groups.
         **covariates
             The value of each covariate, such as ``sex="female"``.
 
@@ -270,7 +275,7 @@ class Fit(Displayed):
         ProspectiveTable, or LifeTable if the data has no years
             It is a `SelectTable` if the rates depend on a ``duration`` that is not given.
         """
-        return table(self._state, age, year, covariates)
+        return table(self._state, age, year, single_ages, covariates)
 
     @passes_options_to(Forecast)
     def forecast(self, horizon: int, **options: Any) -> Forecast:

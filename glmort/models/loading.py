@@ -38,8 +38,8 @@ from glmort.models.named import PRESETS, model_from
 from glmort.models.problem import Estimate
 from glmort.models.saving.archive import Reader
 from glmort.models.saving.manifest import FORMAT, PLAIN_FIELDS, VERSION, fingerprint
-from glmort.models.saving.migration import from_format_1
-from glmort.models.saving.parts import read_note, read_reference, read_source
+from glmort.models.saving.migration import from_format_1, with_note_on_groups
+from glmort.models.saving.parts import read_note, read_reading, read_reference, read_source
 from glmort.models.state import FitState
 
 _WARNINGS = {each.__name__: each for each in errors.GlmortWarning.__subclasses__()}
@@ -125,7 +125,11 @@ class _Loader:
         spec = spec_of(model)
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             source = read_source(reader, entry["data"])
-            sample = spec.sample(source, entry["clip_cohorts"], reader.array(entry["weights"]))
+            weights, ages = (
+                reader.array(entry["weights"]),
+                read_reading(reader, entry["ages"], source),
+            )
+            sample = spec.sample(source, entry["clip_cohorts"], weights, ages)
         left_out = {read_note(why): count for why, count in entry["left_out"]}
         problem = spec.problem(replace(sample, left_out=left_out))
         saved = entry["estimate"]
@@ -155,7 +159,7 @@ class _Loader:
                 f"The fit in {self.path} no longer gives the rates that it gave when saved. "
                 f"{again if self.functions else 'Fit again.'}"
             )
-        return Fit(model, state)
+        return Fit(model, with_note_on_groups(state) if reader.manifest["version"] == 1 else state)
 
     def ensemble(self, entry: dict[str, Any]) -> Any:
         if "models" not in entry:

@@ -25,6 +25,7 @@ from glmort.models.estimation.likelihood import maximise
 from glmort.models.estimation.logical_terms import lacking_margins
 from glmort.models.estimation.noisy_loadings import noisy_loadings
 from glmort.models.estimation.sandwich import excess_parameters
+from glmort.models.inputs.intervals import AgeReading
 from glmort.models.inputs.reference import Reference
 from glmort.models.inputs.sample import (
     Sample,
@@ -129,7 +130,14 @@ class Spec:
             raise no_logistic_by_amounts()
         return on_basis(data, basis)
 
-    def sample(self, data: Any, clip_cohorts: int = 0, weights: Any = None) -> Sample:
+    def sample(
+        self,
+        data: Any,
+        clip_cohorts: int = 0,
+        weights: Any = None,
+        reading: AgeReading | None = None,
+    ) -> Sample:
+        """The rows to fit or, with the `reading` of a fit, those to set against it."""
         if self.individual:
             return individual_sample(data, self.parsed, self.reference, clip_cohorts, weights)
         if isinstance(data, ProspectiveTable) and not self.estimator.takes_rates:
@@ -137,7 +145,9 @@ class Spec:
                 "This estimator needs deaths and exposures, and a table has rates alone. Give it "
                 'MortalityData, or use LeeCarter(method="svd") or CBD(method="ols").'
             )
-        return cell_sample(data, self.parsed, self.family, self.reference, clip_cohorts, weights)
+        return cell_sample(
+            data, self.parsed, self.family, self.reference, clip_cohorts, weights, reading
+        )
 
     def problem(self, sample: Sample, encoder: Encoder | None = None) -> Problem:
         """Models on the same sample can share an `encoder`, and so evaluate each term once."""

@@ -33,11 +33,10 @@ from glmort.models.results.diagnose import diagnose, observed_against
 from glmort.models.results.forecast import Forecast
 from glmort.models.results.one_year.risk import OneYearRisk
 from glmort.models.results.prediction import Prediction, RowRates, fitted_rates
-from glmort.models.results.rate_grid import structure
 from glmort.models.results.row_design import whole_years_of
-from glmort.models.results.table import read_values, warn_of_use
+from glmort.models.results.table import table_by_year
 from glmort.models.state import FitState
-from glmort.projection import Scenarios, fitted_table
+from glmort.projection import Scenarios
 from glmort.projection.grid import population_name
 from glmort.projection.membership import check_population, first_population
 from glmort.projection.mixture import mean_table
@@ -161,15 +160,19 @@ class EnsembleFit(Displayed):
         """As `Fit.diagnose`. The simulated tests refit every member."""
         return diagnose(self._observations(new), self._state.sample.individual, options)
 
-    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
+    def table(
+        self, /, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
+    ) -> Any:
         """The mean fitted rates of one population. A cell takes the members that have it.
 
-        `age` and `year` are as for `EnsembleForecast.table`.
+        `age`, `year` and `single_ages` are as for `EnsembleForecast.table`.
         """
-        table_at = partial(self._mean_table, age, year)
+        table_at = partial(self._mean_table, age, year, single_ages)
         return over_durations(self._state.spec, self._state.sample, covariates, table_at)
 
-    def _mean_table(self, age: Any, year: Any, covariates: Mapping[str, Any]) -> ProspectiveTable:
+    def _mean_table(
+        self, age: Any, year: Any, single_ages: bool, covariates: Mapping[str, Any]
+    ) -> ProspectiveTable:
         state = self._state
         check_population(state.memberships, covariates)
         population = first_population(state.memberships, covariates)
@@ -177,7 +180,9 @@ class EnsembleFit(Displayed):
         chosen = [(member, own.own(covariates)) for member, own in pairs if own.holds(population)]
 
         def at(ages: Any) -> ProspectiveTable:
-            tables = [_table(member.state, ages, year, own) for member, own in chosen]
+            tables = [
+                table_by_year(member.state, ages, year, single_ages, own) for member, own in chosen
+            ]
             weights, last = [member.weight for member, _ in chosen], state.last_year or 0
             return mean_table(tables, weights, population_name(state.spec.name, covariates), last)
 
@@ -352,10 +357,3 @@ def rates_in_any_year(
         )
     last_year = max(years.max(), fitted.max(), getattr(state, "last_year", 0))
     return forecast_to(fit, int(last_year) + 1, options)._rates(rows)
-
-
-def _table(state: FitState, age: Any, year: Any, covariates: Mapping[str, Any]) -> ProspectiveTable:
-    ages, years = read_values(state, "age", age), read_values(state, "year", year)
-    table = fitted_table(structure(state, ages, years), covariates)
-    warn_of_use(state, float(np.nanmax(table.q.to_numpy(), initial=0)))
-    return table

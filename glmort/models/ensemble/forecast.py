@@ -15,12 +15,13 @@ from glmort.models.ensemble.members import EnsembleState, Share, mean_rates
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.results.bootstrap import Replicate
 from glmort.models.results.by_duration import over_durations
-from glmort.models.results.forecast import PredictsFuture, forecast_under, part_of
+from glmort.models.results.forecast import PredictsFuture, forecast_under
 from glmort.models.results.forecast_warnings import warn_of_unused
 from glmort.models.results.prediction import RowRates
 from glmort.models.results.rate_grid import fitted_years
 from glmort.models.results.replicate_scenarios import replicate_scenarios
 from glmort.models.results.row_design import whole_years_of
+from glmort.models.results.table import part_of
 from glmort.notes import Note
 from glmort.projection import Scenarios, assumptions_of, interval_of, read_assumptions
 from glmort.projection.mixture import Mixture, Part
@@ -79,16 +80,20 @@ class EnsembleForecast(Mixture, PredictsFuture):
         """What the fit left out, and the notes of its members' forecasts."""
         return tuple(dict.fromkeys(self._notes()))
 
-    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
+    def table(
+        self, /, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
+    ) -> Any:
         """The mean central rates of one population, in fitted and projected years.
 
-        `age` and `year` are as for `Forecast.table`. Where a member's formula has no value above
+        The options are those of `Forecast.table`. Where a member's formula has no value above
         the fitted ages, the mean rates are continued by Kannisto's curve.
         """
 
         def table_at(values: Mapping[str, Any]) -> ProspectiveTable:
             def at(ages: Any) -> ProspectiveTable:
-                return self._mean_of(values, lambda each, own: each._table_at(ages, own))
+                return self._mean_of(
+                    values, lambda each, own: each._table_at(ages, own, single_ages)
+                )
 
             return part_of(to_older_ages(at, age), year=year)
 

@@ -65,7 +65,9 @@ class Member:
             own &= np.asarray(rows.column(name) == spelt(self.state.problem, name, value))
         positions = np.flatnonzero(own)
         used = positions if rows.used is None else rows.used[positions]
-        return positions, FrameRows(rows.frame, used, self.state.spec.reference)
+        return positions, FrameRows(
+            rows.frame, used, self.state.spec.reference, self.state.sample.rows.reading, rows.widths
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +174,9 @@ def within_indexes(state: FitState, rows: FrameRows) -> Bools:
     for time in ("year", "cohort"):
         for term in components.index_terms(state.problem, time)[:1]:
             known &= np.isin(rows.column(time), term.times)
+            if time == "cohort" and (widths := rows.age_widths) is not None:
+                oldest = rows.column(time) - np.where(np.isinf(widths), 0, widths - 1)
+                known &= np.isin(oldest, term.times)
     return known
 
 

@@ -35,7 +35,7 @@ from glmort.models.model import Model, renamed, spec_of
 from glmort.models.named.logistic import model_of
 from glmort.models.results.forecast import Forecast
 from glmort.models.results.rate_grid import whole_values
-from glmort.models.state import Spec
+from glmort.models.state import FitState, Spec
 from glmort.notes import Note, as_note
 from glmort.projection import read_assumptions
 from glmort.solver.families import family_named
@@ -308,8 +308,7 @@ def _with_every_age(
     if not all(m.state.sample.rows.has_numbers("age") for each in own.values() for m in each):
         return own
     ages = {
-        name: {age for m in members for age in whole_values(m.state.problem, "age").tolist()}
-        for name, members in own.items()
+        name: {age for m in members for age in _ages_of(m.state)} for name, members in own.items()
     }
     every = set().union(*ages.values())
     if every not in ages.values():
@@ -319,6 +318,11 @@ def _with_every_age(
         account.add(_dropped(name, reason), ModelWarning, portion)
         del own[name]
     return own
+
+
+def _ages_of(state: FitState) -> list[int]:
+    ages = whole_values(state.problem, "age")
+    return state.sample.rows.reading.with_open_group(ages).tolist()
 
 
 def _in_fitted_years(portion: Portion, whole: Sample) -> Portion:

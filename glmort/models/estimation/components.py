@@ -98,12 +98,15 @@ def age_loadings(problem: Problem, coefficients: Floats, index: str) -> pd.DataF
     """What multiplies each index, for the indexes where that depends on age alone."""
     columns = {}
     encoder, rows = problem.design.encoder, problem.sample.rows
+    has_open_group = rows.age_widths is not None and bool(np.isinf(rows.age_widths).any())
     for term in index_terms(problem, index) if rows.has("age") else ():
         for name, values in zip(term.names, term.multipliers(encoder, coefficients), strict=True):
             # A zero is either the loading's value, or a row of another population.
             by_age = pd.Series(np.where(values == 0, np.nan, values)).groupby(rows.column("age"))
-            if not (by_age.max() - by_age.min() > 1e-9 * np.abs(values).max()).any():
-                columns[name] = by_age.first().fillna(0.0)
+            varies = by_age.max() - by_age.min() > 1e-9 * np.abs(values).max()
+            # An open group grows older as mortality falls.
+            if not varies.iloc[: len(varies) - has_open_group].any():
+                columns[name] = by_age.mean().where(varies, by_age.first()).fillna(0.0)
     return pd.DataFrame(columns).rename_axis("age") if columns else None
 
 

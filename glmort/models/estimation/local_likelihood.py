@@ -64,6 +64,10 @@ def aic_by_window(problem: Problem) -> pd.DataFrame:
 def _by_age(problem: Problem, deaths: Floats | None = None) -> _ByAge:
     likelihood, block = problem.sample.likelihood(problem.family, deaths), problem.predictor.linear
     ages = np.asarray(problem.design.pieces[0].factors[0].levels, dtype=float)
+    reading = problem.sample.rows.reading
+    if reading.grid is not None and not reading.as_first_age:
+        widths = reading.grid.width_at(ages)
+        ages = ages + np.where(np.isfinite(widths), (widths - 1) / 2, 0)
     reference = likelihood.exposure * np.exp(problem.predictor.at(np.zeros(len(ages))))
     return _ByAge(ages, block.sums(likelihood.deaths), block.sums(reference))
 

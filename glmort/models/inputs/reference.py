@@ -1,16 +1,17 @@
 """The reference table of a model, as the columns ``m_ref`` and ``q_ref``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from glmort.arrays import Floats, Ints
+from glmort.arrays import Bools, Floats, Ints
 from glmort.columns import column_values
 from glmort.data.sex import standard_sex
 from glmort.errors import DataError, OptionError, name_some
+from glmort.formula import Formula
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable
 from glmort.tables.labelled import OLDEST_AGE
 
@@ -58,19 +59,17 @@ def reference_needs(reference: Reference) -> tuple[str, ...]:
     return tuple(name for name, is_needed in needs.items() if is_needed)
 
 
-def reference_rates(reference: Reference, column: Callable[[str], Any], kind: str) -> Floats:
-    """The reference's "m" or "q" in each row, and NaN where it has none."""
-    age = column("age")
-    year = column("year") if "year" in reference_needs(reference) else np.zeros(len(age), int)
+def uses_reference(formula: Formula, reference: Reference | None) -> bool:
+    return reference is not None and bool(REFERENCE_COLUMNS.keys() & set(formula.variables))
 
-    def look_up(table: ReferenceTable, rows: Any) -> Floats:
-        if isinstance(table, SelectTable):
-            return table.lookup(age[rows], year[rows], kind, duration=column("duration")[rows])
-        return table.lookup(age[rows], year[rows], kind)
 
+def tables_for(
+    reference: Reference, column: Callable[[str], Any]
+) -> Iterator[tuple[ReferenceTable, Bools | slice]]:
+    """Each table of the reference, with the rows that it is for."""
     if not isinstance(reference, Mapping):
-        return look_up(reference, slice(None))
-    rates = np.empty(len(age))
+        yield reference, slice(None)
+        return
     codes, sexes = pd.factorize(pd.Series(column("sex"), copy=False))
     for code, sex in enumerate(sexes):
         if standard_sex(sex) not in reference:
@@ -78,6 +77,14 @@ def reference_rates(reference: Reference, column: Callable[[str], Any], kind: st
                 f"The reference has tables for {name_some(map(repr, reference))} and none for "
                 f"{sex!r}. Add one, or select the other rows."
             )
-        rows = codes == code
-        rates[rows] = look_up(reference[standard_sex(sex)], rows)
-    return rates
+        yield reference[standard_sex(sex)], codes == code
+
+
+def look_up(
+    table: ReferenceTable, column: Callable[[str], Any], rows: Any, ages: Any, kind: str
+) -> Floats:
+    """A table's "m" or "q" for some rows at these single ages, and NaN where it has none."""
+    year = column("year")[rows] if hasattr(table, "years") else 0
+    if isinstance(table, SelectTable):
+        return table.lookup(ages, year, kind, duration=column("duration")[rows])
+    return table.lookup(ages, year, kind)

@@ -2,21 +2,24 @@
 
 import difflib
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glmort.arrays import Bools, Ints
+from glmort.ages import AgeGrid
+from glmort.arrays import Bools, Floats, Ints
 from glmort.columns import column_values
 from glmort.data import MortalityData, Records, as_frame
 from glmort.data.amounts import AMOUNT_COLUMNS
 from glmort.errors import DataError, FormulaError, counted, name_some
+from glmort.formula import Within
+from glmort.models.inputs.intervals import AgeReading, reference_rates, within_groups
 from glmort.models.inputs.reference import (
     REFERENCE_COLUMNS,
     Reference,
     reference_needs,
-    reference_rates,
 )
 from glmort.notes import worded
 
@@ -25,11 +28,21 @@ _BOOKKEEPING = ("deaths", "died", "exposure", "scheduled_exposure", "id", *AMOUN
 
 
 class FrameRows:
-    """The rows of `frame` at the positions `used`, or all of them. Columns are taken on demand."""
+    """The rows of `frame` at the positions `used`, or all of them. Columns are taken on demand.
+
+    `widths` has the years of age that each row of the frame covers, unless that is always one.
+    """
 
     def __init__(
-        self, frame: pd.DataFrame, used: Ints | None = None, reference: Reference | None = None
+        self,
+        frame: pd.DataFrame,
+        used: Ints | None = None,
+        reference: Reference | None = None,
+        reading: AgeReading | None = None,
+        widths: Floats | None = None,
     ) -> None:
+        self.reading = reading or AgeReading()
+        self.widths = None if self.reading.as_first_age else widths
         self.frame, self.used, self.reference = frame, used, reference
         self._columns: dict[str, Any] = {}
         self._whole_columns: dict[str, Any] = {}
@@ -43,9 +56,33 @@ class FrameRows:
 
     def only(self, used: Ints | None) -> "FrameRows":
         """Some rows of the same frame, whose columns are then read from it only once."""
-        rows = FrameRows(self.frame, used, self.reference)
+        rows = FrameRows(self.frame, used, self.reference, self.reading, self.widths)
         rows._whole_columns = self._whole_columns
         return rows
+
+    def read_as(self, reading: AgeReading) -> "FrameRows":
+        """The same rows, as a fit that reads age groups in this way sees them."""
+        if reading is self.reading:
+            return self
+        rows = FrameRows(self.frame, self.used, self.reference, reading, self.widths)
+        rows._whole_columns = self._whole_columns
+        return rows
+
+    @property
+    def age_widths(self) -> Floats | None:
+        return self.widths if self.widths is None or self.used is None else self.widths[self.used]
+
+    def within(self) -> Within | None:
+        return self._within
+
+    @cached_property
+    def _within(self) -> Within | None:
+        return within_groups(self, self.reading.fitted)
+
+    def reference_rates(self, kind: str) -> Floats:
+        """The reference's "m" or "q" in each row, and NaN where it has none."""
+        assert self.reference is not None
+        return reference_rates(self, self.reference, self.reading, kind)
 
     def to_frame(self) -> pd.DataFrame:
         return self.frame if self.used is None else self.frame.iloc[self.used]
@@ -103,7 +140,7 @@ class FrameRows:
     def column(self, name: str) -> Any:
         if name not in self._columns:
             if name in REFERENCE_COLUMNS and self.reference is not None:
-                values = reference_rates(self.reference, self.column, REFERENCE_COLUMNS[name])
+                values = self.reference_rates(REFERENCE_COLUMNS[name])
                 fault = "The reference table has no rate for"
                 remedy = "Select the ages and years that it covers, or close or extend it."
                 if "duration" in reference_needs(self.reference):
@@ -141,6 +178,14 @@ class FrameRows:
                 "name. Rename it to use it, or drop it."
             )
         return cohort
+
+
+def rows_by_age(
+    frame: pd.DataFrame, grid: AgeGrid, reference: Reference | None = None
+) -> FrameRows:
+    """The rows of some cells, whose ages are the first of the groups of this grid."""
+    widths = grid.width_at(frame["age"].to_numpy()) if grid.has_intervals else None
+    return FrameRows(frame, None, reference, AgeReading(grid), widths)
 
 
 def with_index_as_columns(data: Any) -> pd.DataFrame:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmort.ages import THIN_AGE, AgeGrid
 from glmort.arguments import whole_number
 from glmort.arrays import Bools, Floats
 from glmort.data import MortalityData, Records, age_grid_of, as_mortality_data, cells_of
@@ -17,12 +18,15 @@ from glmort.data.basis import Amounts, ByAmounts, amounts_of
 from glmort.data.frames import numbers
 from glmort.errors import DataError, DataWarning, ModelError, OptionError, counted, name_some, warn
 from glmort.formula import Formula
-from glmort.models.inputs.reference import REFERENCE_COLUMNS, Reference
-from glmort.models.inputs.rows import FrameRows, missing_in, with_index_as_columns
+from glmort.models.inputs.intervals import AgeReading, fit_mix
+from glmort.models.inputs.reference import Reference, uses_reference
+from glmort.models.inputs.rows import FrameRows, missing_in, rows_by_age, with_index_as_columns
 from glmort.notes import Note
 from glmort.solver.families import Family
 from glmort.solver.likelihood import Likelihood
 from glmort.tables import ProspectiveTable
+from glmort.tables.groups import rates_of
+from glmort.tables.rates import m_from_q
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
@@ -32,6 +36,7 @@ _MISSING_OUTCOME = Note("missing_outcome", "missing outcome or exposure")
 _NO_EXPOSURE = Note("no_exposure", "no exposure")
 _TOO_MANY_DEATHS = Note("too_many_deaths", "more deaths than initial exposure")
 _CLIPPED = Note("clipped", "clipped cohorts")
+_OPEN_GROUP = Note("open_group", "an open age group")
 _ZERO_WEIGHT = Note("zero_weight", "zero weight")
 
 
@@ -127,26 +132,83 @@ def cell_sample(
     reference: Reference | None,
     clip_cohorts: int,
     weights: Any,
+    reading: AgeReading | None = None,
 ) -> Sample:
+    """The cells to fit or, with the `reading` of a fit, those to set against it."""
     if isinstance(data, ProspectiveTable):
         source: Any = data
-        rates = getattr(data, family.natural)
+        grid = rates_of(data).grid
+        rates = getattr(data, family.natural).loc[grid.ages]
         frame = rates.unstack().rename("deaths").reset_index().assign(exposure=1.0)
     else:
         source = as_mortality_data(data)
-        frame = cells_of(source)
-        _check_grid(source, formula, clip_cohorts, reference)
+        frame, grid = cells_of(source), age_grid_of(source)
         if isinstance(source, ByAmounts):
             _check_by_amounts(formula, family)
     deaths, exposure = frame["deaths"].to_numpy(), frame["exposure"].to_numpy()
-    sieve = _Sieve(frame, reference)
+    rows = rows_by_age(frame, grid, reference)
+    if reading is not None and source is not data and _has_bare_ages(data):
+        widths = reading.widths(frame["age"].to_numpy())
+        rows = rows if widths is None else FrameRows(frame, None, reference, reading, widths)
+    sieve = _Sieve(rows)
+    if reading is None:
+        _check_cohorts(grid, formula, clip_cohorts)
     sieve.leave_out(_MISSING_COUNTS, np.isnan(deaths + exposure))
     if isinstance(source, MortalityData):
         exposure = family_exposure(deaths, exposure, source.exposure_type, family)
     sieve.leave_out(_NO_EXPOSURE, exposure <= 0)
     if family.bounded:
         sieve.leave_out(_TOO_MANY_DEATHS, deaths > exposure)
-    return sieve.sample(source, formula, deaths, exposure, None, clip_cohorts, weights)
+    sample = sieve.sample(source, formula, deaths, exposure, None, clip_cohorts, weights)
+    if reading is None:
+        reading = _reading(sample, grid, formula, family)
+        if _leaves_open_group_out(grid, formula):
+            sieve.leave_out(_OPEN_GROUP, rows.column("age") == grid.ages[-1])
+            sample = sieve.sample(source, formula, deaths, exposure, None, clip_cohorts, weights)
+    return replace(sample, rows=sample.rows.read_as(reading))
+
+
+def _leaves_open_group_out(grid: AgeGrid, formula: Formula) -> bool:
+    """Whether a large open group would steer the indexes of a curve in age, such as CBD's.
+
+    It lies far out on that curve, at an age that is only estimated, and it mixes many cohorts.
+    """
+    has_indexes = "cohort" in formula.variables or formula.reads("year", as_levels=True)
+    is_curve = formula.reads("age", as_levels=False) and not formula.reads("age", as_levels=True)
+    return bool(grid.open_ended and grid.ages[-1] < THIN_AGE and has_indexes and is_curve)
+
+
+def _has_bare_ages(data: Any) -> bool:
+    return with_index_as_columns(data)["age"].dtype.kind in "iuf"
+
+
+def _reading(sample: Sample, grid: AgeGrid, formula: Formula, family: Family) -> AgeReading:
+    """How a model reads the age groups of its rows."""
+    rows, reference = sample.rows, sample.rows.reference
+    if not grid.has_intervals or not grid.among(rows.column("age")).has_intervals:
+        return rows.reading
+    in_terms = formula.reads("age", as_levels=False)
+    if "cohort" in formula.variables:
+        # Identification rests on cohort = year - age, so a fitted open group keeps its first age.
+        in_terms = _leaves_open_group_out(grid, formula)
+    reference = reference if uses_reference(formula, reference) else None
+    if not in_terms and reference is None:
+        return rows.reading
+    deaths, exposure = sample.deaths, None
+    if sample.rates_only:
+        deaths = deaths if family.natural == "m" else m_from_q(deaths)
+    else:
+        exposure = sample.exposure - (0 if family.natural == "m" else deaths / 2)
+    # Where each group has a level of its own, its terms must be the same in all its rows. Small
+    # differences would otherwise be all that determines some coefficients.
+    varies = not (in_terms and formula.is_flexible_in("age"))
+    keys = set(rows.sources(formula.variables)) - {"age", "year", "deaths", "exposure"}
+    by_year = varies and in_terms and "year" in formula.variables
+    by = sorted(keys) if varies and exposure is not None else []
+    fitted = fit_mix(
+        rows, grid, deaths, exposure, by, in_terms=in_terms, by_year=by_year, reference=reference
+    )
+    return AgeReading(grid, fitted)
 
 
 def individual_sample(
@@ -160,7 +222,7 @@ def individual_sample(
             'gives. For deaths and exposures by cell, use gm.Model(formula, family="binomial").'
         )
     frame = with_index_as_columns(data).copy(deep=not _COPY_ON_WRITE)
-    sieve = _Sieve(frame, reference)
+    sieve = _Sieve(FrameRows(frame, None, reference))
     response = formula.response or "died"
     sieve.rows.stored(response)
     died, fraction = numbers(frame[response]), scheduled_fraction(sieve.rows)
@@ -199,9 +261,9 @@ def scheduled_fraction(rows: FrameRows) -> Floats:
 class _Sieve:
     """Leaves rows out, each for the first reason that applies to it."""
 
-    def __init__(self, frame: pd.DataFrame, reference: Reference | None) -> None:
-        self.rows = FrameRows(frame, None, reference)
-        self.kept = np.ones(len(frame), dtype=bool)
+    def __init__(self, rows: FrameRows) -> None:
+        self.rows = rows
+        self.kept = np.ones(len(rows), dtype=bool)
         self.counts: dict[Note, int] = {}
 
     def leave_out(self, reason: Note, which: Bools, *, warned: bool = False) -> None:
@@ -314,18 +376,10 @@ def _check_by_amounts(formula: Formula, family: Family) -> None:
         )
 
 
-def _check_grid(data: MortalityData, formula: Formula, clip_cohorts: int, reference: Any) -> None:
-    grid = age_grid_of(data)
-    if not grid.grouped:
-        return
-    if clip_cohorts or "cohort" in formula.variables:
+def _check_cohorts(grid: AgeGrid, formula: Formula, clip_cohorts: int) -> None:
+    if grid.grouped and (clip_cohorts or "cohort" in formula.variables):
         raise ModelError(
             f"Cohorts are not defined on age groups ({grid.describe()}): one cell mixes "
             "several years of birth. Use single ages, or a model with no cohort term and no "
             "clip_cohorts."
-        )
-    if reference is not None and REFERENCE_COLUMNS.keys() & set(formula.variables):
-        raise ModelError(
-            "A reference table gives the rate of one age, and the data has age groups "
-            f"({grid.describe()}). Use single ages."
         )

@@ -1,13 +1,13 @@
 """Parametric laws of mortality, fitted or as tables from their parameters.
 
-A cell's m is the integral of the force μ over its year of age (for an age group, the mean of μ),
+A cell's m is the integral of the force μ over its year of age,
 so the regression's coefficients are converted to the law's parameters, which `fit.details` holds.
 `table` takes them back.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -16,12 +16,10 @@ import pandas as pd
 
 from glmort.arguments import one_of
 from glmort.arrays import Floats
-from glmort.data import MortalityData, age_grid_of
-from glmort.errors import ModelWarning, OptionError
+from glmort.errors import OptionError
 from glmort.models.model import Model, link_of_log_m
-from glmort.models.problem import Estimate, Problem
+from glmort.models.problem import Problem
 from glmort.models.state import Estimator, FitState
-from glmort.notes import Note
 from glmort.solver.families import families_with
 from glmort.tables import LifeTable, Truncation
 
@@ -38,20 +36,6 @@ class _GompertzFit(Estimator):
 
 @dataclass(frozen=True)
 class _WeibullFit(Estimator):
-    def estimate(
-        self, problem: Problem, deaths: Floats | None = None, like: Estimate | None = None
-    ) -> Estimate:
-        estimate, width = super().estimate(problem, deaths, like), _usual_width(problem)
-        if width == 1:
-            return estimate
-        caution = Note(
-            "weibull_on_groups",
-            "Weibull's law reads an age group as its first year of age, which biases the shape and "
-            "the scale.",
-            f'Use single ages, or gm.Model("deaths ~ log(age + {width / 2:.2g})").',
-        )
-        return replace(estimate, cautions=(*estimate.cautions, (ModelWarning, caution)))
-
     def details(self, state: FitState) -> dict[str, float]:
         intercept, slope = state.estimate.coefficients
         shape = float(slope + 1)
@@ -137,11 +121,14 @@ def _mean_growth(alpha: float, width: float = 1.0) -> float:
 
 
 def _usual_width(problem: Problem) -> float:
-    """The width of the age groups: where they differ, the mean over deaths in closed groups."""
-    source = problem.sample.source
-    if not isinstance(source, MortalityData) or not age_grid_of(source).grouped:
+    """The years of age that the intercept covers: one, unless the fit was saved in format 1.
+
+    Such a fit took the mean width of its closed groups, weighted by deaths.
+    """
+    rows = problem.sample.rows
+    if not rows.reading.as_first_age or rows.reading.grid is None:
         return 1.0
-    widths = source.age_widths.loc[problem.sample.rows.column("age")].to_numpy()
+    widths = rows.reading.grid.width_at(rows.column("age"))
     closed = np.isfinite(widths)
     deaths = problem.sample.deaths[closed]
     return float(np.average(widths[closed], weights=deaths)) if deaths.any() else 1.0

@@ -35,7 +35,11 @@ def observations(state: FitState, new: Any = None) -> Observations:
 
 def observed_against(spec: Spec, fitted: Sample, source: RateSource, new: Any) -> Observations:
     """The deaths of the `fitted` rows, or of `new` data, beside those that some rates expect."""
-    sample = fitted if new is None else spec.sample(on_basis(new, basis_of(fitted.source)))
+    sample = (
+        fitted
+        if new is None
+        else spec.sample(on_basis(new, basis_of(fitted.source)), reading=fitted.rows.reading)
+    )
     if sample.rates_only:
         raise needs_deaths("Residuals and tests")
     rates, frame = source(None if new is None else sample.rows), sample.rows.to_frame()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from glmort.data.frames import group_codes
 from glmort.errors import DataError, ModelError, OptionError, counted
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import Sample
+from glmort.models.results.age_groups import on_any_ages
 from glmort.models.results.by_duration import over_durations
 from glmort.models.results.diagnose import diagnose, observed_against
 from glmort.models.results.forecast_warnings import warn_of_forecast, warn_of_unused
@@ -22,7 +24,7 @@ from glmort.models.results.population import covariate_names
 from glmort.models.results.prediction import Band, Prediction, RowRates, normal_band
 from glmort.models.results.rate_grid import structure_to_project
 from glmort.models.results.row_design import RowDesign, whole_years_of
-from glmort.models.results.table import read_values
+from glmort.models.results.table import on_ages, part_of
 from glmort.models.state import FitState, Spec
 from glmort.notes import Note
 from glmort.projection import (
@@ -33,14 +35,10 @@ from glmort.projection import (
     read_assumptions,
 )
 from glmort.projection.grid import Scaling, age_grid, index_variance, scaled_rates
-from glmort.projection.intervals import chosen
 from glmort.projection.projected import Projected
-from glmort.ranges import read_range
 from glmort.tables import ImprovementScale, Kannisto, LongTermRate, ProspectiveTable
-from glmort.tables.groups import rates_of
 from glmort.tables.improvement.scale import with_older_ages
-from glmort.tables.improvement.steady_fall import falls_of, remembering
-from glmort.tables.rates import Rates
+from glmort.tables.improvement.steady_fall import falls_of
 
 _MOST_POPULATIONS = 2_000
 
@@ -187,7 +185,9 @@ class Forecast(Projection, PredictsFuture):
         """The warnings that the forecast gave, and what its intervals take as certain."""
         return tuple(self._notes())
 
-    def table(self, /, *, age: Any = None, year: Any = None, **covariates: Any) -> Any:
+    def table(
+        self, /, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
+    ) -> Any:
         """Central rates in fitted and projected years, for a population such as ``sex="male"``.
 
         The oldest clipped cohorts, and years that yearly data lacks, are missing cells. The result
@@ -200,10 +200,12 @@ class Forecast(Projection, PredictsFuture):
             Other ages than those fitted, where the formula can be evaluated there.
         year : (first, last), optional
             Some of the fitted and projected years.
+        single_ages : bool
+            As for `Fit.table`.
         """
 
         def table_at(values: Mapping[str, Any]) -> ProspectiveTable:
-            return part_of(self._table_at(age, values), year=year)
+            return part_of(self._table_at(age, values, single_ages), year=year)
 
         return over_durations(self._spec, self._sample, covariates, table_at)
 
@@ -214,11 +216,14 @@ class Forecast(Projection, PredictsFuture):
         Projection.__init__(self, structure_to_project(state), assumptions)
         self._warnings = warn_of_forecast(state, self._projected, shocks_left_out)
 
-    def _table_at(self, age: Any, covariates: Mapping[str, Any]) -> ProspectiveTable:
-        ages = read_values(self._state, "age", age)
-        return self._table(
-            covariates, None if ages is None else structure_to_project(self._state, ages)
-        )
+    def _table_at(
+        self, age: Any, covariates: Mapping[str, Any], single_ages: bool = False
+    ) -> ProspectiveTable:
+        def table_on(widths: pd.Series | None) -> ProspectiveTable:
+            on = None if widths is None else structure_to_project(self._state, widths)
+            return self._table(covariates, on)
+
+        return on_ages(self._state, age, single_ages, table_on)
 
     def _notes(self) -> list[Note]:
         return [*self._warnings, *super()._notes()]
@@ -236,22 +241,12 @@ def forecast_under(
     return forecast
 
 
-def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> ProspectiveTable:
-    """The table on a range of its ages and a range of its years."""
-    if age is None and year is None:
-        return table
-    ages, years = (
-        chosen(name, tuple(read_range(name, given)), np.asarray(every), np.asarray(every))
-        for name, given, every in (("age", age, table.ages), ("year", year, table.years))
-    )
-    q, m = (rates.loc[ages, years].to_numpy() for rates in (table.q, table.m))
-    still_open = table.open_ended and ages[-1] == table.ages[-1]
-    rates = Rates(q, m, int(ages[0]), still_open).in_groups(rates_of(table).groups)
-    return remembering(ProspectiveTable(rates, years[0], table.name), falls_of(table))
-
-
 def projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> RowRates:
     """The rates of any rows, each with its own covariates. They are NaN beyond the projection."""
+    return on_any_ages(state.problem, rows, partial(_projected_rates, state, projected))
+
+
+def _projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> RowRates:
     design, scale = RowDesign(state.problem, rows), projected.structure.scale
     ages, years = whole_years_of(rows, "age"), whole_years_of(rows, "year")
     surface = design.surface(state)
@@ -294,7 +289,7 @@ def _scalings(
         own = (codes == code) & (is_beyond == beyond)
         values = {name: populations[name].tolist()[code] for name in names}
         wanted = np.arange(ages[own].min(), ages[own].max() + 1)
-        on = structure_to_project(state, wanted) if beyond else None
+        on = structure_to_project(state, pd.Series(1.0, wanted)) if beyond else None
         found = projected.scalings(values, ages[own], years[own], on)
         scalings = scalings or [(kind, np.ones(len(rows))) for kind, _ in found]
         for (_, every), (_, factors) in zip(scalings, found, strict=True):

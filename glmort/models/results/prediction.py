@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from glmort.ages.labels import age_group
 from glmort.arguments import fraction, normal_quantile, one_of
 from glmort.arrays import Bools, Floats
-from glmort.data import MortalityData, cells_of
+from glmort.columns import column_values
+from glmort.data import MortalityData, age_grid_of, cells_of
 from glmort.data.basis import unit_of
 from glmort.data.frames import numbers
 from glmort.data.sex import standardise_sex
 from glmort.errors import DataError, OptionError, counted
-from glmort.models.inputs.rows import FrameRows, with_index_as_columns
+from glmort.models.inputs.intervals import AgeReading
+from glmort.models.inputs.rows import FrameRows, rows_by_age, with_index_as_columns
 from glmort.models.inputs.sample import Sample, family_exposure, needs_deaths, scheduled_fraction
 from glmort.models.problem import Problem
 from glmort.models.results import inference
+from glmort.models.results.age_groups import on_any_ages
 from glmort.models.results.random_effects import new_level_errors
 from glmort.models.state import FitState
 from glmort.solver.blocks import Block, Matrix
@@ -60,6 +65,12 @@ def normal_band(family: Family, eta: Floats, error: Floats, level: float) -> Ban
 
 def fitted_rates(state: FitState, rows: FrameRows | None) -> RowRates:
     """With the confidence interval that follows from the error of the coefficients."""
+    if rows is None:
+        return _fitted_rates(state, None)
+    return on_any_ages(state.problem, rows, partial(_fitted_rates, state))
+
+
+def _fitted_rates(state: FitState, rows: FrameRows | None) -> RowRates:
     problem, family, coefficients = state.problem, state.family, state.estimate.coefficients
     if rows is None:
         predictor, eta = problem.predictor, state.eta
@@ -171,12 +182,25 @@ def new_rows(sample: Sample, new: Any) -> FrameRows:
     if isinstance(new, str) and new in KINDS:
         raise OptionError(f"The first argument is the new data. Write kind={new!r}.")
     if isinstance(new, MortalityData):
-        frame = cells_of(new)
-    else:
-        frame = with_index_as_columns(new)
-        if not sample.individual:
-            standardise_sex(frame)
-    return FrameRows(frame, None, sample.rows.reference)
+        return rows_by_age(cells_of(new), age_grid_of(new), sample.rows.reference)
+    frame, reading, widths = with_index_as_columns(new), sample.rows.reading, None
+    if not sample.individual:
+        standardise_sex(frame)
+        widths = _read_ages(frame, reading) if "age" in frame else None
+    return FrameRows(frame, None, sample.rows.reference, reading, widths)
+
+
+def _read_ages(frame: pd.DataFrame, reading: AgeReading) -> Floats | None:
+    """The width of each row. Labels such as ``65-69`` give way to their first ages."""
+    if isinstance(values := column_values(frame["age"]), np.ndarray):
+        return reading.widths(values)
+    codes, labels = pd.factorize(frame["age"], use_na_sentinel=False)
+    groups = [age_group(str(label)) for label in labels]
+    if None in groups or not groups:
+        return None
+    first, widths = np.array(groups, dtype=float)[codes].T
+    frame["age"] = first.astype(int)
+    return widths
 
 
 def _refuse_unfitted_combinations(problem: Problem, predictor: Predictor, rows: FrameRows) -> None:

@@ -15,14 +15,14 @@ import pandas as pd
 
 from glmort import limits
 from glmort.arrays import Floats, Ints
-from glmort.data import MortalityData, age_grid_of
 from glmort.errors import ModelError, OptionError, name_some
 from glmort.models.estimation import components
 from glmort.models.estimation.thin_indexes import undetermined
-from glmort.models.inputs.reference import REFERENCE_COLUMNS, reference_rates
+from glmort.models.inputs.reference import uses_reference
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.problem import Problem
 from glmort.models.results import inference
+from glmort.models.results.age_groups import is_by_level
 from glmort.models.results.population import grid_frame, observed_cells
 from glmort.models.results.random_effects import random_terms
 from glmort.models.results.row_design import RowDesign, scale_of
@@ -34,11 +34,13 @@ from glmort.projection.structure import Observed
 _MOST_KEPT = 4
 
 
-def structure(state: FitState, ages: Ints | None = None, years: Ints | None = None) -> Structure:
-    """The fit's structure, on its own ages and years unless others are given."""
+def structure(
+    state: FitState, widths: pd.Series | None = None, years: Ints | None = None
+) -> Structure:
+    """The fit's structure, on its own ages and years or on others: `widths` is by first age."""
     problem, coefficients = state.problem, state.estimate.coefficients
-    widths = fitted_age_widths(problem) if ages is None else _widths_at(problem, ages)
-    view = _View(state, widths.index.to_numpy())
+    widths = fitted_age_widths(problem) if widths is None else widths
+    view = _View(state, widths.index.to_numpy(), widths.to_numpy(float))
     terms = components.index_terms(problem, "year")
     return Structure(
         state.spec.name,
@@ -54,7 +56,7 @@ def structure(state: FitState, ages: Ints | None = None, years: Ints | None = No
         view.surface,
         view.observed,
         None if terms or state.sample.rates_only else view,
-        _uses_reference(problem),
+        uses_reference(problem.design.formula, problem.sample.rows.reference),
         holds_trend=components.holds_trend(problem, coefficients),
         smoothed=tuple(
             name
@@ -64,9 +66,9 @@ def structure(state: FitState, ages: Ints | None = None, years: Ints | None = No
     )
 
 
-def structure_to_project(state: FitState, ages: Ints | None = None) -> Structure:
+def structure_to_project(state: FitState, widths: pd.Series | None = None) -> Structure:
     """The structure, without the values of indexes that the data does not determine."""
-    whole, problem = structure(state, ages), state.problem
+    whole, problem = structure(state, widths), state.problem
     unknown = undetermined(problem, state.estimate.coefficients) | problem.without_data
     if not unknown.any():
         return whole
@@ -91,30 +93,28 @@ def fitted_years(problem: Problem) -> Ints:
 
 def fitted_age_widths(problem: Problem) -> pd.Series:
     if "widths" not in problem.memo:
-        source, ages = problem.sample.source, whole_values(problem, "age")
-        by_level = any("age" in piece.indexes for piece in problem.design.all_pieces)
-        if isinstance(source, MortalityData) and (by_level or age_grid_of(source).grouped):
-            widths = source.age_widths.loc[ages]
-        else:
+        reading = problem.sample.rows.reading
+        grid, ages = reading.grid, reading.with_open_group(whole_values(problem, "age"))
+        if not is_by_level(problem) and (grid is None or not grid.grouped):
             # A curve in age also has a value at the ages that the data happens to lack.
-            widths = pd.Series(1.0, ages if by_level else np.arange(ages[0], ages[-1] + 1))
-            if getattr(source, "open_ended", False) and ages[-1] == source.ages[-1]:  # type: ignore[union-attr]
-                widths.iloc[-1] = np.inf
+            ages = np.arange(ages[0], ages[-1] + 1)
+        widths = pd.Series(1.0 if grid is None else grid.width_at(ages), ages)
         problem.memo["widths"] = widths
     return problem.memo["widths"]
 
 
-def _widths_at(problem: Problem, ages: Ints) -> pd.Series:
+def widths_at(problem: Problem, ages: Ints) -> pd.Series:
     """The rows of a table on a range of ages. Age groups stay groups, and an open one open."""
-    fitted, source = fitted_age_widths(problem), problem.sample.source
-    if not isinstance(source, MortalityData) or not age_grid_of(source).grouped:
+    fitted, grid = fitted_age_widths(problem), problem.sample.rows.reading.grid
+    if grid is None or not grid.grouped:
         widths = pd.Series(1.0, ages)
         widths.iloc[-1] = fitted.get(ages[-1], 1.0)
         return widths
     if ages[0] not in fitted.index or ages[-1] >= fitted.index[-1] + fitted.iloc[-1]:
         raise OptionError(
             f"The fit has rates for its age groups only, which start at {name_some(fitted.index)} "
-            f"(the last at {fitted.index[-1]}). Start age= at one of those, and end it within one."
+            f"(the last at {fitted.index[-1]}). Start age= at one of those, and end it "
+            "within one, or give single_ages=True."
         )
     return fitted.loc[ages[0] : ages[-1]]
 
@@ -129,29 +129,29 @@ def whole_values(problem: Problem, name: str) -> Ints:
     return np.unique(np.floor(values[~np.isnan(values)])).astype(int)
 
 
-def _uses_reference(problem: Problem) -> bool:
-    variables = problem.design.formula.variables
-    return problem.sample.rows.reference is not None and bool(
-        REFERENCE_COLUMNS.keys() & set(variables)
-    )
-
-
 class _GridDesign:
     """The design on one population's ages by years. Cells that the reference lacks are left out."""
 
     def __init__(
-        self, problem: Problem, ages: Ints, years: Ints, covariates: Mapping[str, Any]
+        self,
+        problem: Problem,
+        ages: Ints,
+        widths: Floats,
+        years: Ints,
+        covariates: Mapping[str, Any],
     ) -> None:
-        reference = problem.sample.rows.reference
+        reference, reading = problem.sample.rows.reference, problem.sample.rows.reading
         frame = grid_frame(problem, ages, years, covariates)
         self.shape = (len(ages), len(years))
         self.reference_rates = None
         self.cells = np.arange(len(frame))
-        if reference is not None and _uses_reference(problem):
-            q = reference_rates(reference, FrameRows(frame).column, "q")
+        by_row = widths.repeat(len(years)) if (widths > 1).any() else None
+        rows = FrameRows(frame, None, reference, reading, by_row)
+        if uses_reference(problem.design.formula, reference):
+            q = rows.reference_rates("q")
             self.cells = np.flatnonzero((q > 0) & (q < 1))
             self.reference_rates = q.reshape(self.shape)
-        self.design = RowDesign(problem, FrameRows(frame, self.cells, reference))
+        self.design = RowDesign(problem, rows.only(self.cells))
 
     def spread(self, values: Floats, fill: float) -> Floats:
         result = np.full((*values.shape[:-1], self.shape[0] * self.shape[1]), fill)
@@ -170,16 +170,20 @@ class _View:
 
     state: FitState
     ages: Ints
+    widths: Floats
 
     def surface(self, years: Ints, covariates: Mapping[str, Any]) -> Surface:
         grid = self._grid(years, covariates)
         by_row = grid.design.surface(self.state)
         base = grid.spread(by_row.base, np.nan)
+        doubts = () if by_row.period_loadings.size else self._reversal(grid, years, base)
+        if grid.reference_rates is not None:
+            base[grid.reference_rates == 1] = np.inf  # Where the reference ends, so does the model.
         return Surface(
             base,
             grid.spread_loadings(by_row.period_loadings),
             grid.spread_loadings(by_row.cohort_loadings),
-            () if by_row.period_loadings.size else self._reversal(grid, years, base),
+            doubts,
         )
 
     def observed(self, covariates: Mapping[str, Any]) -> Observed:
@@ -207,9 +211,9 @@ class _View:
         return _kept(
             problem,
             "grid",
-            np.r_[self.ages, years],
+            np.r_[self.ages, self.widths, years],
             covariates,
-            lambda: _GridDesign(problem, self.ages, years, covariates),
+            lambda: _GridDesign(problem, self.ages, self.widths, years, covariates),
         )
 
     def _reversal(self, grid: _GridDesign, years: Ints, base: Floats) -> tuple[Note, ...]:

@@ -77,7 +77,8 @@ class _Watch:
         years = whole_years_of(rows, "year")
         last = np.flatnonzero(years == years.max())
         frame = rows.to_frame().iloc[last[:: 1 + len(last) // _ROWS_WATCHED]]
-        watched = FrameRows(frame, None, rows.reference)
+        widths = rows.reading.widths(frame["age"].to_numpy())
+        watched = FrameRows(frame, None, rows.reference, rows.reading, widths)
         # The loadings are read in the fitted year, since a reference may not reach the last one.
         self._design, self._ages = RowDesign(state.problem, watched), whole_years_of(watched, "age")
         self._years = np.full(len(frame), central.years[-1])

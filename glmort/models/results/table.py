@@ -2,43 +2,103 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmort import limits
-from glmort.arguments import whole_number
+from glmort.arguments import one_of, whole_number
 from glmort.arrays import Ints
 from glmort.errors import ConvergenceWarning, ModelWarning, warn
+from glmort.models.results.age_groups import is_by_level
 from glmort.models.results.by_duration import over_durations
-from glmort.models.results.rate_grid import structure, whole_values
+from glmort.models.results.rate_grid import fitted_age_widths, structure, whole_values, widths_at
 from glmort.models.state import FitState
 from glmort.notes import worded
 from glmort.projection import fitted_table
+from glmort.projection.intervals import chosen
 from glmort.ranges import read_range
-from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables import Kannisto, LifeTable, ProspectiveTable
+from glmort.tables.groups import rates_of, ungrouped
+from glmort.tables.improvement.steady_fall import falls_of, remembering
+from glmort.tables.rates import Rates
 
 _NOTABLE_BIAS = 0.01
+# The last single age that an open group is shown at, unless others are asked for.
+_OLDEST_SHOWN = 110
 
 
-def table(state: FitState, age: Any, year: Any, covariates: Mapping[str, Any]) -> Any:
-    return over_durations(state.spec, state.sample, covariates, partial(_table, state, age, year))
-
-
-def _table(
-    state: FitState, age: Any, year: Any, covariates: Mapping[str, Any]
-) -> LifeTable | ProspectiveTable:
+def table(
+    state: FitState, age: Any, year: Any, single_ages: bool, covariates: Mapping[str, Any]
+) -> Any:
     is_timeless = year is None and not state.sample.rows.has("year")
-    # Any year will do for a fit that has none.
-    years = np.array([2000]) if is_timeless else read_values(state, "year", year)
-    whole = structure(state, read_values(state, "age", age), years)
-    result = fitted_table(whole, covariates)
-    warn_of_use(state, float(np.nanmax(result.q.to_numpy())))
-    if is_timeless:
-        return LifeTable.from_q(result.q.iloc[:, 0].dropna(), name=result.name)
+
+    def table_at(values: Mapping[str, Any]) -> LifeTable | ProspectiveTable:
+        # Any year will do for a fit that has none.
+        result = table_by_year(
+            state, age, (2000, 2000) if is_timeless else year, single_ages, values
+        )
+        if is_timeless:
+            return LifeTable.from_q(result.q.iloc[:, 0].dropna(), name=result.name)
+        return result
+
+    return over_durations(state.spec, state.sample, covariates, table_at)
+
+
+def table_by_year(
+    state: FitState, age: Any, year: Any, single_ages: bool, covariates: Mapping[str, Any]
+) -> ProspectiveTable:
+    years = read_values(state, "year", year)
+    result = on_ages(
+        state,
+        age,
+        single_ages,
+        lambda widths: fitted_table(structure(state, widths, years), covariates),
+    )
+    q = result.q.to_numpy()
+    warn_of_use(state, float(np.max(q, where=q < 1, initial=0)))
     return result
+
+
+def on_ages(
+    state: FitState,
+    age: Any,
+    single_ages: bool,
+    table_on: Callable[[pd.Series | None], ProspectiveTable],
+) -> ProspectiveTable:
+    """A table on the ages asked for. `table_on` takes their widths, or None for those fitted."""
+    problem = state.problem
+    one_of("single_ages", single_ages, (True, False))
+    if not single_ages or ((widths := fitted_age_widths(problem)) == 1).all():
+        ages = read_values(state, "age", age)
+        return table_on(None if ages is None else widths_at(problem, ages))
+    first, last, width = int(widths.index[0]), int(widths.index[-1]), widths.iloc[-1]
+    last = max(last, _OLDEST_SHOWN) if np.isinf(width) else last + int(width) - 1
+    wanted = tuple(read_range("age", (None, None) if age is None else age).closed(first, last))
+    if is_by_level(problem) or state.sample.rows.reading.as_first_age:
+        table = table_on(None)
+        return part_of(
+            table.close(Kannisto()) if table.open_ended else ungrouped(table), age=wanted
+        )
+    return table_on(pd.Series(1.0, read_values(state, "age", wanted)))
+
+
+def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> ProspectiveTable:
+    """The table on a range of its ages and a range of its years."""
+    if age is None and year is None:
+        return table
+    ages, years = (
+        chosen(name, tuple(read_range(name, given)), np.asarray(every), np.asarray(every))
+        for name, given, every in (("age", age, table.ages), ("year", year, table.years))
+    )
+    q, m = (rates.loc[ages, years].to_numpy() for rates in (table.q, table.m))
+    still_open = table.open_ended and ages[-1] == table.ages[-1]
+    own = rates_of(table)
+    rates = Rates(q, m, int(ages[0]), still_open, stationary=own.stationary and still_open)
+    rates = rates.in_groups(own.groups)
+    return remembering(ProspectiveTable(rates, years[0], table.name), falls_of(table))
 
 
 def warn_of_use(state: FitState, highest_q: float) -> None:

@@ -11,7 +11,7 @@ import glmort
 from glmort.errors import ModelError
 from glmort.files import PathLike
 from glmort.models.saving.archive import Writer
-from glmort.models.saving.parts import write_note, write_reference, write_source
+from glmort.models.saving.parts import write_note, write_reading, write_reference, write_source
 from glmort.models.state import FitState, Spec
 
 FORMAT = "glmort fit"
@@ -34,6 +34,7 @@ def fit_entry(writer: Writer, state: FitState) -> dict[str, Any]:
     return {
         "model": model_entry(writer, state.spec),
         "data": write_source(writer, sample.source),
+        "ages": write_reading(writer, sample.rows.reading),
         "weights": writer.array(sample.all_weights()),
         "clip_cohorts": sample.clip_cohorts,
         "left_out": [[write_note(why), count] for why, count in sample.left_out.items()],

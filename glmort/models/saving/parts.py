@@ -1,18 +1,26 @@
 """How data, reference tables and notes are written in a manifest, and read back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glmort.data import MortalityData, cells_of
+from glmort.ages import AgeGrid
+from glmort.ages.mix import AgeMix
+from glmort.data import MortalityData, age_grid_of, cells_of
 from glmort.data.basis import ByAmounts, as_given, by_amounts
+from glmort.models.inputs.intervals import AgeReading, FittedMix
 from glmort.models.inputs.reference import Reference, ReferenceTable
 from glmort.models.saving.archive import Reader, Writer, to_json
 from glmort.notes import Note, as_note
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable
+from glmort.tables.groups import rates_of
 from glmort.tables.rates import Rates
+
+_MIX_ARRAYS = ("m", "lived", "growth")
+_MIX_FIELDS = ("in_terms", "trend", "mid_year")
 
 
 def write_note(note: str) -> dict[str, Any]:
@@ -72,6 +80,42 @@ def read_source(reader: Reader, entry: dict[str, Any]) -> Any:
     return by_amounts(data, entry["unit_of_amounts"]) if "unit_of_amounts" in entry else data
 
 
+def write_reading(writer: Writer, reading: AgeReading) -> dict[str, Any]:
+    entry: dict[str, Any] = {"as_first_age": reading.as_first_age, "mix": None}
+    if (fitted := reading.fitted) is not None:
+        entry["mix"] = {
+            "grid": _write_grid(writer, fitted.mix.grid),
+            **{name: writer.array(getattr(fitted.mix, name)) for name in _MIX_ARRAYS},
+            **{name: getattr(fitted, name) for name in _MIX_FIELDS},
+            "populations": None if fitted.populations.empty else writer.frame(fitted.populations),
+            "reference_levels": writer.array(fitted.reference_levels),
+        }
+    return entry
+
+
+def read_reading(reader: Reader, entry: dict[str, Any], source: Any) -> AgeReading:
+    grid, fitted = None, None
+    if not isinstance(source, pd.DataFrame):
+        grid = age_grid_of(source) if isinstance(source, MortalityData) else rates_of(source).grid
+    if (saved := entry["mix"]) is not None:
+        arrays = (reader.array(saved[name]) for name in _MIX_ARRAYS)
+        fitted = FittedMix(
+            AgeMix(_read_grid(reader, saved["grid"]), *arrays),
+            reader.frame(saved["populations"]) if saved["populations"] else pd.DataFrame(),
+            reference_levels=reader.array(saved["reference_levels"]),
+            **{name: saved[name] for name in _MIX_FIELDS},
+        )
+    return AgeReading(grid, fitted, entry["as_first_age"])
+
+
+def _write_grid(writer: Writer, grid: AgeGrid | None) -> list[Any] | None:
+    return None if grid is None else [writer.array(each) for each in grid]
+
+
+def _read_grid(reader: Reader, entry: list[Any] | None) -> Any:
+    return None if entry is None else AgeGrid(*map(reader.array, entry))
+
+
 def _write_table(writer: Writer, table: ReferenceTable) -> dict[str, Any]:
     if isinstance(table, SelectTable):
         return {
@@ -87,6 +131,9 @@ def _write_table(writer: Writer, table: ReferenceTable) -> dict[str, Any]:
         "first_age": int(table.ages[0]),
         "first_year": int(table.years[0]) if isinstance(table, ProspectiveTable) else None,
         "open_ended": bool(table.open_ended),
+        "groups": _write_grid(writer, rates_of(table).groups),
+        "is_central": rates_of(table).is_central,
+        "stationary": rates_of(table).stationary,
         "q": writer.array(table.q.to_numpy()),
         "m": writer.array(table.m.to_numpy()),
     }
@@ -99,6 +146,9 @@ def _read_table(reader: Reader, entry: dict[str, Any]) -> Any:
     rates = Rates(
         reader.array(entry["q"]), reader.array(entry["m"]), entry["first_age"], entry["open_ended"]
     )
+    groups = _read_grid(reader, entry.get("groups"))
+    rates = replace(rates, **{k: entry[k] for k in ("is_central", "stationary") if k in entry})
+    rates = rates.in_groups(groups)
     if entry["kind"] == "life_table":
         return LifeTable(rates, entry["name"])
     return ProspectiveTable(rates, entry["first_year"], entry["name"])

@@ -16,9 +16,17 @@ from glmort.models.inputs.reference import whole_durations
 from glmort.notes import Note
 from glmort.selection.common.cells import Population, StudyCells
 from glmort.selection.common.entries import ModelEntry
-from glmort.tables import LifeTable, ProspectiveTable
+from glmort.tables import Kannisto, LifeTable, ProspectiveTable
+from glmort.tables.groups import ungrouped
 from glmort.tables.improvement.steady_fall import falls_of, remembering
 from glmort.tables.labelled import OLDEST_AGE
+
+
+class AlongReference(Kannisto):
+    """How a model on a reference is closed by default. Kannisto's curve ends an unclosed one."""
+
+    def __repr__(self) -> str:
+        return "its reference table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +56,26 @@ def closed_projection(
     closure: Any,
     forecast: Forecast | None = None,
     covariates: Mapping[str, Any] | None = None,
+    reference: Any = None,
 ) -> ClosedProjection:
-    """Close a table. From `year` on, an age that runs out of rates keeps its last one."""
+    """Close a table, after following any `reference` beyond its ages.
+
+    From `year` on, an age that runs out of rates keeps its last one, unless it is below the
+    table's own ages.
+    """
+    first = known.ages[0]
+    known = ungrouped(known) if reference is None else known.extend(reference)
     q = known.q
-    q.loc[:, year:] = q.ffill(axis="columns").loc[:, year:]
+    q.loc[first:, year:] = q.ffill(axis="columns").loc[first:, year:]
     table = ProspectiveTable.from_q(q, name=known.name, open_ended=known.open_ended)
     table = remembering(table, falls_of(known))
-    closed = table if closure is None else table.close(closure)
-    return ClosedProjection(closed, known, forecast, dict(covariates or {}))
+    return ClosedProjection(closed_by(table, closure), known, forecast, dict(covariates or {}))
+
+
+def closed_by(table: Any, closure: Any) -> Any:
+    """A table or scenarios, closed unless there is no closure or a reference has done it."""
+    is_done = closure is None or (isinstance(closure, AlongReference) and table.closed)
+    return table if is_done else table.close(closure)
 
 
 def warnings_after_holding(warnings: Iterable[Note]) -> list[Note]:

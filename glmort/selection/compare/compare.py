@@ -11,7 +11,7 @@ import numpy as np
 from glmort.arguments import one_of, whole_number
 from glmort.errors import DataWarning, OptionError, counted, warn
 from glmort.models import spec_of
-from glmort.models.inputs.reference import Reference, checked_reference
+from glmort.models.inputs.reference import Reference, checked_reference, uses_reference
 from glmort.notes import option_name
 from glmort.selection.backtest.run import run_backtest
 from glmort.selection.common.assumptions import read_basis
@@ -19,6 +19,7 @@ from glmort.selection.common.cells import read_study
 from glmort.selection.common.entries import ModelEntry, named_entries, unused_name
 from glmort.selection.common.fit_all import fit_together
 from glmort.selection.common.scores import scale_family
+from glmort.selection.compare.closed_projection import AlongReference
 from glmort.selection.compare.comparison import Comparison
 from glmort.selection.compare.findings import CRITERIA, Findings
 from glmort.selection.compare.valuation import ModelValuations
@@ -78,7 +79,9 @@ def compare(
     backtest : bool, int or dict
         True, a horizon, or the `horizon`, `origins` and `level` of `glmort.backtest`. The horizon
         is by default a third of the years, up to 10.
-    closure : a closure method, or a dict of them by model, default ``Kannisto()``
+    closure : a closure method, or a dict of them by model, optional
+        By default a model on a reference follows it beyond the ages of the data, as
+        `ProspectiveTable.extend` does, and the others take ``Kannisto()``.
     reference : a table, or a dict of them by sex, optional
         The yardstick of `Comparison.prudence`; by default the first model's that has one. It also
         gives `m_ref` and `q_ref` to an entry that is a formula.
@@ -155,11 +158,16 @@ def compare(
 
 def _closures(closure: Any, entries: Mapping[str, ModelEntry]) -> dict[str, Any]:
     names = [*entries, unused_name("reference", entries)]
-    if not isinstance(closure, Mapping):
-        return dict.fromkeys(names, Kannisto() if closure is None else check_method(closure))
-    return dict.fromkeys(names, Kannisto()) | {
+    if closure is not None and not isinstance(closure, Mapping):
+        return dict.fromkeys(names, check_method(closure))
+    usual: dict[str, Any] = dict.fromkeys(names, Kannisto())
+    for name, entry in entries.items():
+        spec = spec_of(entry.model)
+        if uses_reference(spec.parsed, spec.reference) and not entry.is_table:
+            usual[name] = AlongReference()
+    return usual | {
         one_of("A key of closure", name, names): check_method(method)
-        for name, method in closure.items()
+        for name, method in (closure or {}).items()
     }
 
 

@@ -148,7 +148,7 @@ def _by_ranking(
         )
     elif backtest is None:
         sentences.append("No backtest was run, so its forecasts are untested.")
-    return sentences + [_pointer()] * (suits_consensus and len(scores) > 1)
+    return sentences + [_pointer()] * bool(suits_consensus and len(scores) > 1)
 
 
 def _pointer() -> Note:

@@ -15,17 +15,18 @@ from glmort.data.records.duration import DURATION
 from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
 from glmort.models import EnsembleFit, Forecast, spec_of
-from glmort.models.inputs.reference import Reference, reference_rates
-from glmort.models.inputs.rows import FrameRows
+from glmort.models.inputs.reference import Reference
 from glmort.notes import Note
 from glmort.projection import assumptions_of, table_of
 from glmort.selection.common.assumptions import ValuationBasis
 from glmort.selection.common.attempts import Attempt, attempt
 from glmort.selection.common.cells import Population
-from glmort.selection.common.entries import ModelEntry, unused_name
+from glmort.selection.common.entries import ModelEntry, table_model, unused_name
 from glmort.selection.common.fit_all import CommonFits
 from glmort.selection.compare.closed_projection import (
+    AlongReference,
     ClosedProjection,
+    closed_by,
     closed_projection,
     on_years,
     rising_duration,
@@ -34,6 +35,7 @@ from glmort.selection.compare.closed_projection import (
 )
 from glmort.selection.compare.past_improvement import History, far_from_history
 from glmort.tables import SelectTable
+from glmort.tables.groups import valued
 
 IMPROVEMENT_YEARS = 20
 SCENARIOS = 1_000
@@ -150,7 +152,10 @@ class ModelValuations:
 
         def quantiles() -> tuple[float, float] | None:
             scenarios = made.value.forecast.simulate(SCENARIOS, seed=seed)
-            closed = table_of(scenarios, made.value.covariates).close(self.closures[name])
+            own = table_of(scenarios, made.value.covariates)
+            reference = self.followed(name, next(p for p in self.populations if p.label == label))
+            own = own if reference is None else own.extend(reference)
+            closed = closed_by(own, self.closures[name])
             lower, upper = np.quantile(self._annuity(closed), [0.025, 0.975])
             return (lower, upper) if lower < upper else None
 
@@ -193,7 +198,14 @@ class ModelValuations:
         study, age = self.common.study, self.basis.age
         covariates |= rising_duration(self.entries[name], study, population, age)
         known = table_of(forecast, covariates)
-        return closed_projection(known, self.year, self.closures[name], forecast, covariates)
+        closure, reference = self.closures[name], self.followed(name, population)
+        return closed_projection(known, self.year, closure, forecast, covariates, reference)
+
+    def followed(self, name: str, population: Population) -> Any:
+        """The table that a model follows beyond the ages of the data, if any."""
+        if not isinstance(self.closures[name], AlongReference):
+            return None
+        return self.table_for(spec_of(self.entries[name].model).reference, population)
 
     def _of_table(self, name: str, reference: Any) -> dict[tuple[str, str], Attempt]:
         """A table is valued on all its own ages, and closed only if it is not already."""
@@ -206,6 +218,7 @@ class ModelValuations:
                 table = (
                     table.ultimate if is_past else table.selected_at(self.basis.age - int(since))
                 )
+            table = valued(table)
             known = on_years(table, self.year - 1, self.last_year)
             return closed_projection(
                 known, self.year, None if table.closed else self.closures[name]
@@ -232,9 +245,13 @@ class ModelValuations:
         cells = self.common.study.cells[used][own]
         if name in self.common.converged:
             m = self.common.m(name)[own]
-        elif name == self.reference_name and not self.common.study.age_grid.grouped:
+        elif name == self.reference_name:
             table = self.table_for(self.reference, population)
-            m = reference_rates(table, FrameRows(cells).column, "m")
+            data, weights = (
+                self.common.study.data,
+                used * np.isin(np.arange(len(used)), population.cells),
+            )
+            m = spec_of(table_model(table)).sample(data, 0, 1.0 * weights).rows.reference_rates("m")
         else:
             return {}
         expected = float(cells["exposure"].to_numpy() @ m)

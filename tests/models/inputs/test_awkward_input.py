@@ -53,11 +53,6 @@ def test_gompertz_parameters_are_recovered_from_age_groups(gompertz_groups):
     assert_allclose(gm.Gompertz().fit(gompertz_groups).details, [4e-5, 0.095], rtol=1e-8)
 
 
-def test_weibull_on_age_groups_warns(gompertz_groups):
-    with pytest.warns(ModelWarning, match=r"log\(age \+ 2.5\)"):
-        gm.Weibull().fit(gompertz_groups)
-
-
 @pytest.mark.parametrize("terms", ["age", "C(age)"])
 def test_a_range_of_ages_keeps_the_groups(gompertz_groups, terms):
     fit = gm.Model(f"deaths ~ {terms}").fit(gompertz_groups)

@@ -239,8 +239,8 @@ def test_the_taper_survives_scaling_and_blending_before_a_closure():
         assert falls(table.close(gm.Kannisto())).loc[115, 2050] == pytest.approx(0, abs=1e-4)
 
 
-def test_an_open_group_is_valued_under_the_taper_without_a_closure():
-    table = table_of("age groups")
+def test_an_open_group_is_closed_under_the_taper():
+    table = table_of("age groups").close(gm.Kannisto())
     values = [gm.Annuity().value(table, age=110, year=year, interest=0) for year in (2040, 2060)]
     assert values[0] == pytest.approx(values[1], rel=1e-9)
 
@@ -254,9 +254,8 @@ def test_a_scenario_is_closed_and_valued_alike_alone_and_among_the_others(kind):
     one = closed[3]
     improved = one.period(LAST).improve(one.improvement(), start=LAST, end=one.years[-1])
     np.testing.assert_allclose(improved.q, one.q.loc[:, LAST:], rtol=1e-10)
-    if scenarios.open_ended:
-        alone = scenarios[3].life_expectancy(70, 2013)
-        assert scenarios.life_expectancy(70, 2013)[3] == pytest.approx(alone)
+    alone = scenarios[3].close(gm.Kannisto()).life_expectancy(70, 2013)
+    assert closed.life_expectancy(70, 2013)[3] == pytest.approx(alone)
 
 
 def test_a_higher_rate_raises_the_annuity_in_every_closed_scenario():

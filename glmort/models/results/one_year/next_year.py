@@ -103,7 +103,7 @@ class Slots:
         return replace(
             sample,
             source=with_cells(sample.source, frame),
-            rows=FrameRows(frame, rows.used, rows.reference),
+            rows=FrameRows(frame, rows.used, rows.reference, rows.reading, rows.widths),
             deaths=_placed(sample.deaths, deaths, self._in_rows),
             exposure=_placed(sample.exposure, natural, self._in_rows),
         )
