@@ -193,7 +193,8 @@ class ProspectiveTable(RateTable):
     def improvement(self) -> ImprovementScale:
         """The yearly falls in q, s(x, t) = 1 - q(x, t) / q(x, t - 1), to improve another table by.
 
-        A fall is missing where either rate is, or where q rises from 0.
+        The fall across missing years is spread evenly over them. It is missing before an age's
+        first rate, after its last, and where q rises from 0.
 
         Examples
         --------
