@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # It loads each of its parts on first use.
 
 from glmort.arguments import listed, whole_number
 from glmort.arrays import Floats
@@ -59,8 +59,8 @@ def totals(observations: Observations, keys: list[pd.Series]) -> pd.DataFrame:
 def count_interval(deaths: Floats, level: float) -> tuple[Floats, Floats]:
     """The exact interval of the mean of a Poisson count, which need not be whole."""
     tail = (1 - level) / 2
-    fewest = np.where(deaths > 0, special.gammaincinv(np.maximum(deaths, 1e-9), tail), 0)
-    return fewest, special.gammaincinv(deaths + 1, 1 - tail)
+    fewest = np.where(deaths > 0, scipy.special.gammaincinv(np.maximum(deaths, 1e-9), tail), 0)
+    return fewest, scipy.special.gammaincinv(deaths + 1, 1 - tail)
 
 
 def with_ratio(sums: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+import scipy  # It loads each of its parts on first use.
 
 from glmort.arrays import Floats
 from glmort.diagnostics.coordinates import time_scales
@@ -84,8 +84,8 @@ def _with_estimation(rows: Observations, cells: Observations, terms: list[Any]) 
         terms = [_indicators(level).toarray(), *terms]
     if not terms:
         return cells
-    if any(sparse.issparse(term) for term in terms):
-        design = sparse.hstack([sparse.csr_array(term) for term in terms], format="csr")
+    if any(scipy.sparse.issparse(term) for term in terms):
+        design = scipy.sparse.hstack([scipy.sparse.csr_array(term) for term in terms], format="csr")
     else:
         design = np.hstack(terms)
     rank = np.linalg.matrix_rank(_information(design, np.ones(len(level))), hermitian=True)
@@ -99,7 +99,7 @@ def _refitter(cells: Observations, design: Any) -> Callable[[Floats], Floats]:
     def refit(deaths: Floats) -> Floats:
         log_odds = offset
         for _ in range(_MOST_NEWTON_STEPS):
-            chances = special.expit(log_odds)
+            chances = scipy.special.expit(log_odds)
             expected = cells.exposure * chances
             score = design.T @ (deaths - expected)
             information = _information(design, expected * (1 - chances))
@@ -116,15 +116,15 @@ def _refitter(cells: Observations, design: Any) -> Callable[[Floats], Floats]:
 
 def _information(design: Any, weights: Floats) -> Floats:
     product = design.T @ (design * weights[:, None])
-    return product.toarray() if sparse.issparse(product) else product
+    return product.toarray() if scipy.sparse.issparse(product) else product
 
 
 def _log_odds(cells: Observations) -> Floats:
-    return special.logit(np.clip(cells.expected / cells.exposure, 1e-15, 1 - 1e-15))
+    return scipy.special.logit(np.clip(cells.expected / cells.exposure, 1e-15, 1 - 1e-15))
 
 
 def _indicators(levels: Floats) -> Any:
-    return sparse.csr_array((np.ones(len(levels)), (np.arange(len(levels)), levels)))
+    return scipy.sparse.csr_array((np.ones(len(levels)), (np.arange(len(levels)), levels)))
 
 
 def _centred(values: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # It loads each of its parts on first use.
 
 from glmort.arrays import Floats, Ints
 from glmort.diagnostics.observations import Observations
@@ -45,7 +45,7 @@ def run_tests(
 
 def chi_squared(statistic: float, freedom: float) -> Outcome:
     """The upper tail of the χ² law."""
-    p_value = special.chdtrc(freedom, statistic) if freedom > 0 else math.nan
+    p_value = scipy.special.chdtrc(freedom, statistic) if freedom > 0 else math.nan
     return Outcome(statistic, statistic, p_value)
 
 
@@ -83,7 +83,7 @@ def signs_test(sides: Floats) -> Outcome:
     above, below = int(np.count_nonzero(sides > 0)), int(np.count_nonzero(sides < 0))
     if above + below == 0:
         return Outcome(0.0, 0.0, math.nan)
-    p_value = min(1.0, 2 * special.bdtr(min(above, below), above + below, 0.5))
+    p_value = min(1.0, 2 * scipy.special.bdtr(min(above, below), above + below, 0.5))
     return Outcome(above, (above - below) / math.sqrt(above + below), p_value)
 
 
