@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmort import plots
 from glmort.arguments import fraction, normal_quantile
-from glmort.data import as_mortality_data
+from glmort.data import age_grid_of, as_mortality_data
 from glmort.data.basis import basis_of, on_basis, unit_of
 from glmort.data.frames import column_names
 from glmort.data.selecting import matching
@@ -96,9 +96,9 @@ def actual_to_expected(
     sample = cell_sample(on_basis(data, basis), formula, family, reference, 0, None)
     cells = sample.rows.to_frame().assign(**{name: sample.rows.column(name) for name in derived})
     keys = [cells[name].reset_index(drop=True) for name in names]
-    frames = (_ratios(sample, kind, each, level, reach) for each in (keys, []))
+    groups, total = (_ratios(sample, kind, each, level, reach) for each in (keys, []))
     standard = f"within {100 * margin:g}% with probability {100 * probability:g}%"
-    return ActualToExpected(_Study(*frames, sample, reference, kind, names, level, standard))
+    return ActualToExpected(_Study(groups, total, sample, reference, kind, names, level, standard))
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +137,8 @@ class ActualToExpected(Displayed):
     def table(self, /, **group: Any) -> Any:
         """The reference times one group's `blend`, as in ``table(sex="male")``.
 
-        The blend multiplies m or, on initial exposure, q. In a study by age each age has its own,
-        and an age without data keeps the reference's rate.
+        The blend multiplies m or, on initial exposure, q. In a study by age each age or age
+        group has its own, and an age without data keeps the reference's rate.
         """
         study, reference = self._study, self._study.reference
         groups = study.groups.index.to_frame(index=False).assign(_blend=study.groups["blend"].array)
@@ -156,8 +156,12 @@ class ActualToExpected(Displayed):
             reference = reference[standard_sex(sexes[0])]
         if "age" not in study.by:
             return reference.scale(float(groups["_blend"].iloc[0]), kind=study.kind)
-        by_age = groups.set_index("age")["_blend"].reindex(reference.ages, fill_value=1.0)
-        return reference.scale(by_age, kind=study.kind)
+        grid = age_grid_of(as_mortality_data(study.sample.source))
+        blends = groups.set_index("age")["_blend"]
+        by_age = grid.spread(blends).reindex(reference.ages)
+        if grid.open_ended:
+            by_age.loc[grid.ages[-1] :] = blends.get(grid.ages[-1], 1.0)
+        return reference.scale(by_age.fillna(1.0), kind=study.kind)
 
     def plot(self) -> Figure:
         """Each group's ratio with its interval, and its blend. Returns the figure."""

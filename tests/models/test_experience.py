@@ -160,3 +160,15 @@ def test_bad_input_is_refused(cells):
         gm.actual_to_expected(insured().cells(by="sex"), TABLES, basis="amounts")
     with pytest.raises(gm.DataError, match=r"records.cells\(\)"):
         gm.actual_to_expected(insured(), TABLES)
+
+
+@pytest.mark.parametrize("basis", ["lives", "amounts"])
+def test_an_age_group_has_one_blend_at_all_its_ages(cells, basis):
+    single = cells.select(sex="male", age=(60, None)).pool()
+    frame = single.frame.assign(age=lambda cell: np.minimum(cell["age"] // 5 * 5, 90))
+    groups = gm.MortalityData(frame.groupby(["age", "year"], as_index=False).sum(), open_ended=True)
+    study = gm.actual_to_expected(groups, TABLES["male"], by="age", basis=basis)
+    factors, blend = (study.table().m / TABLES["male"].m)[2015], study.frame["blend"]
+    np.testing.assert_allclose(factors[[59, 70, 74, 75, 90, 99]], [1, *blend[[70, 70, 75, 90, 90]]])
+    smr = gm.SMR(TABLES["male"]).fit(groups, basis=basis).details["smr"]
+    assert study.total["ratio"] == pytest.approx(smr, rel=0.02)
