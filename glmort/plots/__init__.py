@@ -1,6 +1,6 @@
 """Drawing. Results describe panels with labelled frames, and `draw` lays them out in one style.
 
-matplotlib is imported only when something is drawn.
+matplotlib is imported only when something is drawn. `as_svg` writes the same panels for a page.
 """
 
 from glmort.plots.layout import draw

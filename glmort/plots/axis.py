@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Above every calendar year, which must never be written 2,012.
-_SEPARATED_FROM = 10_000
+SEPARATED_FROM = 10_000
 _TITLE_CHARACTERS_PER_INCH = 13
 _MARGIN_INCHES = 1.0
 _DIGITS_ACROSS_PER_INCH = 8
 # The most intervals between ticks, and their round sizes.
-_INTERVALS, _STEPS = 6, [1, 2, 5, 10]
+INTERVALS, STEPS = 6, [1, 2, 5, 10]
 
 
 def label(axes: Axes, title: str, xlabel: object, ylabel: object) -> None:
@@ -45,14 +45,14 @@ def linear_ticks(axis: Axis, values: pd.Index | None = None) -> None:
     if isinstance(axis.get_major_locator(), ticker.AutoLocator):
         fewest = 1 if is_whole else 3
         axis.set_major_locator(
-            ticker.MaxNLocator(_INTERVALS, integer=is_whole, steps=_STEPS, min_n_ticks=fewest)
+            ticker.MaxNLocator(INTERVALS, integer=is_whole, steps=STEPS, min_n_ticks=fewest)
         )
     largest = max(abs(axis.get_view_interval()))
-    if largest < _SEPARATED_FROM or not isinstance(
+    if largest < SEPARATED_FROM or not isinstance(
         axis.get_major_formatter(), ticker.ScalarFormatter
     ):
         return
-    axis.set_major_formatter(_in_full)
+    axis.set_major_formatter(in_full)
     if axis.axis_name == "x":
         room = _inches_across(axis.axes) * _DIGITS_ACROSS_PER_INCH
         axis.get_major_locator().set_params(nbins=max(2, int(room / len(f"{largest:,.0f}"))))
@@ -64,14 +64,14 @@ def logarithmic_ticks(axis: Axis) -> None:
 
     low, high = axis.get_view_interval()
     if high < 6 * low:
-        axis.set_major_locator(ticker.MaxNLocator(_INTERVALS, steps=_STEPS))
+        axis.set_major_locator(ticker.MaxNLocator(INTERVALS, steps=STEPS))
     elif high < (300 if axis.axis_name == "y" else 50) * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(_in_full)
+    axis.set_major_formatter(in_full)
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _in_full(tick: float, _position: int) -> str:
+def in_full(tick: float, _position: int = 0) -> str:
     """A tick without an exponent, unless it is extreme."""
     if 1e-7 <= abs(tick) < 1e-4:
         return f"{tick:.12f}".rstrip("0")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from glmort.plots import axis, style
@@ -52,8 +51,5 @@ def _gather_legends(figure: Figure) -> None:
         handles |= dict(zip(labels, legend.legend_handles, strict=True))
         legend.remove()
     if handles:
-        axis.legend(figure, handles, loc="outside lower center", ncols=legend_columns(handles))
-
-
-def legend_columns(names: Iterable[str]) -> int:
-    return 3 if max(map(len, names)) > 20 else 4
+        across = 3 if max(map(len, handles)) > 20 else 4
+        axis.legend(figure, handles, loc="outside lower center", ncols=across)

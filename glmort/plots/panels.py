@@ -49,11 +49,11 @@ class Lines:
     marks: Mapping[str, float] = field(default_factory=dict)
 
     def draw(self, axes: Axes) -> None:
-        curves, points = _columns(self.curves), _columns(self.points)
-        bands = [(_columns(lower), _columns(upper)) for lower, upper in self.bands]
+        curves, points = columns_of(self.curves), columns_of(self.points)
+        bands = [(columns_of(lower), columns_of(upper)) for lower, upper in self.bands]
         groups = [curves, points, *(lower for lower, _ in bands)]
         names = list(dict.fromkeys(name for group in groups for name in group))
-        looks = _looks(names, self.baseline)
+        looks = looks_of(names, self.baseline)
         handles: dict[str, Any] = {}
         for lower, upper in bands:
             for (name, low), high in zip(lower.items(), upper.values(), strict=True):
@@ -74,7 +74,7 @@ class Lines:
                 linestyle=looks[name].dashes,
                 marker="o" if series.count() == 1 else "",
             )
-        shown = _spread(names, self.baseline) if len(names) > 1 else []
+        shown = in_legend(names, self.baseline) if len(names) > 1 else []
         rules = _rules(axes.axhline, self.levels) | _rules(axes.axvline, self.marks)
         if (observed := self.observed) is not None:
             (rules[str(observed.name)],) = axes.plot(observed, "o", color=style.GREY, ms=3, mew=0)
@@ -110,22 +110,13 @@ class HeatMap:
     marks: Mapping[str, float] = field(default_factory=dict)
 
     def draw(self, axes: Axes) -> None:
-        from matplotlib import colormaps
-
-        cells = np.ma.masked_invalid(self.values.to_numpy(dtype=float))
-        colours = colormaps[style.DIVERGING if self.diverging else style.SEQUENTIAL]
-        low, high, extend = None, None, "neither"
-        if self.categories:
-            colours = colours.resampled(len(self.categories))
-            low, high = -0.5, len(self.categories) - 0.5
-        elif self.diverging:
-            high = self.limit or float(np.abs(cells).max()) or 1.0
-            low, extend = -high, "both" if np.abs(cells).max() > high else "neither"
+        cells, colours, low, high = self.colouring()
+        extend = "both" if np.abs(cells).max() > high and self.diverging else "neither"
         mesh = axes.pcolormesh(
-            _edges(self.values.columns),
-            _edges(self.values.index),
+            edges(self.values.columns),
+            edges(self.values.index),
             cells,
-            cmap=colours.with_extremes(bad=style.MISSING),
+            cmap=colours,
             vmin=low,
             vmax=high,
             rasterized=True,
@@ -140,6 +131,21 @@ class HeatMap:
         axis.linear_ticks(axes.xaxis, self.values.columns)
         axis.linear_ticks(axes.yaxis, self.values.index)
         axis.label(axes, self.title, self.values.columns.name, self.values.index.name)
+
+    def colouring(self) -> tuple[Any, Any, float, float]:
+        """The cells with the missing ones masked, a colour map, and the values at its two ends."""
+        from matplotlib import colormaps
+
+        cells = np.ma.masked_invalid(self.values.to_numpy(dtype=float))
+        colours = colormaps[style.DIVERGING if self.diverging else style.SEQUENTIAL]
+        low, high = (float(cells.min()), float(cells.max())) if cells.count() else (0.0, 1.0)
+        if self.categories:
+            colours = colours.resampled(len(self.categories))
+            low, high = -0.5, len(self.categories) - 0.5
+        elif self.diverging:
+            high = self.limit or max(-low, high) or 1.0
+            low = -high
+        return cells, colours.with_extremes(bad=style.MISSING), low, high
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,7 +198,7 @@ class Bars:
         axis.label(axes, self.title, self.xlabel, self.values.index.name)
 
 
-def _columns(curves: Curves | None) -> dict[str, pd.Series]:
+def columns_of(curves: Curves | None) -> dict[str, pd.Series]:
     if curves is None:
         return {}
     if isinstance(curves, pd.Series):
@@ -206,7 +212,7 @@ class _Look(NamedTuple):
     marker: str
 
 
-def _looks(names: list[str], baseline: str | None) -> dict[str, _Look]:
+def looks_of(names: list[str], baseline: str | None) -> dict[str, _Look]:
     """A few series differ in colour and in dashes; many run through one scale of colours."""
     from matplotlib import colormaps
 
@@ -220,7 +226,7 @@ def _looks(names: list[str], baseline: str | None) -> dict[str, _Look]:
     return {name: looks.get(name, neutral) for name in names}
 
 
-def _spread(names: list[str], baseline: str | None) -> list[str]:
+def in_legend(names: list[str], baseline: str | None) -> list[str]:
     """Many series are coloured in order, so a few of them are key enough."""
     others = [name for name in names if name != baseline]
     if len(others) <= _MOST_IN_LEGEND:
@@ -242,7 +248,7 @@ def _legend(axes: Axes, handles: Mapping[str, Any]) -> None:
         axis.legend(axes, named, ncols=1 + (len(named) > 7))
 
 
-def _edges(index: pd.Index) -> np.ndarray:
+def edges(index: pd.Index) -> np.ndarray:
     starts = index.to_numpy(dtype=float)
     last_width = starts[-1] - starts[-2] if len(starts) > 1 else 1.0
     return np.append(starts, starts[-1] + last_width) - 0.5

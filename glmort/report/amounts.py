@@ -117,7 +117,7 @@ def _values(findings: Findings, both: Mapping[str, ModelValuations]) -> list[Pag
     return blocks
 
 
-def _rates(name: str, both: Mapping[str, ModelValuations]) -> Any:
+def _rates(name: str, both: Mapping[str, ModelValuations]) -> list[plots.Panel]:
     fitted, crude = {}, {}
     for basis, valuation in both.items():
         common = valuation.common
@@ -127,7 +127,7 @@ def _rates(name: str, both: Mapping[str, ModelValuations]) -> Any:
         fitted[f"by {basis}"] = sums["expected"] / sums["exposure"]
         crude[f"by {basis}"] = (sums["deaths"] / sums["exposure"]).replace(0, np.nan)
     curves = pd.DataFrame(fitted)
-    return plots.draw(
+    return [
         plots.Lines(
             curves=curves,
             points=pd.DataFrame(crude),
@@ -141,4 +141,4 @@ def _rates(name: str, both: Mapping[str, ModelValuations]) -> Any:
             ylabel="by amounts / by lives",
             title="Ratio of the fitted rates",
         ),
-    )
+    ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -75,7 +75,7 @@ def annuity_section(findings: Findings, seed: int) -> Section | None:
     return Section("Annuity values", blocks)
 
 
-def _chart(findings: Findings, names: list[str], seed: int) -> Any:
+def _chart(findings: Findings, names: list[str], seed: int) -> Sequence[plots.Panel]:
     """For each population, every model's value and range, beside the value to price with."""
     valuation, chosen, panels = findings.valuation, str(findings.project_with), []
     for population in valuation.populations[:_MOST_DRAWN]:
@@ -93,7 +93,7 @@ def _chart(findings: Findings, names: list[str], seed: int) -> Any:
                 marks={"": values[chosen]} if chosen in values else {},
             )
         ] * (not values.empty)
-    return plots.draw(*panels, columns=min(2, len(panels)))
+    return panels
 
 
 def _yardstick(reference: Any) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,11 +13,7 @@ from glmort import plots
 from glmort.display import format_value
 from glmort.selection.common.attempts import attempt
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 P_VALUE = "p"
-_PIXELS_PER_INCH = 100
 
 
 @dataclass(frozen=True)
@@ -108,15 +104,16 @@ def table(
     return PageTable(caption, head, rows)
 
 
-def picture(draw: Callable[[], Figure], caption: str) -> PageBlock:
-    """The figure as an image within the page, or a note on why it cannot be drawn."""
-    made = attempt(lambda: _embedded(draw(), caption))
-    return Text(f"Not drawn: {made.reason}", "note") if made.reason else made.value
-
-
-def _embedded(figure: Figure, caption: str) -> Picture:
-    source = "data:image/svg+xml;base64," + base64.b64encode(plots.as_svg(figure)).decode()
-    return Picture(caption, source, round(figure.get_figwidth() * _PIXELS_PER_INCH))
+def picture(
+    panels: Callable[[], Sequence[plots.Panel]], caption: str, *, shared_legend: bool = False
+) -> PageBlock:
+    """The panels as an image within the page, or a note on why they cannot be drawn."""
+    made = attempt(lambda: plots.as_svg(panels(), shared_legend=shared_legend))
+    if made.reason:
+        return Text(f"Not drawn: {made.reason}", "note")
+    svg, width = made.value
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+    return Picture(caption, source, width)
 
 
 def _written(value: Any, form: str | None) -> str:

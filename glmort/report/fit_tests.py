@@ -20,7 +20,8 @@ _FEW_DEATHS = 5
 _MANY_DEATHS = 1_000
 _SLIGHT = 0.002
 # Refits to many cells are slow, and their tests seldom turn on the second decimal of a p-value.
-_MANY_CELLS, _FEWER_SIMULATIONS = 1_000, 99
+# With 79, tests on one side and on two both reject exactly 5% of true models.
+_MANY_CELLS, _FEWER_SIMULATIONS = 1_000, 79
 _TITLES = {
     "deviance": "Deviance",
     "pearson": "Pearson's χ²",

@@ -44,8 +44,9 @@ def forecast_section(findings: Findings) -> Section | None:
         projections = {name: each.value for name, each in made.items() if each and not each.reason}
         whose = f", {population.label}" * bool(findings.common.study.keys)
         if projections:
+            caption = f"Fitted and projected mortality{whose}."
             draw = partial(_forecasts, findings, population, projections)
-            blocks.append(picture(draw, f"Fitted and projected mortality{whose}."))
+            blocks.append(picture(draw, caption, shared_legend=True))
     if len(valuation.populations) > _MOST_DRAWN:
         blocks.append(Text(f"Only the first {_MOST_DRAWN} populations are drawn.", "note"))
     if cut := _passed_over(findings):
@@ -101,7 +102,7 @@ def _assumptions(findings: Findings) -> str:
 
 def _forecasts(
     findings: Findings, population: Population, projections: Mapping[str, ClosedProjection]
-) -> Any:
+) -> list[plots.Panel]:
     valuation, study = findings.valuation, findings.common.study
     age, ages = valuation.basis.age, study.data.ages
     years = pd.RangeIndex(study.data.years[0], valuation.year + _YEARS_DRAWN, name="year")
@@ -137,7 +138,7 @@ def _forecasts(
         name: each.table.lookup(followed, valuation.year + followed - age)
         for name, each in projections.items()
     }
-    return plots.draw(
+    return [
         by_year(age),
         by_year(old),
         lines(pd.DataFrame(lived), ylabel="years", title=f"Period life expectancy at {age}"),
@@ -148,8 +149,7 @@ def _forecasts(
             marks={"last age of the data": ages[-1]},
             log=True,
         ),
-        shared_legend=True,
-    )
+    ]
 
 
 def _band(

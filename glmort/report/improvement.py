@@ -53,9 +53,7 @@ def improvement_section(findings: Findings) -> Section | None:
         "falling mortality, and blue rising. A diagonal streak follows a generation, and an "
         "upright one is a year."
     )
-    drawn = picture(
-        lambda: plots.draw(*panels, columns=min(2, len(panels))), "Past and projected improvement."
-    )
+    drawn = picture(lambda: panels, "Past and projected improvement.")
     return Section("Improvement", [Text(text), drawn])
 
 

@@ -17,7 +17,7 @@ from glmort.report.fit_tests import Checks, verdict_blocks
 from glmort.selection.common.attempts import attempt
 from glmort.selection.common.entries import ModelEntry
 from glmort.selection.compare.findings import Findings
-from glmort.selection.stepwise.result import Stepwise, criterion_name
+from glmort.selection.stepwise.result import Stepwise, criterion_name, path_panels
 
 _MOST_ROWS = 40
 _MOST_MAPS = 2
@@ -74,11 +74,9 @@ def _model(findings: Findings, name: str, checks: Checks | None) -> list[PageBlo
     if not is_ensemble:
         settings |= {_DETAILS.get(key, key): f"{value:.4g}" for key, value in fit.details.items()}
 
-    def figure() -> Any:
+    def figure() -> list[plots.Panel]:
         fitted = (showing.panels if is_ensemble else panels)(state_of(fit))
-        drawn = [*fitted, *_residual_panels(diagnostics, checks)]
-        # Wider figures would have to shrink, and their text could not be read in print.
-        return plots.draw(*drawn, columns=min(2, len(drawn)))
+        return [*fitted, *_residual_panels(diagnostics, checks)]
 
     return [
         *blocks,
@@ -175,6 +173,6 @@ def _path(selection: Stepwise) -> list[PageBlock]:
     }
     return [
         Text(selection.fit.model.formula, "code"),
-        picture(selection.plot, "The path of the selection."),
+        picture(lambda: path_panels(selection), "The path of the selection."),
         table(steps, columns, caption="Every move that was considered."),
     ]

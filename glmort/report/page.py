@@ -48,9 +48,9 @@ def write_report(
         checks = check_fits(findings, seed, progress)
         sections = [
             annuity_section(findings, seed),
-            long_term_section(findings),
             forecast_section(findings),
             improvement_section(findings),
+            long_term_section(findings),
             amounts_section(findings),
             ranking.data_section(findings),
             ranking.ranking_section(findings),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
 from glmort import plots
@@ -44,11 +42,11 @@ def data_section(findings: Findings) -> Section:
     return Section("Data", [facts(found), *notes, crude])
 
 
-def _crude_rates(study: StudyCells) -> Any:
+def _crude_rates(study: StudyCells) -> list[plots.Panel]:
     panels = overview_panels(study.cells, study.keys)
     if len(study.data.years) == 1:
         panels = [panel for panel in panels if not isinstance(panel, plots.HeatMap)]
-    return plots.draw(*panels, columns=min(2, len(panels)))
+    return panels
 
 
 def ranking_section(findings: Findings) -> Section:
@@ -136,6 +134,6 @@ def backtest_section(findings: Findings) -> Section | None:
             "note",
         ),
         *(Text(note, "caution") for note in tested.notes),
-        picture(tested.plot, "Errors out of sample, over all origins."),
+        picture(tested.panels, "Errors out of sample, over all origins.", shared_legend=True),
     ]
     return Section("Backtest", blocks)

@@ -41,9 +41,9 @@ def test_the_recommendation_comes_first_and_every_section_follows(page, comparis
         *(
             "Recommendation",
             "Annuity values",
-            "Long-term rates",
             "Forecasts",
             "Improvement",
+            "Long-term rates",
             "Data",
             "Ranking",
         ),

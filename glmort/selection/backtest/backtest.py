@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from glmort import plots
 from glmort.arguments import one_of
 from glmort.data.basis import unit_of
 from glmort.display import Displayed, Summary
@@ -168,7 +169,7 @@ class Backtest(Displayed):
 
     def plot(self) -> Figure:
         """Errors by horizon and by age, and the coverage of intervals. Returns the figure."""
-        return self._run.plot()
+        return plots.draw(*self._run.panels(), shared_legend=True)
 
     def _display(self) -> Summary:
         shown = self._run.frame.drop(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,6 @@ from glmort.selection.common.attempts import by_model
 from glmort.selection.common.cells import StudyCells
 from glmort.selection.common.entries import ModelEntry, unused_name
 from glmort.selection.common.row_outcomes import is_scored_on_rows
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 AXES = ("horizon", "age", "origin", "year", "population")
 
@@ -111,7 +108,7 @@ class BacktestRun:
         """The measures by model and one of the `AXES`."""
         return self._measures(["model", axis]).sort_index()
 
-    def plot(self) -> Figure:
+    def panels(self) -> list[plots.Panel]:
         horizons, ages = (self.by(axis).unstack("model") for axis in ("horizon", "age"))
         names = [name for name in (*self.entries, self.naive) if name not in self.failed]
         last = self.study.data.ages[-1]
@@ -121,7 +118,7 @@ class BacktestRun:
             log = bool((curves > 0).any(axis=None))
             return plots.Lines(curves=curves, baseline=self.naive, log=log, **labels)
 
-        return plots.draw(
+        return [
             errors(
                 curves=(horizons["deviance"] / horizons["n_obs"])[names],
                 ylabel="deviance per cell",
@@ -144,8 +141,7 @@ class BacktestRun:
                 baseline=self.naive,
                 levels={"": 100 * self.level},
             ),
-            shared_legend=True,
-        )
+        ]
 
 
 def run_backtest(

@@ -62,6 +62,9 @@ class Stepwise(Displayed):
 
     def plot(self) -> Figure:
         """What each move gained, and what each move from the chosen model would cost."""
+        return plots.draw(*self._panels(), title=self._title)
+
+    def _panels(self) -> list[plots.Bars]:
         steps = self._steps
         last = steps[(steps["step"] == steps["step"].max()) & ~steps["chosen"] & steps["converged"]]
         changes = {
@@ -75,7 +78,7 @@ class Stepwise(Displayed):
             if len(values)
         ]
         nothing = plots.Bars(values=pd.Series({NO_MOVE: 0.0}), xlabel=label)
-        return plots.draw(*(panels or [nothing]), title=self._title)
+        return panels or [nothing]
 
     @property
     def _title(self) -> str:
@@ -99,6 +102,11 @@ class Stepwise(Displayed):
             notes.append(f"{counted(failed, 'candidate')} in .steps did not converge.")
         table = path.rename(columns={"score": criterion_name(self)})
         return Summary(self._title, facts, {"": table}, notes, max_rows=20)
+
+
+def path_panels(selection: Stepwise) -> list[plots.Bars]:
+    """The panels of `Stepwise.plot`, for a page."""
+    return selection._panels()
 
 
 def criterion_name(selection: Stepwise) -> str:
