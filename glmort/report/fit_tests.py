@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -123,7 +123,7 @@ def meanings(checks: Checks) -> list[str]:
     assert checks.diagnostics is not None
     tests, cells = checks.tests.value, checks.cells
     value = checks.diagnostics.measures["value"]
-    readings = {
+    readings: dict[tuple[str, ...], Callable[..., str]] = {
         ("deviance", "pearson"): _scatter,
         ("liddell",): _level,
         ("wilcoxon",): _ranks,
@@ -131,11 +131,12 @@ def meanings(checks: Checks) -> list[str]:
         ("runs",): _runs,
         ("calibration",): _risk_groups,
     }
-    value = pd.concat([value, tests["statistic"].add_prefix("statistic_")])
     sentences = []
     for group, reading in readings.items():
-        if failed := [_TITLES[test] for test in group if tests["rejected"].get(test, False)]:
-            sentences.append(f"{' and '.join(failed)}: {reading(cells, value)}")
+        if failed := [test for test in group if tests["rejected"].get(test, False)]:
+            finding = tests["verdict"][failed[0]].partition(": ")[2]
+            titles = " and ".join(_TITLES[test] for test in failed)
+            sentences.append(f"{titles}: {reading(cells, value, finding)}")
     return sentences
 
 
@@ -165,7 +166,7 @@ def _overview(findings: Findings, verdicts: pd.DataFrame) -> str:
     )
 
 
-def _scatter(cells: pd.DataFrame, value: pd.Series) -> str:
+def _scatter(cells: pd.DataFrame, value: pd.Series, _finding: str) -> str:
     if _is_sparse(cells) or not value["dispersion"] > 1:
         worst = cells.iloc[[cells["pearson"].abs().argmax()]]
         place = " in ".join(
@@ -176,7 +177,7 @@ def _scatter(cells: pd.DataFrame, value: pd.Series) -> str:
         return (
             "some cells have deaths that the model makes very unlikely. The worst"
             + f", at {place}," * bool(place)
-            + f" has {worst['deaths'].iloc[0]:,.0f} for {worst['expected'].iloc[0]:,.2f} expected."
+            + f" has {worst['deaths'].iloc[0]:,.0f} for {worst['expected'].iloc[0]:,.3g} expected."
         )
     known = cells[cells["pearson"] != 0]
     variances = ((known["deaths"] - known["expected"]) / known["pearson"]) ** 2
@@ -188,7 +189,7 @@ def _scatter(cells: pd.DataFrame, value: pd.Series) -> str:
     )
 
 
-def _level(_cells: pd.DataFrame, value: pd.Series) -> str:
+def _level(_cells: pd.DataFrame, value: pd.Series, _finding: str) -> str:
     excess = value["observed_over_expected"] - 1
     more, values = ("more", "too high") if excess > 0 else ("fewer", "too low")
     if abs(excess) < _SLIGHT:
@@ -201,25 +202,22 @@ def _level(_cells: pd.DataFrame, value: pd.Series) -> str:
     )
 
 
-def _ranks(_cells: pd.DataFrame, value: pd.Series) -> str:
-    count = value["positive_signs"] + value["negative_signs"]
-    share = value["statistic_wilcoxon"] / (count * (count + 1) / 2)
+def _ranks(_cells: pd.DataFrame, _value: pd.Series, finding: str) -> str:
     return (
-        f"counting the larger gaps for more, {share:.0%} of the gaps between crude and fitted "
-        "rates are above the fit, which chance does not explain. The largest gaps are usually at "
-        "the oldest ages, so check the fit there."
+        f"{finding}, when larger gaps count for more. The largest gaps are usually at the oldest "
+        "ages, so check the fit there."
     )
 
 
-def _signs(_cells: pd.DataFrame, value: pd.Series) -> str:
+def _signs(_cells: pd.DataFrame, value: pd.Series, finding: str) -> str:
     share = value["positive_signs"] / (value["positive_signs"] + value["negative_signs"])
     return (
-        f"{share:.0%} of the cells have more deaths than the model expects, which chance does not "
-        "explain: it errs the same way in many cells, and makes that up in a few."
+        f"{finding}, with {share:.0%} above it. The model errs the same way in many cells, which "
+        "a few large errors the other way may hide in the totals."
     )
 
 
-def _runs(cells: pd.DataFrame, value: pd.Series) -> str:
+def _runs(cells: pd.DataFrame, value: pd.Series, _finding: str) -> str:
     above, below = value["positive_signs"], value["negative_signs"]
     if value["runs"] > 1 + 2 * above * below / (above + below):
         return (
@@ -239,7 +237,7 @@ def _runs(cells: pd.DataFrame, value: pd.Series) -> str:
     return f"{sentence}. The pattern is clearest {_LACKS[clearest]}."
 
 
-def _risk_groups(_cells: pd.DataFrame, _value: pd.Series) -> str:
+def _risk_groups(_cells: pd.DataFrame, _value: pd.Series, _finding: str) -> str:
     return (
         "among lives grouped by their predicted risk, some groups die more or less often than "
         "predicted, so their prices would be wrong even if the total is right."

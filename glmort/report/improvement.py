@@ -43,13 +43,13 @@ def improvement_section(findings: Findings) -> Section | None:
         for label, values in maps.items()
     ]
     past = (
-        "the improvement of the crude rates, both smoothed over neighbouring ages"
+        "the improvement of the crude rates"
         if is_observed
         else "the improvement of its fitted rates, since the data has too few deaths or years to "
         "show its own"
     )
     text = (
-        f"To the right of the line is the projection of {name}, and to the left {past}. Red is "
+        f"To the right of the line is the projection of {name}, and to the left {past}. Both are smoothed. Red is "
         "falling mortality, and blue rising. A diagonal streak follows a generation, and an "
         "upright one is a year."
     )
@@ -66,10 +66,10 @@ def yearly_improvement(
     m = table.m.reindex(ages, columns=range(years.start, years.stop + 1)).to_numpy()
     m = np.where(np.isfinite(m) & (m > 0), m, np.nan)
     falls = pd.DataFrame(1 - m[:, 1:] / m[:, :-1], ages, years)
+    # Smoothed as the crude rates are, or single cohorts and rounded rates would speckle the map.
+    near, known = history.nearness(ages), falls.notna().to_numpy()
+    falls = falls.mask(known, near @ np.nan_to_num(falls) / (near @ known + 1e-300))
     if is_observed:
-        # Smoothed as the past is, or single cohorts would stripe one side of the map alone.
-        near, known = history.nearness(ages), falls.notna().to_numpy()
-        falls = falls.mask(known, near @ np.nan_to_num(falls) / (near @ known + 1e-300))
         past = -np.expm1(-history.smoothed_improvement())
         # Data in periods of several years fills each period; an excluded year stays empty.
         step = int(np.diff(past.columns).min())
