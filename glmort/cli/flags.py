@@ -140,7 +140,7 @@ class ProjectionFlags:
         ),
     ] = None
     exclude_years: Annotated[
-        _Text, _flag("2020-2021", "Years to leave out of every fit, backtest and jump-off.")
+        _Texts, _flag("2020-2021", "Years to leave out of every fit and backtest. Repeatable.")
     ] = None
 
 

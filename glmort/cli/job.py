@@ -70,8 +70,8 @@ def prepare(
     source = read_files(data.files or [], reading, data.sex)
     entries = chosen_entries(models, source, reference, terms_may_change, read_sex(data.sex))
     study = narrowed(source, entries, data, reference)
-    if projection.exclude_years is not None:
-        study = without_years(study, projection.exclude_years)
+    for years in projection.exclude_years or ():
+        study = without_years(study, years)
     clip = models.clip_cohorts
     if clip is None:
         has_cohorts = any("cohort" in each.variables for each in entries.values())

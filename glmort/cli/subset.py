@@ -121,7 +121,8 @@ def without_years(study: StudyCells, text: str) -> StudyCells:
         return study
     fact = f"The cells of {span(years[excluded])} are excluded from every fit and test."
     kept = study.only(~excluded, Note("excluded_years", fact))
-    return replace(kept, excluded_years=tuple(np.unique(years[excluded]).tolist()))
+    dropped = np.unique(years[excluded]).tolist()
+    return replace(kept, excluded_years=(*study.excluded_years, *dropped))
 
 
 def _without_sex(data: MortalityData, kept: set[str]) -> MortalityData:

@@ -73,7 +73,9 @@ def _against_reference(findings: Findings) -> list[PageBlock]:
     reference, study = findings.valuation.reference, findings.common.study
     if reference is None:
         return []
-    cells, columns, parts = _fitted_cells(findings), {}, {}
+    cells = _fitted_cells(findings)
+    columns: dict[str, tuple[str, str]] = {}
+    parts: dict[str, pd.Series] = {}
     by = study.keys if len(study.populations) <= _MOST_GROUPS else []
     for basis in BASES:
         made = attempt(lambda basis=basis: actual_to_expected(cells, reference, by=by, basis=basis))

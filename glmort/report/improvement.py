@@ -49,9 +49,9 @@ def improvement_section(findings: Findings) -> Section | None:
         "show its own"
     )
     text = (
-        f"To the right of the line is the projection of {name}, and to the left {past}. Both are smoothed. Red is "
-        "falling mortality, and blue rising. A diagonal streak follows a generation, and an "
-        "upright one is a year."
+        f"To the right of the line is the projection of {name}, and to the left {past}. Both are "
+        "smoothed. Red is falling mortality, and blue rising. A diagonal streak follows a "
+        "generation, and an upright one is a year."
     )
     drawn = picture(lambda: panels, "Past and projected improvement.")
     return Section("Improvement", [Text(text), drawn])

@@ -62,7 +62,7 @@ def stepwise_section(findings: Findings) -> Section | None:
 
 def _model(findings: Findings, name: str, checks: Checks | None) -> list[PageBlock]:
     made = findings.common.attempts[name]
-    fit, diagnostics = made.value, checks and checks.diagnostics
+    fit, diagnostics = made.value, None if checks is None else checks.diagnostics
     blocks, settings = _definition(findings.entries[name], fit)
     # An ensemble's notes hold its warnings, and also what it did without one.
     notes = fit.notes if isinstance(fit, EnsembleFit) else (made.reason, *made.warnings)
@@ -75,7 +75,8 @@ def _model(findings: Findings, name: str, checks: Checks | None) -> list[PageBlo
         settings |= {_DETAILS.get(key, key): f"{value:.4g}" for key, value in fit.details.items()}
 
     def figure() -> list[plots.Panel]:
-        fitted = (showing.panels if is_ensemble else panels)(state_of(fit))
+        state: Any = state_of(fit)
+        fitted = showing.panels(state) if is_ensemble else panels(state)
         return [*fitted, *_residual_panels(diagnostics, checks)]
 
     return [

@@ -19,7 +19,7 @@ class Scale:
 
     low: float
     high: float
-    ticks: Mapping[float, str]
+    ticks: Mapping[Any, str]
     label: str = ""
     log: bool = False
 
