@@ -72,7 +72,8 @@ def narrowed(
         own = [n for each in entries.values() if not each.individual for n in each.covariates]
         known = [*source.covariates, *[DURATION] * is_records]
         by += [name for name in (*["sex"] * keeps_sex, *own) if name in known]
-    window = {"start": flags.start, "end": flags.end, "by": by if is_records else by or None}
+    window: dict[str, Any] = {"start": flags.start, "end": flags.end}
+    window["by"] = by if is_records else by or None
     study = read_study(entries, source, amount=flags.amount, basis="lives", **window)
     for axis, text in (("year", flags.years), ("age", flags.ages)):
         if text is not None:

@@ -72,6 +72,7 @@ def write_report(
 def _subtitle(findings: Findings) -> str:
     study = findings.common.study
     parts = [f"ages {study.age_grid.describe()}", span(study.data.years)]
+    parts += ["by amounts"] * (study.amounts is not None)
     if "sex" in study.cells:
         parts.insert(0, " and ".join(map(str, study.cells["sex"].dropna().unique())))
     return " · ".join([counted(len(findings.entries), "model"), *parts])
