@@ -79,6 +79,10 @@ class Cholesky:
         levels = np.zeros((0, 0), dtype=int)
         return Inverse(self.root(), np.zeros((self.size, 0)), levels, np.zeros((0, 0, 0)))
 
+    def log_determinant(self) -> float:
+        """That of a matrix of full rank, without restrictions."""
+        return 2 * float(np.log(self.lower.diagonal()).sum())
+
     def null_space(self, matrix: Information | Floats, among: Bools | None = None) -> Floats:
         """A basis of the directions, within `among`, along which the factored `matrix` is zero."""
         left_out = np.ones(self.size, dtype=bool) if among is None else among.copy()
@@ -142,6 +146,10 @@ class _Bordered(Cholesky):
     @cached_property
     def _order(self) -> Ints:
         return np.concatenate((self.levels.positions.ravel(), self.rest))
+
+    def log_determinant(self) -> float:
+        whitened = np.log(self.levels.inverses.diagonal(0, 1, 2)).sum()
+        return super().log_determinant() - 2 * float(whitened)
 
     def _unrestricted_root(self) -> Floats:
         return self._unwhitened(np.eye(len(self._order)))

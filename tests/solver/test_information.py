@@ -60,6 +60,7 @@ def test_the_parts_of_the_inverse_are_those_of_the_inverse_written_out(seed, wid
     dense = np.linalg.inv(whole + np.diag(shares.sum(axis=0)))
     dense -= dense @ forms @ np.linalg.solve(forms.T @ dense @ forms, forms.T @ dense)
     inverse = pivoted(apart, None, forms if restricted else None).inverse()
+    assert pivoted(apart).log_determinant() == pytest.approx(np.linalg.slogdet(apart.dense())[1])
     rows = design.times(np.eye(design.size))
     assert_allclose(inverse.diagonal, dense.diagonal(), atol=1e-10)
     assert_allclose(inverse.of_rows(design), (rows @ dense * rows).sum(axis=1), atol=1e-10)

@@ -16,6 +16,8 @@ from glmort.models.problem import Estimate
 from glmort.models.results import inference
 from glmort.models.state import FitState
 from glmort.plots import Bars, Lines, Panel
+from glmort.solver.cholesky import pivoted
+from glmort.solver.information import Information
 
 _MOST_BARS = 30
 
@@ -64,6 +66,47 @@ def _levels(piece: Piece) -> pd.Index:
     group = next(factor for factor in piece.factors if factor.is_random)
     assert group.levels is not None
     return group.levels if len(group.levels) == piece.size else pd.Index(piece.labels())
+
+
+class Marginal(NamedTuple):
+    """A fit's log-likelihood and parameters once any random effects are integrated out.
+
+    Each of them is then one parameter. `n_variances` counts those, and the family's own.
+    """
+
+    loglik: float
+    n_params: float
+    n_variances: int
+
+
+def marginal(state: FitState, scale: float = 1.0) -> Marginal:
+    """By Laplace's approximation, in units of the deviance at this `scale` of the variance."""
+    problem, estimate = state.problem, state.estimate
+    smoother, of_family = problem.smoother, len(state.family.variance_extras)
+    if smoother is None or not smoother.is_random.any():
+        return Marginal(state.loglik, estimate.n_params, of_family)
+    objective, count = problem.objective(estimate), int(smoother.is_random.sum())
+    point = objective.at(problem.conditioning.working(estimate.coefficients))
+    random = smoother.eigenvalues[smoother.is_random].any(axis=0)
+    weights = smoother.penalty(estimate.penalty_weights)[random]
+    own = Information.of(
+        problem.predictor.jacobian(point.coefficients).keeping(random), point.weight
+    )
+    own.add_diagonal(weights)
+    factor = pivoted(own, known_rank=len(weights))
+    sizes = weights * point.coefficients[random] ** 2 / scale
+    misfit = sizes.sum() + factor.log_determinant() - np.log(weights).sum()
+    # Each σ² maximises the restricted likelihood. One scoring step takes it to this one's maximum.
+    kept = 1 - weights * factor.inverse().diagonal
+    for term in smoother.eigenvalues[smoother.is_random][:, random]:
+        slope, curvature = term @ (sizes - kept), max(term @ kept**2, 1e-300)
+        step = np.clip(slope / curvature, -1, 1)
+        misfit -= step * (slope - curvature * step / 2)
+    loglik = state.loglik - scale * misfit / 2
+    whole = pivoted(objective.information(point), None, objective.restrictions, estimate.rank)
+    spent = len(weights) - weights @ whole.inverse().diagonal[random]
+    n_params = round(float(estimate.n_params - spent), 6) + count
+    return Marginal(float(loglik), n_params, of_family + count)
 
 
 def new_level_errors(state: FitState, encoder: Encoder) -> Iterator[Floats]:

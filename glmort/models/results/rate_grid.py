@@ -87,7 +87,11 @@ def fitted_years(problem: Problem) -> Ints:
                 "The data has no column 'year', so there is nothing to project. "
                 "fit.table() gives a life table."
             )
-        problem.memo["years"] = whole_values(problem, "year")
+        terms = components.index_terms(problem, "year")
+        # Smoothed indexes have a value in the years without data too.
+        is_bridged = bool(terms) and all(term.is_smoothed for term in terms)
+        years = terms[0].times.to_numpy(dtype=int) if is_bridged else whole_values(problem, "year")
+        problem.memo["years"] = years
     return problem.memo["years"]
 
 

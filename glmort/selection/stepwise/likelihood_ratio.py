@@ -15,6 +15,8 @@ from glmort.display.result_frame import ResultFrame
 from glmort.errors import ConvergenceWarning, ModelError, OptionError, name_some, warn
 from glmort.models import Fit, state_of
 from glmort.models.estimation.sandwich import excess_parameters
+from glmort.models.results.inference import scale
+from glmort.models.results.random_effects import marginal, random_terms
 from glmort.models.state import FitState
 from glmort.progress import progress_bar
 from glmort.selection.stepwise.candidates import Candidates
@@ -68,11 +70,14 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     """Test whether the larger of two nested fits is better by more than chance.
 
     The fall in deviance is referred to χ² on the difference in `n_params`. For a quasi family it
-    is divided by that difference and by the larger fit's dispersion, and referred to F. A
-    Poisson fit lies on the edge of a negative binomial one, at an infinite θ, so there the law is
-    an equal mixture of χ² on that difference and on one less. By amounts, the fall is
-    first divided by the mean size of the amounts in the directions tested, as in Rao and Scott's
-    first-order correction.
+    is divided by that difference and by the larger fit's dispersion, and referred to F. By
+    amounts, the fall is first divided by the mean size of the amounts in the directions tested, as
+    in Rao and Scott's first-order correction.
+
+    Random effects are integrated out, and each counts as one parameter, since their levels would
+    otherwise stand in for a missing term. A fit without one of them, or a Poisson fit beside a
+    negative binomial one, lies on the edge of the larger: the law is then an equal mixture of χ² on
+    the difference and on one less.
 
     The fits must have the same rows, family and link. Nesting is judged by the rates and not by
     the spelling, so ``age`` is within ``C(age)``, and an offset within a free slope.
@@ -98,19 +103,16 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
         raise ModelError(
             f"{smaller.model.name} is not a special case of {larger.model.name}. {remedy}"
         )
-    df = larger.n_params - smaller.n_params
+    small, large = (marginal(state_of(fit), scale(state_of(larger))) for fit in (smaller, larger))
+    df = large.n_params - small.n_params
     if df < _NO_FREEDOM:
         raise ModelError(
             f"{larger.model.name} has no more parameters than {smaller.model.name} "
-            f"({larger.n_params:g} and {smaller.n_params:g}), so there is nothing to test. "
+            f"({large.n_params:g} and {small.n_params:g}), so there is nothing to test. "
             "Add a term that the others do not span."
         )
-    fall = 2 * (larger.loglik - smaller.loglik) / _size(state_of(smaller), state_of(larger))
-    statistic, p_value = _test(fall, df, larger)
-    if state_of(larger).family.variance_extras and not state_of(smaller).family.variance_extras:
-        # Half of the time chance leaves no overdispersion, and that parameter gains nothing.
-        without = _test(statistic, df - 1, larger)[1] if df - 1 > _NO_FREEDOM else statistic < 1e-6
-        p_value = (p_value + without) / 2
+    fall = 2 * (large.loglik - small.loglik) / _size(state_of(smaller), state_of(larger))
+    statistic, p_value = _test(fall, df, larger, large.n_variances > small.n_variances)
     return LikelihoodRatioTest(
         smaller.model.formula,
         larger.model.formula,
@@ -160,14 +162,18 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
         )
     df = fit.n_params - refits["n_params"]
     loss = 2 * (fit.loglik - refits["loglik"])
-    sizes, charge = np.ones(len(names)), df.astype(float)
-    if state.sample.amounts is not None:
+    fall, charge, on_edge = loss.copy(), df.astype(float), np.zeros(len(names), dtype=bool)
+    if state.sample.amounts is not None or random_terms(state):
+        df, whole = charge.copy(), marginal(state, scale(state))
         for row, move in enumerate(moves, start=1):
             if np.isfinite(loss.iloc[row]):
                 without = candidates.fit(move.terms)
-                sizes[row] = _size(without, state)
+                part = marginal(without, scale(state))
+                fall.iloc[row] = 2 * (whole.loglik - part.loglik) / _size(without, state)
+                df.iloc[row] = whole.n_params - part.n_params
+                on_edge[row] = whole.n_variances > part.n_variances
                 charge.iloc[row] = state.charged_params - without.charged_params
-    statistic, p_value = _test(loss / sizes, df.where(df >= _NO_FREEDOM), fit)
+    statistic, p_value = _test(fall, df.where(df >= _NO_FREEDOM), fit, on_edge)
     columns = {
         "df": df,
         "deviance": refits["deviance"],
@@ -180,15 +186,20 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
     return ResultFrame(columns)
 
 
-def _test(fall: Any, df: Any, larger: Fit) -> tuple[Any, Any]:
+def _test(fall: Any, df: Any, larger: Fit, on_edge: Any) -> tuple[Any, Any]:
     """The statistic and its p-value, for twice a rise in log-likelihood."""
     from scipy.special import chdtrc, fdtrc
 
+    def tail(df: Any) -> Any:
+        if not _is_quasi(larger):
+            return chdtrc(df, fall)
+        return fdtrc(df, larger.n_obs - larger.n_params, fall / df / larger.dispersion)
+
     fall = np.maximum(fall, 0.0)
-    if not _is_quasi(larger):
-        return fall, chdtrc(df, fall)
-    ratio = fall / df / larger.dispersion
-    return ratio, fdtrc(df, larger.n_obs - larger.n_params, ratio)
+    # Half of the time chance leaves a variance at 0, and that parameter gains nothing.
+    fewer = np.where(df - 1 > _NO_FREEDOM, tail(np.maximum(df - 1, _NO_FREEDOM)), fall < 1e-6)
+    p_value = np.where(on_edge, (tail(df) + fewer) / 2, tail(df))
+    return fall / df / larger.dispersion if _is_quasi(larger) else fall, p_value
 
 
 def _size(smaller: FitState, larger: FitState) -> float:
@@ -284,11 +295,8 @@ def _reservations(smaller: Fit, larger: Fit) -> list[str]:
         notes.append(
             "By amounts, χ² has the right mean, and its p-value can be a little too small."
         )
-    if large.smoother is not None:
-        notes.append(
-            "The degrees of freedom of a smooth or a random effect are estimated: the p-value "
-            "is rough."
-        )
+    if large.smoother is not None and not large.smoother.is_random.all():
+        notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
     if added := [name for name in large.family.rate_extras if name not in small.family.extras]:
         notes.append(f"The {added[0]} cannot be negative, so the p-value errs on the high side.")
     return notes

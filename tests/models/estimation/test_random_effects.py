@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import glmort as gm
 
@@ -175,6 +176,28 @@ def test_selection_keeps_a_real_effect_and_drops_an_absent_one():
     model = gm.Model("deaths ~ age + random(scheme) + random(side)")
     assert gm.stepwise(model, frame, criterion="bic").terms == ["age", "random(scheme)"]
     assert gm.drop_one(model.fit(frame))["p_value"]["random(scheme)"] < 1e-6
+
+
+def test_a_test_of_a_random_effect_uses_the_marginal_likelihood(men):
+    fixed = "deaths ~ age + I(age^2) + year"
+    plain, fit = gm.Model(fixed).fit(men), gm.Model(f"{fixed} + random(cohort)").fit(men)
+    test = gm.likelihood_ratio_test(plain, fit)
+    # lme4's Laplace log-likelihood, at its own σ, is -7226.665.
+    assert plain.loglik + test.statistic / 2 == pytest.approx(-7226.665, abs=0.002)
+    table = gm.drop_one(fit)
+    assert table["df"].tolist() == [0, 1, 1, 1, 1]
+    assert table["statistic"]["random(cohort)"] == pytest.approx(test.statistic)
+    assert (table["p_value"].iloc[1:] < 1e-6).all()
+
+
+def test_a_covariate_of_the_groups_is_tested_against_their_variation():
+    model, p_values = gm.Model("deaths ~ age + I(scheme % 2) + random(scheme)"), []
+    for seed in range(100):
+        frame, _ = schemes(seed)
+        p_values.append(gm.likelihood_ratio_test(MODEL.fit(frame), model.fit(frame)).p_value)
+    assert stats.kstest(p_values, "uniform").pvalue > 0.05
+    frame["exposure"] /= np.exp(0.5 * (frame["scheme"] % 2))
+    assert gm.drop_one(model.fit(frame))["p_value"]["I(scheme % 2)"] < 0.01
 
 
 def test_individual_rows_take_a_random_effect():

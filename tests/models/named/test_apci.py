@@ -60,6 +60,8 @@ def test_the_smoothed_form_is_a_plain_penalised_regression_under_its_constraints
         solution = covariance @ design.T @ (expected * eta + deaths - expected)
         eta = design @ solution
     assert_allclose(np.concatenate(parts(fit)), allowed @ solution, atol=1e-8)
+    assert_allclose(np.log(fit.table().m).T.to_numpy().ravel(), eta, atol=1e-8)
+    assert np.isfinite(fit.forecast(5).table().m).all(axis=None)
     errors = np.sqrt((design @ covariance * design).sum(axis=1))
     assert_allclose(fit.predict_interval(cells, "link")["std_error"], errors, rtol=1e-6)
 
