@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
 from glmort.arguments import one_of
 from glmort.arrays import Bools, Floats, Ints
-from glmort.data.ages import AgeGrid
 from glmort.data.amounts import AMOUNT_COLUMNS, amount_columns
 from glmort.data.frames import check_names_are_free
 from glmort.data.mortality_data import MortalityData, as_mortality_data

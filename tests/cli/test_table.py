@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 import glmort as gm
 
@@ -29,3 +30,18 @@ def test_rates_by_duration_are_written_as_a_select_table_and_priced(run):
     assert status == 0
     assert "1 select year" in out
     assert f"{value:.6f}" in run("value s.csv --year 2020")[1]
+
+
+@pytest.mark.parametrize(("sex", "name"), [("female", "TGF05"), ("male", "TGH05")])
+def test_a_portfolio_on_a_generational_table_is_priced_at_every_age(run, external, sex, name):
+    path = external / "records" / "elt_portfolio.csv"
+    status, out, _ = run(
+        f"table {path} --reference {name} --sex {sex} --ages 55-85 -m smr -o t.csv"
+    )
+    assert (status, "closed by its reference table" in out) == (0, True)
+    ratio = (gm.read_table("t.csv").m / gm.datasets.table(name).m).loc[40:105, 2010]
+    assert ratio.tolist() == pytest.approx([ratio[70]] * 66)
+    status, out, _ = run("value t.csv --age 40-90 --year 2010")
+    values = [float(line.split()[1]) for line in out.splitlines()[-51:]]
+    assert status == 0
+    assert values == sorted(set(values), reverse=True)

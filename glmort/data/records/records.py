@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
 from glmort.arguments import listed, one_of, whole_number
 from glmort.arrays import Ints
-from glmort.data.ages import AgeGrid
 from glmort.data.amounts import AMOUNT_COLUMNS
 from glmort.data.checks import CELL_COLUMNS
 from glmort.data.crude_rates import AXES, RATE_COLUMNS, CrudeRates

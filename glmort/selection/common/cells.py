@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
 from glmort.arguments import one_of
 from glmort.arrays import Bools, Floats, Ints
 from glmort.data import MortalityData, Records, age_grid_of, as_frame, cells_of, some_cells
-from glmort.data.ages import AgeGrid
 from glmort.data.basis import BASES, Amounts, amounts_of, on_basis
 from glmort.data.checks import CELL_COLUMNS
 from glmort.data.frames import column_names, group_codes, numbers, own_copy
