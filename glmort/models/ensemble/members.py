@@ -103,7 +103,7 @@ class EnsembleState:
         used = np.flatnonzero(self.sample.all_weights() > 0)
         return [(each.state, np.searchsorted(used, each.fitted_places)) for each in self.members]
 
-    @cached_property
+    @property
     def fitted(self) -> RowRates:
         shares = [
             (rows, member.weight, fitted_rates(state, None))
