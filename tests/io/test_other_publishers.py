@@ -357,7 +357,12 @@ def test_a_covariate_with_a_name_like_a_known_one_is_kept(write, name, values):
 
 
 @pytest.mark.parametrize(
-    "title", ["From Eurostat", "Population, 1 January 2019 to 31 December 2020"]
+    "title",
+    [
+        "From Eurostat",
+        "Population, 1 January 2019 to 31 December 2020",
+        "Insured population, as at 31 December 2020",
+    ],
 )
 def test_a_title_that_only_mentions_january_or_eurostat_changes_no_population(write, title):
     path = write(f"{title}\nage,year,deaths,population\n60,2019,5,100\n60,2020,6,200\n")
@@ -472,3 +477,56 @@ def test_a_column_that_is_renamed_to_a_year_or_a_sex_holds_for_it(write):
     table = gm.read_table(path, columns={"A": "age", "B": 2019, "C": 2020})
     assert table.q.loc[0].to_dict() == {2019: MALE[0], 2020: FEMALE[0]}
     assert_q(gm.read_table(path, columns={"A": "age", "B": "male", "C": "female"}, sex="male"))
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "year"),
+    [
+        ("Population 1. January by age", "population", 2019),
+        ("Population on 31 December", "population", 2020),
+        ("Our figures", "Population (31 December)", 2020),
+    ],
+)
+def test_a_population_at_either_end_of_the_year_is_averaged(write, title, header, year):
+    path = write(f"{title}\nage,year,deaths,{header}\n60,2019,5,100\n60,2020,5,200\n")
+    assert gm.read_data(path).frame.to_numpy().tolist() == [[60, year, 5, 150]]
+    assert gm.read_data(path, columns={header: "exposure"}).frame["exposure"].tolist() == [100, 200]
+
+
+def test_years_of_birth_in_captions_or_sheet_names_are_no_calendar_years(write, workbook):
+    path = write(f"Age,qx\nBorn 1950,\n{lines(AGES, MALE)}Born 1951,\n{lines(AGES, FEMALE)}")
+    assert gm.read_table(path).q.loc[65, 2016] == FEMALE[65]
+    path = workbook({f"Cohort {year}": [["age", "qx"], *rows(AGES, MALE)] for year in (1950, 1951)})
+    with pytest.raises(gm.DataError, match="years of birth or calendar years"):
+        gm.read_table(path)
+    assert gm.read_table(path, columns="cohort").q.loc[65, 2016] == MALE[65]
+
+
+@pytest.mark.parametrize(
+    ("last", "deaths"), [("60,2020,All causes,5", 5), ("60,2020,All others,9", 14), (",,,5", 5)]
+)
+def test_a_total_without_a_usual_label_is_known_by_adding_up(write, last, deaths):
+    path = write(f"age,year,cause,deaths,exposure\n60,2020,A,2,90\n60,2020,B,3,90\n{last},90\n")
+    assert gm.read_data(path).frame["deaths"].sum() == deaths
+
+
+def test_a_probability_of_surviving_from_birth_is_not_a_yearly_one(write):
+    assert_q(gm.read_table(write("age,Survival probability\n" + lines(AGES, 1 - MALE))))
+    alive = np.append(1, np.cumprod(1 - MALE)[:-1])
+    assert_q(gm.read_table(write("age,Survival probability\n" + lines(AGES, alive))))
+
+
+def test_expected_deaths_and_a_life_expectancy_are_no_counts(write):
+    with pytest.raises(gm.DataError, match="no column for deaths"):
+        gm.read_data(write("age,year,Deaths (expected),exposure\n60,2020,1.5,90\n"))
+    deaths = write("age,year,deaths\n60,2020,1\n", "a.csv")
+    with pytest.raises(gm.DataError, match="life table"):
+        gm.read_data(deaths, write("age,year,qx,ex\n60,2020,0.01,22.5\n", "b.csv"))
+
+
+def test_the_date_of_a_release_is_not_the_day_of_a_count(write):
+    text = "Utopia, Total Population, {} (period 1x1)  Last modified: 31 Dec\n\n"
+    text += "Year Age Female Male\n2019 60 {} 9\n2020 60 {} 9\n"
+    deaths = write(text.format("Deaths", 1, 2), "a.txt")
+    exposures = write(text.format("Exposure to risk", 100, 200), "b.txt")
+    assert gm.read_hmd(deaths, exposures, sex="female").frame["exposure"].tolist() == [100, 200]

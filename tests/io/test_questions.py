@@ -49,6 +49,11 @@ CASES = {
         gm.read_data,
         "age,year,sex,Dx,Ex\n" + "".join(f"60,2020,{sex},1,90\n" for sex in "FMU"),
     ),
+    "one 1 January": (gm.read_data, "age,year,deaths,Population (1 January)\n60,2020,1,90\n"),
+    "years under a title of cohorts": (
+        gm.read_table,
+        "Cohort tables\nyear,age,qx\n1950,60,0.01\n1951,60,0.01\n",
+    ),
     "triangles": (gm.read_data, "age,year,triangle,Dx,pop\n60,2020,1,1,90\n60,2020,2,1,90\n"),
     "dates and status": (
         gm.read_records,

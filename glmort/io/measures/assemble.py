@@ -109,22 +109,25 @@ def _on_common_ages(
     return left[~left["age"].isin(unlike.index)], right[~right["age"].isin(unlike.index)]
 
 
-def exposure_from_january(population: Cells) -> Cells:
-    """Exposure as the mean of the populations on 1 January of a year and of the next."""
+def mean_population(population: Cells, day: str) -> Cells:
+    """Exposure as the mean of the populations at both ends of a year, counted on this `day`."""
     population = population.as_measure("exposure")
+    if day == "31 December":
+        population = population.changed(population.frame.assign(year=population.frame["year"] + 1))
     frame, start = population.frame, on_new_territory(population)
     end = frame[frame[SIDE] <= 0].drop(columns=SIDE) if SIDE in frame else frame
     check_distinct(start)
     end = end.assign(year=end["year"] - 1).drop(columns=LINE)
     both = start.frame.merge(end, on=[*start.keys, WIDTH], suffixes=("", "_at_end"))
+    other = "next" if day == "1 January" else "one before"
+    rule = f"the mean of the populations on {day} of the year and of the {other}"
     if both.empty:
         raise DataError(
-            f"{population.name} has no two consecutive years, and exposure is the mean of the "
-            "populations on 1 January of a year and of the next. Give one more year."
+            f"{population.name} has no two consecutive years, and exposure is {rule}. "
+            "Give one more year."
         )
     both["exposure"] = (both["exposure"] + both.pop("exposure_at_end")) / 2
-    fact = "Exposure is the mean of the populations on 1 January of the year and of the next."
-    return start.changed(both, Note("derived", fact))
+    return start.changed(both, Note("derived", f"Exposure is {rule}."))
 
 
 def completed(cells: Cells) -> Cells:

@@ -15,7 +15,7 @@ from glmort.notes import Note
 WIDTH, LINE, SIDE = "_width", "_line", "_side"
 _GENERATION = re.compile(
     r"\b((?<!date de )generations?(?! date| time)|cohorte?s?|years? of birth|birth years?|"
-    r"annees? de naissance)\b"
+    r"annees? de naissance|geburtsjahr\w*|generationen\w*)\b"
 )
 
 

@@ -6,6 +6,7 @@ from glmort.data.spelling import key, plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import Cells
 from glmort.io.measures.life_functions import is_life_table
+from glmort.io.tabular.sheet import Evidence
 from glmort.io.values.headers import VALUE
 from glmort.notes import worded
 
@@ -19,7 +20,15 @@ _HMD_TITLE = re.compile(
     r"(.*?)[,\s]*(death rates|life tables?|exposures? to risk|population size|deaths)\b(.*)",
     re.IGNORECASE,
 )
-_FIRST_JANUARY = r"\b(1 ?(st|er)? jan[a-z]*|jan[a-z]* 1(st)?)\b"
+_JANUARY = r"\b(1 ?(st|er)? jan[a-z]*|jan[a-z]* 1(st)?)\b"
+_DECEMBER = r"\b(31 ?(st)? de[cz][a-z]*|de[cz][a-z]* 31(st)?)\b"
+_POPULATION = r"\b(population|bevolkerung)( \w+){0,8} "
+# The words for a day in a header, and in a title. There a date with its year may be that of an
+# extract, or one end of the period observed.
+_DAYS = {
+    "1 January": (_JANUARY, rf"\bpjan|{_POPULATION}((on|at|au) {_JANUARY}|{_JANUARY}(?! \d{{4}}))"),
+    "31 December": (_DECEMBER, rf"{_POPULATION}{_DECEMBER}(?! \d{{4}})"),
+}
 NOUNS = {"m": "rates", "exposure": "exposures", "population": "populations", "deaths": "deaths"}
 
 
@@ -62,18 +71,24 @@ def is_from_eurostat(cells: Cells) -> bool:
     return any(title == "Eurostat" or title.startswith("ESTAT:") for title in cells.titles)
 
 
-def is_on_first_january(cells: Cells, measure: str) -> bool:
-    """Whether a population is counted at the start of the year, as the HMD's and Eurostat's are."""
-    if re.search(_FIRST_JANUARY, plain(cells.columns[measure].label)):
-        return True
-    titled = rf"\bpjan|\bpopulation( \w+){{0,8}} (on|at|au) {_FIRST_JANUARY}"
-    is_population = measure in ("population", VALUE)
-    if is_population and any(
-        re.search(titled, plain(text)) for text in (*cells.titles, cells.name)
-    ):
-        return True
-    title = hmd_title(cells)
-    return measure_in(title[2]) == "population" if title else is_from_eurostat(cells)
+def day_counted(cells: Cells, measure: str) -> str | None:
+    """``"1 January"`` or ``"31 December"`` if a population is counted then, and not at mid-year.
+
+    A header or a title says so. The HMD's and Eurostat's are on 1 January.
+    """
+    if title := hmd_title(cells):
+        return "1 January" if measure_in(title[2]) == "population" else None
+    if is_from_eurostat(cells):
+        return "1 January"
+    column = cells.columns[measure]
+    if column.evidence == Evidence.GIVEN and column.role == "exposure":
+        return None
+    titles = (*cells.titles, cells.name) if measure in ("population", VALUE) else ()
+    for day, (in_header, in_title) in _DAYS.items():
+        is_titled = any(re.search(in_title, plain(text)) for text in titles)
+        if is_titled or re.search(in_header, plain(column.label)):
+            return day
+    return None
 
 
 def is_initial(exposure: Cells) -> bool:

@@ -1,5 +1,7 @@
 """Dropping the totals and repeated rows of a source, so that each death is counted once."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -48,7 +50,7 @@ def without_subtotals(cells: Cells) -> Cells:
     frame, notes = cells.frame, []
     for name in set(cells.keys) - {"age", "year", "sex"}:
         labels = [] if pd.api.types.is_numeric_dtype(frame[name]) else frame[name].dropna().unique()
-        totals = [label for label in labels if len(str(label)) > 3 and is_total(str(label))]
+        totals = [label for label in labels if _is_total_of(cells, name, label)]
         if totals and len(labels) > len(totals) + 1:
             frame = frame[~frame[name].isin(totals)]
             fact = f"Left out the rows where {name} is {totals[0]!r}, which repeat the rest."
@@ -69,6 +71,14 @@ def without_subtotals(cells: Cells) -> Cells:
                 fact = f"Left out the age group from {start:.0f}, which repeats finer ones."
                 notes.append(Note("left_out", fact))
     return cells.changed(frame, *notes)
+
+
+def _is_total_of(cells: Cells, name: str, label: object) -> bool:
+    """A label such as "All causes" is a total if it adds up, which "All others" does not."""
+    if not re.match(r"(?i)(all|total|tous|toutes) ", str(label)):
+        return len(str(label)) > 3 and is_total(str(label))
+    values, is_own = cells.frame[cells.measures[0]], cells.frame[name] == label
+    return bool(np.isclose(values[is_own].sum(), values[~is_own].sum(), rtol=0.01))
 
 
 def _repeats_finer_rows(frame: pd.DataFrame, is_group: pd.Series, keys: list[str]) -> bool:

@@ -36,7 +36,7 @@ from glmort.io.values.headers import (
     EXPOSURES,
     VALUE,
     count_unit_in,
-    names_another_risk,
+    names_something_else,
     unit_in,
 )
 from glmort.io.values.numbers import has_unit_signs, read_numbers, try_numbers
@@ -184,7 +184,7 @@ def _rows_of_measure(sheet: Sheet, wanted: Sequence[str]) -> Sheet:
 def _without_summaries(sheet: Sheet) -> tuple[Sheet, list[Note]]:
     """Drop rows of totals, of means and of unknown age.
 
-    Their key says so, or is empty beside another cell that says Total.
+    Their key says so, or is empty beside a cell that says Total or a count that is the total.
     """
     is_summed, is_keyless = np.zeros((2, len(sheet)), bool)
     for column in filter(None, map(sheet.find, ("age", "year", "sex"))):
@@ -194,6 +194,10 @@ def _without_summaries(sheet: Sheet) -> tuple[Sheet, list[Note]]:
     for column in sheet.columns if is_keyless.any() else ():
         if not column.role:
             is_summed |= is_keyless & _where(column, lambda cell: len(cell) > 3 and is_total(cell))
+        elif column.role == "deaths" and (~is_keyless).sum() > 1:
+            deaths = np.nan_to_num(try_numbers(sheet, column)[0])
+            total = deaths[~is_keyless].sum()
+            is_summed |= is_keyless & np.isclose(deaths[is_keyless].sum(), total or np.nan)
     if is_summed.all():
         raise DataError(f"{sheet.name} has totals only, and no values by age.")
     if not is_summed.any():
@@ -240,7 +244,7 @@ def _measured_columns(sheet: Sheet, wanted: Sequence[str], one: bool) -> dict[st
         return {VALUE: column}
     # The French write Lx for survivors, which their values must then show.
     unnamed = unnamed or [c for c in sheet.columns if one and c.name == "Lx" and "lx" in wanted]
-    if len(unnamed) != 1 or names_another_risk(unnamed[0].name):
+    if len(unnamed) != 1 or names_something_else(unnamed[0].name):
         raise lacking(sheet, *[role for role in dict.fromkeys(wanted) if role != "rate"][:3])
     return {VALUE: unnamed[0]}
 

@@ -96,6 +96,8 @@ def is_life_table(sheet: Sheet) -> bool:
         return _deaths_follow_survivors(sheet)
     if "lx" in sheet.roles:
         return bool(sheet.roles & {"q", "m", "p", "deaths"})
+    if "q" in sheet.roles and "deaths" not in worded and any(c.name == "ex" for c in counts):
+        return True
     has_years_lived = any(re.fullmatch(r"n?[LT]\(?x\)?", column.name) for column in sheet.columns)
     has_functions = has_years_lived or {"q", OTHER_FUNCTION} <= sheet.roles
     return has_functions and "deaths" in sheet.roles - worded

@@ -105,15 +105,25 @@ def _kind_in_words(*texts: str) -> str | None:
     return None
 
 
-def columns_of(cells: Cells, values: pd.DataFrame, kind: str) -> str:
-    """Whether the years across the top of a matrix are calendar years or years of birth."""
+def columns_of(cells: Cells, values: pd.DataFrame, kind: str, *, is_matrix: bool) -> str:
+    """Whether a table's years are calendar years or years of birth.
+
+    The years across a matrix have no header, so its titles and its shape must say. In a column
+    headed as years they are calendar years, unless the titles cast doubt on that.
+    """
+    if kind == "improvement":
+        return "year"
     said = [*cells.titles, *(column.name for column in cells.columns.values())]
-    if kind != "improvement" and (speaks_of_generations(said) or starts_in_one_year(values)):
+    if is_matrix and (speaks_of_generations(said) or starts_in_one_year(values)):
         return "cohort"
     words = plain(" ".join([*cells.titles, cells.sheet.tab, cells.name]))
-    is_hinted = speaks_of_generations([cells.name]) or re.search(r"\b(tg[fh]|tpg|tprv)", words)
-    is_period = re.search(r"\b(period|du moment|calendar|eurostat)\b", words)
-    if (kind == "lx" or (is_hinted and kind != "improvement")) and not is_period:
+    if is_matrix:
+        is_hinted = speaks_of_generations([words]) or re.search(r"\b(tg[fh]|tpg|tprv)", words)
+        is_doubtful = is_hinted or kind == "lx"
+    else:
+        is_named = values.shape[1] > 1 and "cohort" not in cells.sheet.roles
+        is_doubtful = is_named and speaks_of_generations([*cells.titles, cells.sheet.tab])
+    if is_doubtful and not re.search(r"\b(period|du moment|calendar|eurostat)\b", words):
         fact = f"{cells.name} has values under years that may be years of birth or calendar years."
         raise question(fact, "Say which, with {}.", {"columns": "cohort"}, {"columns": "year"})
     return "year"

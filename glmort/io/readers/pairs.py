@@ -115,8 +115,8 @@ def _ready(cells: Cells, measure: str, sex: str | None, per: float | None) -> Ce
     if title and "sex" not in cells.frame and len(sexes := sexes_in(title[3])) == 1:
         cells = cells.changed(cells.frame.assign(sex=sexes.pop()))
     cells = without_subtotals(of_sex(cells, sex))
-    if measure == "exposure" and detect_measure.is_on_first_january(cells, cells.measures[0]):
-        return assemble.exposure_from_january(cells)
+    if measure == "exposure" and (day := detect_measure.day_counted(cells, cells.measures[0])):
+        return assemble.mean_population(cells, day)
     if held == "population":
         cells = replace(cells, notes=(*cells.notes, assemble.POPULATION_AS_EXPOSURE))
     cells = on_new_territory(cells).as_measure(measure)

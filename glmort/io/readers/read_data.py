@@ -5,11 +5,11 @@ from typing import Any
 
 from glmort.arguments import one_of
 from glmort.data import MortalityData
-from glmort.errors import DataError
+from glmort.errors import DataError, name_some
 from glmort.io.formats.loading import Readable, load_sheets
 from glmort.io.measures import assemble
 from glmort.io.measures.cells import Cells
-from glmort.io.measures.detect_measure import is_on_first_january, measure_in
+from glmort.io.measures.detect_measure import day_counted, measure_in
 from glmort.io.measures.distinct import of_sex, on_new_territory, without_subtotals
 from glmort.io.measures.from_sheets import read_cells
 from glmort.io.measures.life_functions import is_life_table
@@ -17,6 +17,7 @@ from glmort.io.measures.plausibility import check_deaths_are_observed, check_pop
 from glmort.io.measures.units import as_fractions
 from glmort.io.measures.years import dated, lacking_years
 from glmort.io.options import checked_options
+from glmort.io.questions import question
 from glmort.io.readers.pairs import paired, read_measures
 from glmort.io.readers.wrong_reader import wrong_reader
 from glmort.io.tabular.reshaping import long_sheet, matrix_axis, split_by_measure
@@ -118,8 +119,8 @@ def data_in(
     if matrix_axis(whole[0]):
         cells = assemble.in_order(cells)
     population = cells.columns.get("population")
-    if population and is_on_first_january(cells, "population"):
-        cells = _with_mean_population(cells)
+    if population and (day := day_counted(cells, "population")):
+        cells = _with_mean_population(cells, day)
     elif population:
         cells = cells.changed(cells.frame, assemble.POPULATION_AS_EXPOSURE)
     cells = cells.renamed({role: _MEASURES[role] for role in cells.measures})
@@ -137,20 +138,24 @@ def holds_data(sheets: list[Sheet]) -> bool:
     return any(map(_measures, long)) or bool(_measures_apart(long))
 
 
-def _with_mean_population(cells: Cells) -> Cells:
-    """The cells with an exposure in place of their population on 1 January."""
+def _with_mean_population(cells: Cells, day: str) -> Cells:
+    """The cells with an exposure in place of their population on this day of each year."""
     (other,) = set(cells.measures) - {"population"}
 
     def alone(measure: str, without: str) -> Cells:
         frame = cells.frame.drop(columns=without)
         return replace(cells, frame=frame, columns={measure: cells.columns[measure]})
 
-    exposure = assemble.exposure_from_january(alone("population", other))
+    if cells.frame["year"].nunique() == 1:
+        fact = f"{cells.name} has one year's population on {day}, and exposure is the mean of two."
+        answer = cells.sheet.naming(cells.columns["population"], "exposure")
+        raise question(fact, "Give one more year or, to use it as it is, pass {}.", answer)
+    exposure = assemble.mean_population(alone("population", other), day)
     rest = alone(other, "population")
-    last = f"Left out {rest.frame['year'].max()}, as the population at its end is not given."
-    rest = rest.changed(
-        rest.frame[rest.frame["year"].isin(exposure.frame["year"])], Note("left_out", last)
-    )
+    is_kept = rest.frame["year"].isin(exposure.frame["year"])
+    lost = name_some(rest.frame["year"][~is_kept].unique())
+    fact = f"Left out {lost}, as the population is not given at both ends of the year."
+    rest = rest.changed(rest.frame[is_kept], Note("left_out", fact))
     return replace(assemble.joined(rest, exposure), name=cells.name)
 
 

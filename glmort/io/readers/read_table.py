@@ -128,7 +128,7 @@ def read_table(
         if note.code in ("age_definition", "other_tables"):
             warn(note, DataWarning)
     if values.ndim == 2 and across is None:
-        across = columns_of(cells, values, kind) if title or matrix_axis(first) else "year"
+        across = columns_of(cells, values, kind, is_matrix=bool(title or matrix_axis(first)))
     name = name or title or _usual_name(sheets, cells)
     open_ended = open_ended or bool(np.isinf(cells.frame[WIDTH]).any())
     try:
@@ -187,19 +187,24 @@ def _rates(
     sheets = [_without_other_sex(with_keys_by_cells(_cohort_as_year(s)), sex) for s in sheets]
     cells = read_cells(sheets, wanted, one=True, sex=sex)
     if cells.measures == ("p",):
-        column = cells.columns["p"]
-        q = 1 - cells.frame["p"] / (stated_base(column) or 1)
-        cells = replace(
-            cells.changed(cells.frame.assign(p=q)),
-            columns={"p": replace(column, measure_label="p")},
-        )
-        cells = cells.as_measure("q")
+        cells = _from_survival(cells)
     # A column is not the survivors only for being left over.
     is_left_over = cells.measures == (VALUE,) and not cells.columns[VALUE].role
     if kind == "lx" and is_left_over and not never_rise(cells.frame, VALUE):
         raise lacking(cells.sheet, "lx")
     kind = kind or (cells.measures[0] if is_own else kind_of(cells, actuarial=actuarial))
     return cells.as_measure(kind), kind
+
+
+def _from_survival(cells: Cells) -> Cells:
+    """Probabilities of surviving a year as q. Those of surviving from the first age start at 1."""
+    column = cells.columns["p"]
+    p = cells.frame["p"] / (stated_base(column) or 1)
+    if p.max() == 1 and (p < 0.5).mean() > 0.1 and never_rise(cells.frame, "p"):
+        return cells.as_measure("lx")
+    # The new label has no unit, which is now applied.
+    columns = {"p": replace(column, measure_label="p")}
+    return replace(cells, frame=cells.frame.assign(p=1 - p), columns=columns).as_measure("q")
 
 
 def _sheets(

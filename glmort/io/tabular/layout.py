@@ -15,7 +15,7 @@ from glmort.io.tabular.cell_ranges import letters_of
 from glmort.io.tabular.grid import SPACES, TextGrid, flags, matches
 from glmort.io.tabular.header import SEARCHED_ROWS, Header, find_header, header_score
 from glmort.io.tabular.sheet import BLOCK, Sheet, TextColumn, labels_column
-from glmort.io.values.axes import age_in, keys_in, without_sex
+from glmort.io.values.axes import age_in, keys_in, split_label, without_sex
 from glmort.io.values.headers import KEY_ROLES, is_radix, is_value, usual_role
 from glmort.notes import Note, option
 
@@ -113,6 +113,8 @@ def _section_columns(body: Body) -> list[TextColumn]:
     keys = keys_in(labels)
     if len(set(zip(*keys.values(), strict=True))) < len(set(labels)) > 1:
         keys[BLOCK] = [without_sex(label) for label in labels] if "sex" in keys else labels
+    if "year" in keys and usual_role(split_label(labels[0]).rest) in ("cohort", "birth"):
+        keys["cohort"] = keys.pop("year")
     return [labels_column(name, values, section) for name, values in keys.items()]
 
 

@@ -127,7 +127,10 @@ _PHRASES = {
     "cohort": r"^(geburtsjahr(gang)?|geboortejaar|birth cohort)$",
     "sex": r"^(sexo|sesso|geschlecht|geslacht|kon|kjonn|sex (name|labels?))$",
 }
-_OTHER_RISK = re.compile(r"\b(incidence|prevalence|lapses?|withdrawals?|surrenders?|premiums?)\b")
+_SOMETHING_ELSE = re.compile(
+    r"\b(incidence|prevalence|lapses?|withdrawals?|surrenders?|premiums?|births)\b|"
+    r"\b(deaths|deces) (expected|attendus)|\bexpected deaths"
+)
 _ABOUT_A_MEASURE = re.compile(r"\b(error|margin|confidence|ci|lower|upper|variance|se|sd)\b")
 
 
@@ -171,9 +174,9 @@ def speaks_of_age(header: str) -> bool:
     return bool(re.search(r"\b(ages?|alter|leeftijd\w*|edad|idades?|wiek|vek)\b", plain(header)))
 
 
-def names_another_risk(header: str) -> bool:
-    """Whether a header speaks of a rate that may rise with age and is not mortality."""
-    return bool(_OTHER_RISK.search(plain(header)))
+def names_something_else(header: str) -> bool:
+    """Whether a header speaks of figures that could pass for observed mortality, and are not."""
+    return bool(_SOMETHING_ELSE.search(plain(header)))
 
 
 def is_about_a_measure(header: str) -> bool:
@@ -192,6 +195,8 @@ def usual_role(header: str) -> str | None:
     bare = unicodedata.normalize("NFKC", without_footnote(header)).casefold().replace("_", " ")
     if per := unit_in(bare):
         bare = re.sub(rf"(?:\b(?:en|in) )?(?:{_UNITS[per]})", "", bare)
+    if re.search(r"(deaths|d[eé]c[eè]s) ?[(\[](expected|attendus)", bare):
+        return None
     bare = re.sub(r"\(.*?\)|\[.*?\]", "", bare)
     role = _ROLE_BY_SPELLING.get(key(bare)) or _ROLE_BY_SPELLING.get(_main_words(bare))
     return "initial_exposure" if role == "exposure" and "initial" in plain(header) else role

@@ -60,10 +60,13 @@ def read_sex(sheet: Sheet, column: TextColumn) -> pd.Series:
         # Beside known words, one odd code more likely means unknown.
         if len(coded) == 1 and {"female", "male"} <= set(sexes):
             answer = sheet.marking_missing(column, unknown[codes])
-            advice = f"If it means unknown, pass {{}}; if not, give it in {option('sex_codes')}."
+            advice = (
+                f"If it means unknown, pass {{}}; if not, give it in {option('sex_codes')}, "
+                "as a sex or as 'total'."
+            )
         else:
             # 1 is male and 2 female in ISO 5218, even in a file that has only one of them.
-            is_usual = set(codes_given) <= {1, 2} and not given
+            is_usual = not given and (set(codes_given) <= {1, 2} or {1, 2} <= set(codes_given))
             codes_given = [1, 2] if is_usual else codes_given
             order = ("female", "male") if "male" in sexes else ("male", "female")
             answer = {"sex_codes": {**given, **dict(zip(codes_given, order, strict=False))}}
