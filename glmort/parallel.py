@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from glmort import limits
 from glmort.arguments import whole_number
 from glmort.errors import GlmortError, OptionError, collected_warnings, give, routing_warnings
-from glmort.notes import current_speller, for_command, option_name
+from glmort.notes import current_speller, for_command, worded
 from glmort.progress import progress_bar
 from glmort.solver.threads import threads_for
 
@@ -30,7 +30,7 @@ _PIECES_PER_WORKER = 16
 def read_jobs(n_jobs: int | None) -> int | None:
     if n_jobs is None:
         return None
-    name = option_name("n_jobs")
+    name = worded(python="n_jobs", command="--jobs")
     if (count := whole_number(name, n_jobs, None)) == 0:
         raise OptionError(f"{name} cannot be 0. Give a number of workers, or -1 for every core.")
     return count

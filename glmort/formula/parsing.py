@@ -21,6 +21,7 @@ from glmort.formula.scanning import Span
 from glmort.formula.syntax import DOT, ColumnName, Expression, function_name, read_expression
 
 _MULT = re.compile(r"[mM]ult\s*\(")
+_PLAIN_SUM = re.compile(r" *x\d+ *(\+ *x\d+ *)*")
 _MULT_USAGE = "Write mult(a, b) or mult(a, b, by=group), where a and b are each one term."
 
 _FLEXIBLE = ("C", "bs", "cc", "cr", "cs", "ns", "poly", "smooth", "te")
@@ -166,9 +167,6 @@ def _parse(text: str, functions: tuple[str, ...]) -> Formula:
 
 def _expand(side: Span, functions: tuple[str, ...]) -> list[list[tuple[Span, Any]]]:
     """The terms of one side of a formula, each as its operands."""
-    from formulaic import Formula as Algebra
-    from formulaic.errors import FormulaicError
-
     operands: list[tuple[Span, Any]] = []
     numbers: dict[object, int] = {}
     skeleton: list[str] = []
@@ -188,8 +186,15 @@ def _expand(side: Span, functions: tuple[str, ...]) -> list[list[tuple[Span, Any
     if not skeleton:
         raise side.error('There is no term here. Write at least 1, as in "deaths ~ 1".')
     algebra = "".join(skeleton)
+    limits.check("FORMULA_TERMS", len(operands), "Terms in the formula", "Cross fewer factors.")
+    # A plain sum needs no algebra, and importing formulaic takes as long as ten fits.
+    if _PLAIN_SUM.fullmatch(algebra):
+        return [[], *([operand] for operand in operands)]
+    from formulaic import Formula as Algebra
+    from formulaic.errors import FormulaicError
+
     try:
-        _check_size(algebra, len(operands))
+        _check_size(algebra)
         terms = Algebra(f"y ~ {algebra}").rhs  # type: ignore[attr-defined]
         return [
             [operands[int(f.expr[1:])] for f in term.factors if f.expr != "1"] for term in terms
@@ -203,7 +208,7 @@ def _expand(side: Span, functions: tuple[str, ...]) -> list[list[tuple[Span, Any
         ) from None
 
 
-def _check_size(algebra: str, n_operands: int) -> None:
+def _check_size(algebra: str) -> None:
     """Bound the number of terms before they are made: thirty factors crossed give a billion."""
     from formulaic.parser import DefaultFormulaParser
 
@@ -211,7 +216,6 @@ def _check_size(algebra: str, n_operands: int) -> None:
         limits.check("FORMULA_TERMS", count, "Terms in the formula", "Cross fewer factors.")
         return count
 
-    check(n_operands)
     nodes, sizes = [DefaultFormulaParser().get_ast(algebra)], {}
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))

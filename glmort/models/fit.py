@@ -12,7 +12,6 @@ import pandas as pd
 
 from glmort import diagnostics, plots, projection
 from glmort.arguments import one_of, passes_options_to
-from glmort.contingencies import AnnuityBook
 from glmort.data.basis import as_given
 from glmort.display import Displayed, Summary
 from glmort.files import PathLike
@@ -22,7 +21,6 @@ from glmort.models.results import inference
 from glmort.models.results.bootstrap import Bootstrap, OneFit, Replicate
 from glmort.models.results.diagnose import diagnose, observations
 from glmort.models.results.forecast import Forecast, forecast_under
-from glmort.models.results.one_year.risk import OneYearRisk
 from glmort.models.results.plot import panels
 from glmort.models.results.prediction import Prediction, fitted_rates
 from glmort.models.results.random_effects import random_effects
@@ -37,7 +35,9 @@ from glmort.models.state import FitState
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from glmort.contingencies import AnnuityBook
     from glmort.models.model import Model
+    from glmort.models.results.one_year.risk import OneYearRisk
 
 
 class Fit(Displayed):
@@ -348,6 +348,9 @@ class Fit(Displayed):
             Those of `forecast`, to simulate next year and to value a book. A function makes its
             own forecast, and should give it the same.
         """
+        # Nothing else here needs the valuation layer, which a first fit would wait for.
+        from glmort.models.results.one_year.risk import OneYearRisk
+
         return OneYearRisk(self, of, n, options, (interest, closure), seed, n_jobs, progress)
 
     def summary(self) -> Summary:

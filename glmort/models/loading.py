@@ -6,7 +6,6 @@ back; it estimates nothing. A sum over the fitted rates then shows that this is 
 
 from __future__ import annotations
 
-import warnings
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -24,6 +23,7 @@ from glmort.errors import (
     GlmortError,
     LimitError,
     OptionError,
+    ignoring,
     name_some,
 )
 from glmort.files import PathLike
@@ -123,7 +123,7 @@ class _Loader:
     def fit(self, entry: dict[str, Any]) -> Fit:
         reader, model = self.reader, self.model(entry["model"])
         spec = spec_of(model)
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with ignoring(DataWarning):
             source = read_source(reader, entry["data"])
             weights, ages = (
                 reader.array(entry["weights"]),
@@ -171,7 +171,7 @@ class _Loader:
 
     def ensemble_fit(self, entry: dict[str, Any]) -> EnsembleFit:
         reader, model = self.reader, self.ensemble(entry["model"])
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with ignoring(DataWarning):
             source = read_source(reader, entry["data"])
             sample = rows_of(model, source, reader.array(entry["weights"]))
         members = tuple(

@@ -51,6 +51,7 @@ def compare(
     amount: str | None = None,
     basis: str | None = None,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Comparison:
     """Fit several models to the same cells, and rank them on one scale.
 
@@ -101,6 +102,8 @@ def compare(
         (2 tr(H⁻¹J) - 2 loglik) / φ, where φ is tr(H⁻¹J) per parameter in the largest model.
     progress : bool, optional
         Force the progress bars on or off.
+    n_jobs : int, optional
+        How many workers share the fits and the backtest; -1 is every core. The result is the same.
 
     Examples
     --------
@@ -136,7 +139,7 @@ def compare(
     family = scale_family(scale, entries, study)
     valued = read_basis(study, annuity_age, interest, projection)
     closures = _closures(closure, entries)
-    common = fit_together(entries, study, clip_cohorts, progress)
+    common = fit_together(entries, study, clip_cohorts, progress, n_jobs)
     for reason, count in common.left_out.items():
         if reason.code == "missing_value":
             warn(f"Left out {counted(count, 'cell')} for every model: {reason}.", DataWarning)
@@ -146,7 +149,9 @@ def compare(
         testing.setdefault(
             "horizon", min(_LONGEST_USUAL_HORIZON, max(1, len(study.data.years) // 3))
         )
-        tested = run_backtest(entries, study, clip_cohorts, valued, progress=progress, **testing)
+        tested = run_backtest(
+            entries, study, clip_cohorts, valued, progress=progress, n_jobs=n_jobs, **testing
+        )
     valuation = ModelValuations(entries, common, valued, closures, reference, float(capital))
     options["clip_cohorts"] = clip_cohorts
     options |= {name: value for name, value in window.items() if value is not None}
