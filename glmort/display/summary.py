@@ -9,6 +9,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from glmort.guesses import Guided
+
 _TEXT_WIDTH = 100
 _CALENDAR_COLUMNS = ("year", "cohort")
 _P_VALUE_COLUMNS = ("p_value", "p_classical", "p_simulated")
@@ -135,7 +137,7 @@ def _column_as_text(name: object, values: pd.Series) -> list[str]:
     return written
 
 
-class Displayed:
+class Displayed(Guided):
     """Gives a class its text and notebook display from one `_display` method."""
 
     def _display(self) -> Summary:
