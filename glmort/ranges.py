@@ -69,6 +69,24 @@ def read_ranges(name: str, given: Any, *, whole: bool = True) -> list[Range]:
     return [each for part in listed(given) for each in read_ranges(name, part, whole=whole)]
 
 
+def among(name: str, given: Any, values: Any) -> Bools:
+    """Which of these ages or years are asked for; all of them by None. Some must be.
+
+    >>> among("age", [60, (62, None)], np.arange(60, 64)).tolist()
+    [True, False, True, True]
+    """
+    values = np.asarray(values)
+    inside = np.zeros(len(values), dtype=bool)
+    for each in read_ranges(name, given, whole=False):
+        inside |= each.holds(values)
+    if not inside.any():
+        raise OptionError(
+            f"There is nothing at {name}={given!r}. "
+            f"Choose from {values.min():g} to {values.max():g}."
+        )
+    return inside
+
+
 def _is_several(given: Any) -> bool:
     return isinstance(given, Iterable) and not isinstance(given, str)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -120,7 +120,7 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         model, weights = self.fit_.model, _plain(sample_weight)
-        spec, data = spec_of(model), self._data(model, X, y)
+        spec, data = spec_of(model), self._data(model, X, y, repeats=True)
         if spec.individual:
             sample = spec.sample(data, 0, weights)
             rates = self._rates(sample.rows)
@@ -145,8 +145,11 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
     def _rates(self, rows: FrameRows) -> RowRates:
         return rates_in_any_year(self.fit_, rows, {"period": self.period, "cohort": self.cohort})
 
-    def _data(self, model: Model | Ensemble, X: Any, y: Any) -> Any:
-        """What the model is fitted to: the rows of `X`, with `y` as their deaths."""
+    def _data(self, model: Model | Ensemble, X: Any, y: Any, *, repeats: bool = False) -> Any:
+        """What the model is fitted to: the rows of `X`, with `y` as their deaths.
+
+        With `repeats` a cell may come twice, as it does once a column has been shuffled.
+        """
         frame, is_individual = _frame(X), spec_of(model).individual
         if y is not None:
             deaths = np.asarray(y)
@@ -158,6 +161,8 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
             response = spec_of(model).parsed.response or ("died" if is_individual else "deaths")
             frame = frame.assign(**{response: deaths.ravel()})
         if not isinstance(X, MortalityData):
+            if repeats and not is_individual:
+                frame = frame.assign(_row=np.arange(len(frame)))
             return (
                 frame if is_individual else MortalityData(frame, exposure_type=self.exposure_type)
             )
@@ -191,6 +196,8 @@ class RollingYearSplit(BaseCrossValidator):
     >>> [(a.tolist(), b.tolist()) for a, b in RollingYearSplit(2, horizon=2).split(frame)]
     [([0, 1], [2, 3]), ([0, 1, 2, 3], [4, 5])]
     """
+
+    __metadata_request__split: ClassVar = {"groups": True}
 
     def __init__(
         self,

@@ -110,7 +110,11 @@ class Contract(Displayed):
         [0.0, 320.08, 652.95, 1000.0]
         """
         valuation = self._valuation(table, age, interest, year, options)
-        valuation.require_one_case("A table of reserves")
+        valuation.require_one_case(
+            "A table of reserves",
+            " For several ages, use "
+            "pd.concat({x: contract.reserves(table, age=x, interest=0.02).frame for x in ages}).",
+        )
         if valuation.n_scenarios is not None:
             raise OptionError("Reserves need one table. Pick a scenario, as in scenarios[0].")
         benefits, premiums = self._sides(next(valuation.blocks()))

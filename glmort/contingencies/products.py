@@ -82,13 +82,16 @@ class Annuity(Benefit):
 class AnnuityCertain(Benefit):
     """1 a year for `term` years, whoever lives; the options are those of `Annuity`.
 
-    In advance it is worth (1 - vⁿ) / (1 - v), with v = 1 / (1 + i). It needs no table.
+    In advance it is worth (1 - vⁿ) / (1 - v), with v = 1 / (1 + i). It needs no table. An infinite
+    term is a perpetuity, which has a value where interest ends above `growth`.
 
     Examples
     --------
     >>> import glmort as gm
     >>> round(gm.AnnuityCertain(10, timing="arrears").value(interest=0.05), 6)
     7.721735
+    >>> round(gm.AnnuityCertain(float("inf")).value(interest=0.05), 6)
+    21.0
     """
 
     def __init__(
@@ -101,6 +104,11 @@ class AnnuityCertain(Benefit):
         pattern: str = "level",
         growth: Any = 0,
     ) -> None:
+        if term is None:
+            raise OptionError(
+                f"Payments certain last for no life: give {option('term')}, in years, or infinity "
+                "for a perpetuity."
+            )
         options = {"frequency": frequency, "timing": timing, "pattern": pattern, "growth": growth}
         super().__init__([_leg("AnnuityCertain", "certain", term=term, defer=defer, **options)])
 
@@ -239,9 +247,8 @@ def _check(leg: Leg) -> None:
                 ),
                 f"a whole number of periods at {option('frequency', leg.frequency)}",
             )
-    if (leg.pattern == "decreasing" or leg.on == "certain") and np.isinf(term.values).any():
-        kind = "Decreasing payments" if leg.pattern == "decreasing" else "Payments certain"
-        raise OptionError(f"{kind} must end: give {option('term')}, in years.")
+    if leg.pattern == "decreasing" and np.isinf(term.values).any():
+        raise OptionError(f"Decreasing payments must end: give {option('term')}, in years.")
     guaranteed = guarantee.values.any()
     if guaranteed and (guarantee.values > term.values).any():
         raise OptionError("guarantee is longer than term. It counts the first years of the term.")

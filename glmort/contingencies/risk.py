@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -217,13 +218,28 @@ class BookRisk(VarianceSplit):
         frame = pd.DataFrame({"liability": liability, "capital": capital, "share": share})
         return Breakdown("Capital for longevity risk", frame)
 
-    def plot(self) -> Figure:
-        """Draw the distribution and, under scenarios, the systematic share against size."""
+    def plot(self, *, beside: Mapping[Any, BookRisk] | None = None) -> Figure:
+        """Draw the distribution and, under scenarios, the systematic share against size.
+
+        With `beside`, such as ``{"fixed table": other}``, the distributions are drawn together.
+        To name this one, list it among them.
+        """
+        if beside is not None:
+            return plots.draw(self._together(beside))
         figures = self.capital().frame["liability"].iloc[[2, 0]]
         histogram = plots.Histogram(
             values=self.liability, title="Liability", marks={"mean": self.mean, **figures.to_dict()}
         )
         return plots.draw(histogram, *([self._size_panel()] if len(self._means) > 1 else []))
+
+    def _together(self, others: Mapping[Any, BookRisk]) -> plots.Panel:
+        if not isinstance(others, Mapping) or not all(
+            isinstance(each, BookRisk) for each in others.values()
+        ):
+            raise OptionError('beside takes named results of book.risk, as in {"stressed": other}.')
+        risks = dict(others) if self in others.values() else {"this risk": self, **others}
+        samples = {str(name): each.liability for name, each in risks.items()}
+        return plots.Densities(samples=samples, xlabel="liability", title="Liability")
 
     def _display(self) -> Summary:
         notes = []

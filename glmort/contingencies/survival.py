@@ -15,7 +15,7 @@ from glmort.notes import option, worded
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable, TableScenarios, fractional
 from glmort.tables.adjustments import scaled_q
 from glmort.tables.groups import valued
-from glmort.tables.lifetimes import first_gap
+from glmort.tables.lifetimes import first_gap, for_year
 from glmort.tables.table_scenarios import scenario_q
 
 AnyTable: TypeAlias = LifeTable | SelectTable | ProspectiveTable | TableScenarios
@@ -66,6 +66,7 @@ class Mortality:
     def __init__(self, table: Any, assumption: str, *, has_year: bool) -> None:
         if not isinstance(table, AnyTable):
             raise OptionError(_not_a_table(table))
+        table = for_year(table, has_year)
         if hasattr(table, "years") and not has_year:
             otherwise = " Or value on one year's rates, with table.period(year)."
             raise OptionError(

@@ -26,6 +26,8 @@ _BLOCK_SCENARIOS = 1024
 # The work on times and amounts is done once a block, so several scenarios should share it.
 _FEWEST_BLOCK_SCENARIOS = 16
 _BLOCKS_IN_MEMORY = 20
+# Beyond a discount of exp(-50), even payments weighted by t³ add nothing to a float.
+_NEGLIGIBLE_DECAY = 50
 
 
 class LifeOptions(TypedDict, total=False):
@@ -209,15 +211,31 @@ class Valuation:
                 total = total.add(by_time, fill_value=0)
         return total.rename_axis("time").rename("expected payment")
 
-    def require_one_case(self, what: str) -> None:
+    def require_one_case(self, what: str, remedy: str = "") -> None:
         if self.cases.shape:
             raise OptionError(
                 f"{what} is for one policy at a time: give one age, term and interest rate, "
-                "not arrays."
+                f"not arrays.{remedy}"
             )
 
     def _columns(self, leg: int, cases: slice = slice(None)) -> dict[str, Floats]:
-        return {name: self.cases.column((leg, name), cases) for name in self.legs[leg].arguments}
+        columns = {name: self.cases.column((leg, name), cases) for name in self.legs[leg].arguments}
+        if self.legs[leg].on == "certain" and np.isinf(columns["term"]).any():
+            columns["term"] = self._perpetual_term(columns, cases)
+        return columns
+
+    def _perpetual_term(self, columns: Mapping[str, Floats], cases: slice) -> Floats:
+        """A perpetuity is summed until the rest is below rounding, so every measure applies."""
+        is_endless = np.isinf(columns["term"])
+        decay = self._force(cases)(np.full((1, 1), np.inf)) - np.log1p(columns["growth"])
+        if (is_endless & (decay <= 0)).any():
+            raise OptionError(
+                "A perpetuity has no last cash flow, and has a value only where interest ends "
+                "above its growth. Give a term, in years, or higher interest."
+            )
+        years = np.ceil(_NEGLIGIBLE_DECAY / np.where(is_endless, decay, 1.0))
+        last_maturity = 0 if self._curve is None else np.ceil(self._curve.rates.index[-1])
+        return np.where(is_endless, years + last_maturity, columns["term"])
 
     def _horizon(self, cases: slice) -> Floats:
         horizon = np.zeros((1, 1))

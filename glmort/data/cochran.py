@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from glmort import plots
 from glmort.arrays import Bools, Ints
+from glmort.data.populations import populations
 from glmort.display import Displayed, Summary
 
 if TYPE_CHECKING:
@@ -19,10 +20,11 @@ _GRADES = ("no death", "too few", "enough")
 
 
 class Cochran(Displayed):
-    """Cochran's criterion on one population, made by `MortalityData.cochran`.
+    """Cochran's criterion, made by `MortalityData.cochran`.
 
     Ages pass in a year if each has a death, and at least 80% of them have five or more deaths and
     five or more survivors. Of two equally wide ranges that pass, the younger is reported.
+    Several populations are each judged alone, and `passes` and `ages` hold for them all.
     """
 
     def __init__(self, deaths: pd.DataFrame, survivors: pd.DataFrame) -> None:
@@ -37,7 +39,7 @@ class Cochran(Displayed):
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A row per year: the verdict on all ages, and the widest range of ages that passes."""
+        """By population and year: the verdict on all ages, and the widest range that passes."""
         grades = self._grades
         passing = _passing_ranges(grades.to_numpy())
         widest = [self._widest(of_year) or (pd.NA, pd.NA) for of_year in passing]
@@ -62,10 +64,23 @@ class Cochran(Displayed):
         """The widest range that passes in every year, for ``select(age=...)``, or None."""
         return self._widest(_passing_ranges(self._grades.to_numpy()).min(axis=0))
 
-    def plot(self) -> Figure:
-        """The map of cells."""
-        panel = plots.HeatMap(values=self._grades, label="", categories=_GRADES)
-        return plots.draw(panel, title=f"Cochran's criterion. Ages that pass: {self._ages_text()}")
+    def plot(self, **selection: Any) -> Figure:
+        """The map of cells, for each population. ``age=`` and ``year=`` choose a part of it."""
+        maps = {"": self._grades}
+        if others := self._grades.columns.names[:-1]:
+            cells = self._grades.T.reset_index(others)
+            maps = {name: rows.drop(columns=others).T for name, rows in populations(cells, others)}
+        panels = [
+            plots.HeatMap(
+                values=grades.set_axis(self._grades.index), label="", categories=_GRADES, title=name
+            )
+            for name, grades in maps.items()
+        ]
+        return plots.draw(
+            *panels,
+            title=f"Cochran's criterion. Ages that pass: {self._ages_text()}",
+            selection=selection,
+        )
 
     def _widest(self, passing: Bools) -> tuple[int, int] | None:
         first, last = np.nonzero(passing)

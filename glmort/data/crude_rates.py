@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmort import plots
 from glmort.ages import AgeGrid
-from glmort.arguments import whole_number
+from glmort.arguments import one_of, whole_number
 from glmort.data.estimators import with_intervals
 from glmort.data.populations import check_one_population, populations
 from glmort.data.selecting import matching
@@ -39,6 +39,7 @@ class CrudeRates(Displayed):
     per: str
     level: float
     notes: tuple[str, ...]
+    _unsmoothed: pd.Series | None = None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -83,6 +84,7 @@ class CrudeRates(Displayed):
         return replace(
             self,
             _cells=smoothed.assign(exposure=cells["exposure"]),
+            _unsmoothed=cells["estimate"] if self._unsmoothed is None else self._unsmoothed,
             _title=f"{self._title}, averaged over {counted(size, 'age')}",
         )
 
@@ -114,22 +116,26 @@ class CrudeRates(Displayed):
         q = grid.spread(cells.pivot(index="age", columns=self.per, values="estimate"))
         return in_groups(ProspectiveTable.from_q(q, columns=self.per, **options), grid)
 
-    def plot(self, **conditions: Any) -> Figure:
+    def plot(self, *, log: bool = True, **conditions: Any) -> Figure:
         """Estimates and intervals by age: a panel per population, and up to three years or cohorts.
 
-        Conditions, as in `MortalityData.select`, choose what to draw.
+        Conditions, as in `MortalityData.select`, choose what to draw, and ``log=False`` gives a
+        linear axis. A moving average is drawn as a curve over the crude rates.
         """
-        cells = self._cells[matching(self._cells, conditions)]
+        crude = self._cells["estimate"] if self._unsmoothed is None else self._unsmoothed
+        cells = self._cells.assign(_crude=crude.to_numpy())[matching(self._cells, conditions)]
         groups = populations(cells, self._covariates)
         if len(groups) > _MOST_PANELS:
             raise DataError(
                 f"There are {len(groups):,} populations, too many to draw. "
                 f"Choose some, as in plot({self._covariates[0]}=...)."
             )
-        panels = [self._panel(name, rows) for name, rows in groups]
+        panels = [
+            self._panel(name, rows, one_of("log", log, (True, False))) for name, rows in groups
+        ]
         return plots.draw(*panels, title=f"{self._title}, with {self.level * 100:g}% intervals")
 
-    def _panel(self, title: str, cells: pd.DataFrame) -> plots.Lines:
+    def _panel(self, title: str, cells: pd.DataFrame, log: bool) -> plots.Lines:
         if self.per == "age":
             cells = cells.assign(series="q")
         else:
@@ -143,12 +149,16 @@ class CrudeRates(Displayed):
             )
             cells = cells.assign(series=cells[self.per])[cells[self.per].isin(shown)]
         wide = cells.pivot(index="age", columns="series")
-        q = wide["estimate"].where(wide["estimate"] > 0)
-        is_log = bool(q.notna().any(axis=None))
-        floor = q.min(axis=None) / 2 if is_log else 0
+        crude, estimate = wide["_crude"], wide["estimate"]
+        is_log = log and bool((crude > 0).any(axis=None))
+        if is_log:
+            crude, estimate = crude.where(crude > 0), estimate.where(estimate > 0)
+        floor = crude.min(axis=None) / 2 if is_log else 0
         band = (wide["lower"].clip(lower=floor), wide["upper"])
-        points = q if is_log else wide["estimate"]
-        return plots.Lines(ylabel="q", points=points, bands=[band], title=title, log=is_log)
+        curves = None if self._unsmoothed is None else estimate
+        return plots.Lines(
+            ylabel="q", points=crude, curves=curves, bands=[band], title=title, log=is_log
+        )
 
     def _display(self) -> Summary:
         notes = list(self.notes)

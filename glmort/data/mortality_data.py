@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,14 @@ from glmort.data.frames import (
     own_copy,
     whole_numbers,
 )
-from glmort.data.overview import overview_panels
+from glmort.data.overview import KINDS, overview_panels
 from glmort.data.populations import check_one_population, distinguishing
+from glmort.data.regrouping import regrouped
 from glmort.data.selecting import matching, rows_of
 from glmort.data.sex import standardise_sex, totals_among
 from glmort.display import Displayed, Summary, span
 from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
+from glmort.guesses import NoSuchItem
 from glmort.notes import Note, as_note, worded
 
 if TYPE_CHECKING:
@@ -144,6 +146,13 @@ class MortalityData(Displayed):
     def __len__(self) -> int:
         return len(self._frame)
 
+    def __getitem__(self, key: object) -> NoReturn:
+        # scikit-learn splits its input by brackets, so this is also what a search meets.
+        raise NoSuchItem(
+            "MortalityData takes no brackets. Use data.frame, as in data.frame['deaths'] or, in "
+            "scikit-learn, search.fit(data.frame); data.select(...) chooses cells."
+        )
+
     def select(self, **conditions: Any) -> MortalityData:
         """The cells that meet every condition, on any column or on ``cohort`` (year less age).
 
@@ -157,20 +166,34 @@ class MortalityData(Displayed):
         frame = rows_of(self._frame, matching(self._frame, conditions))
         return self._with(frame, self._grid.among(frame["age"].to_numpy()))
 
-    def pool(self, *columns: str) -> MortalityData:
+    def pool(self, *columns: str, age_widths: Any = None) -> MortalityData:
         """Add up deaths, exposures and amounts over these covariates, or by default over them all.
 
         A sum is missing where any of its parts is. Pooling ``"year"`` gives one period, which
-        takes the name of its middle year.
+        takes the name of its middle year. `age_widths` adds ages up into groups, and then only the
+        covariates named are pooled. It is one width, from the first age on, or a width by first
+        age, as in ``{0: 1, 1: 4, 5: 95}``.
 
         >>> import glmort as gm
         >>> gm.datasets.denmark().pool("sex").frame.columns.tolist()
         ['age', 'year', 'deaths', 'exposure']
+        >>> gm.datasets.denmark().select(age=(80, None)).pool(age_widths=5).age_widths.to_dict()
+        {80: 5.0, 85: 5.0, 90: 5.0, 95: inf}
         """
+        if any(isinstance(each, str) and each == "age" for each in columns):
+            raise OptionError(
+                "Ages are pooled into groups: give their width, as in pool(age_widths=5)."
+            )
         known = [*self.covariates, "year"]
         pooled = [name for given in columns for name in column_names("pool", given, known)]
-        kept = [name for name in self.covariates if columns and name not in pooled]
-        frame, notes = self._frame, []
+        is_chosen = bool(columns) or age_widths is not None
+        kept = [name for name in self.covariates if is_chosen and name not in pooled]
+        frame, grid, notes = self._frame, self._grid, []
+        if age_widths is not None:
+            grid = regrouped(grid, age_widths)
+            frame = frame.assign(age=grid.ages[grid.containing(frame["age"].to_numpy())])
+            if len(grid.ages) < len(self._grid.ages):
+                pooled.append("age")
         if "year" in pooled:
             middle = int(self.years[0] + self.years[-1]) // 2
             fact = f"The years {span(self.years)} are pooled, under the year {middle}."
@@ -183,7 +206,7 @@ class MortalityData(Displayed):
                 f"{name_some([*kept, 'age or year'])}. Pool the other covariates too.",
                 DataWarning,
             )
-        return self._with(cells[[*CELL_COLUMNS, *amount_columns(cells), *kept]], self._grid, notes)
+        return self._with(cells[[*CELL_COLUMNS, *amount_columns(cells), *kept]], grid, notes)
 
     def table(self, **conditions: Any) -> ProspectiveTable:
         """The crude rates m = D / E and q = 1 - exp(-m), with E the central exposure.
@@ -251,7 +274,7 @@ class MortalityData(Displayed):
         """Cochran's criterion: where the data is enough for normal and χ² approximations.
 
         Ages pass in a year if each has a death, and at least 80% have five or more deaths and five
-        or more survivors (E - D/2). Conditions, as in `select`, pick one population.
+        or more survivors (E - D/2). Conditions are as in `select`. Each population is judged alone.
 
         >>> import glmort as gm
         >>> gm.datasets.denmark().cochran(sex="male", age=(40, 95)).ages
@@ -259,15 +282,34 @@ class MortalityData(Displayed):
         """
         data = self.select(**conditions)
         ages = pd.Index(data._grid.with_gaps(), name="age")
-        deaths, exposure = (values.reindex(ages) for values in data._by_age_and_year("cochran"))
+        cells = data._central_cells()
+        columns = [*distinguishing(cells, ["age", "year"], data.covariates), "year"]
+        deaths, exposure = (
+            cells.pivot(index="age", columns=columns, values=name).sort_index(axis=1).reindex(ages)
+            for name in ("deaths", "exposure")
+        )
         return Cochran(deaths, exposure - deaths / 2)
 
-    def plot(self) -> Figure:
+    def plot(self, kind: str = "m", *, log: bool | None = None, **conditions: Any) -> Figure:
         """Crude rates by age in a few years, and their map, for each population.
 
         More than three populations are drawn as one.
+
+        Parameters
+        ----------
+        kind : {"m", "deaths", "exposure"}
+        log : bool, optional
+            Whether the scale is logarithmic; by default it is for rates only.
+        **conditions
+            As in `select`. Up to eight chosen ages are drawn over time.
         """
-        return plots.draw(*overview_panels(self._central_cells(), self.covariates), columns=2)
+        if kind in ("q", "life_expectancy"):
+            raise OptionError(f"That is drawn from a table: data.table(...).plot({kind!r}).")
+        one_of("kind", kind, KINDS)
+        is_log = kind == "m" if one_of("log", log, (None, True, False)) is None else bool(log)
+        cells = self.select(**conditions)._central_cells()
+        panels = overview_panels(cells, self.covariates, kind, is_log, conditions)
+        return plots.draw(*panels, columns=2)
 
     def _central_cells(self) -> pd.DataFrame:
         frame = self._frame

@@ -1,6 +1,7 @@
 """The panels that `MortalityData.plot` draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,17 @@ from glmort.data.populations import distinguishing, populations
 
 _MOST_POPULATIONS = 3
 _MOST_YEARS = 4
+KINDS = {"m": "death rate m", "deaths": "deaths", "exposure": "central exposure"}
 
 
-def overview_panels(cells: pd.DataFrame, covariates: Sequence[str]) -> list[plots.Panel]:
-    """For each population, crude rates by age in a few years, and as a map of ages and years."""
+def overview_panels(
+    cells: pd.DataFrame,
+    covariates: Sequence[str],
+    kind: str,
+    log: bool,
+    conditions: Mapping[str, Any],
+) -> list[plots.Panel]:
+    """For each population, one of the `KINDS` by age and year."""
     groups = populations(cells, distinguishing(cells, ["age", "year"], covariates))
     if len(groups) > _MOST_POPULATIONS:
         groups = [(f"{len(groups):,} populations together", cells)]
@@ -22,14 +30,18 @@ def overview_panels(cells: pd.DataFrame, covariates: Sequence[str]) -> list[plot
         known = rows["deaths"].notna() & rows["exposure"].notna()
         counts = {name: rows[name].where(known) for name in ("deaths", "exposure")}
         sums = rows.assign(**counts).groupby(["age", "year"])
-        exposure = sums["exposure"].sum()
-        m = (sums["deaths"].sum() / exposure.where(exposure > 0)).unstack("year")
-        positive = m.where(m > 0)
-        is_log = bool(positive.notna().any(axis=None))
-        shown = np.unique(np.linspace(0, m.shape[1] - 1, _MOST_YEARS).round().astype(int))
-        points = (positive if is_log else m).iloc[:, shown]
-        panels += [
-            plots.Lines(ylabel="death rate m", points=points, title=title, log=is_log),
-            plots.HeatMap(values=np.log10(positive), label="log₁₀ m", title=title),
-        ]
+        deaths, exposure = (sums[name].sum(min_count=1) for name in ("deaths", "exposure"))
+        kinds = {"m": deaths / exposure.where(exposure > 0), "deaths": deaths, "exposure": exposure}
+        values = kinds[kind].unstack("year")
+        shown = np.unique(np.linspace(0, values.shape[1] - 1, _MOST_YEARS).round().astype(int))
+        panels += plots.surface_panels(
+            values,
+            conditions,
+            some_years=values.columns[shown],
+            symbol=kind,
+            ylabel=KINDS[kind],
+            titles=(title, title, title),
+            log=log,
+            marks="points",
+        )
     return panels

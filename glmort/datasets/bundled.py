@@ -46,7 +46,7 @@ def table(name: str) -> Any:
         ======================  ==========================================  ===================
 
         The survivors come from the Society of Actuaries' collection. The generational tables were
-        set by the order of 1 August 2006.
+        set by the order of 1 August 2006. Case, spaces and hyphens do not matter.
 
     Examples
     --------
@@ -54,8 +54,13 @@ def table(name: str) -> Any:
     >>> round(gm.datasets.table("TD88-90").life_expectancy(60), 2)
     18.84
     """
-    spelled = name.upper().replace(" ", "") if isinstance(name, str) else name
-    return _table(one_of("name", spelled, _PERIOD_TABLES + _GENERATIONAL_TABLES))
+    names = _PERIOD_TABLES + _GENERATIONAL_TABLES
+    meant = [each for each in names if _bare(each) == _bare(str(name))]
+    return _table(one_of("name", meant[0] if meant else name, names))
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name.upper()))
 
 
 @cache

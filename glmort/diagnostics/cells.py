@@ -129,6 +129,8 @@ class Diagnostics(Displayed):
         kind: str | None = None,
         *,
         by: str | Sequence[str] | None = None,
+        residual: str = "deviance",
+        log: bool = True,
         **conditions: object,
     ) -> Figure:
         """Draw an overview, or one kind of plot, and return the figure.
@@ -141,6 +143,10 @@ class Diagnostics(Displayed):
             cohort) or ``"observed_over_expected"``.
         by
             The groups of ``"observed_over_expected"``, which it implies; by default, age.
+        residual
+            ``"deviance"``, ``"pearson"`` or ``"response"``, for scatters and heat maps.
+        log
+            False puts rates on a linear axis.
         **conditions
             Select cells as `MortalityData.select` does, such as ``age=(60, 80), sex="male"``.
         """
@@ -152,10 +158,14 @@ class Diagnostics(Displayed):
                 )
             table = self.observed_over_expected("age" if by is None else by)
             return draw(ratios.ratio_panel(table, self._level), title=self._rows.name)
-        return draw(*self._panels(kind, conditions), title=self._rows.name)
+        return draw(*self._panels(kind, conditions, residual), title=self._rows.name, log=log)
 
-    def _panels(self, kind: str | None, conditions: dict[str, object]) -> list[Panel]:
-        return charts.Charts(self._cells, self._places, self._level, conditions).panels(kind)
+    def _panels(
+        self, kind: str | None, conditions: dict[str, object], residual: str = "deviance"
+    ) -> list[Panel]:
+        return charts.Charts(self._cells, self._places, self._level, conditions, residual).panels(
+            kind
+        )
 
     @cached_property
     def _cells(self) -> Observations:

@@ -7,17 +7,22 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from glmort.arguments import normal_quantile
+from glmort.arguments import normal_quantile, one_of
 from glmort.data.selecting import matching
 from glmort.diagnostics.coordinates import TIME_SCALES, population_columns
 from glmort.diagnostics.observations import Observations
-from glmort.diagnostics.residual import residuals, variances
+from glmort.diagnostics.residual import KINDS as RESIDUALS, residuals, variances
 from glmort.errors import DataError
 from glmort.plots import HeatMap, Lines, Panel
 
 KINDS = ("rates", "deaths", "heat_map", "residuals")
 _MOST_POPULATIONS = 6
 _DEATHS_FOR_SINGLE_YEARS = 20
+_RESIDUAL_LABELS = {
+    "deviance": "deviance residual",
+    "pearson": "Pearson residual",
+    "response": "observed less expected deaths",
+}
 _SUMMED = ["exposure", "trials", "deaths", "expected", "variance"]
 
 
@@ -30,7 +35,9 @@ class Charts:
         located: pd.DataFrame,
         level: float,
         conditions: Mapping[str, object],
+        residual: str = "deviance",
     ) -> None:
+        self._kind = one_of("residual", residual, RESIDUALS)
         self._observations, self._level = observations, level
         self._scales = [name for name in TIME_SCALES if name in located]
         if not self._scales:
@@ -41,7 +48,7 @@ class Charts:
             deaths=observations.deaths,
             expected=observations.expected,
             variance=variances(observations, observations.expected),
-            residual=residuals(observations, "deviance").to_numpy(),
+            residual=residuals(observations, residual).to_numpy(),
             pearson=residuals(observations, "pearson").to_numpy(),
         )
         chosen = matching(observations.frame, conditions)
@@ -131,15 +138,17 @@ class Charts:
         rows = self._rows
         points = rows.pivot(columns="population", values="residual").set_axis(rows[scale])
         # Deviance residuals average below zero on sparse cells even when the model is true.
-        means = rows.groupby([scale, "population"])["pearson"].mean().unstack()
+        averaged = "response" if self._kind == "response" else "Pearson"
+        column = "pearson" if self._kind == "deviance" else "residual"
+        means = rows.groupby([scale, "population"])[column].mean().unstack()
         is_one_each = len(rows) == means.count().sum()
         return Lines(
             points=points,
             curves=None if is_one_each else means,
             levels={"": 0},
-            ylabel="deviance residual",
+            ylabel=_RESIDUAL_LABELS[self._kind],
             title=f"Residuals by {scale}"
-            + ("" if is_one_each else ", with the mean Pearson residual"),
+            + ("" if is_one_each else f", with the mean {averaged} residual"),
         )
 
     def _heat_maps(self, rows: pd.DataFrame) -> list[Panel]:
@@ -156,7 +165,7 @@ class Charts:
             maps.append(
                 HeatMap(
                     values=grid.reindex(columns=_without_gaps(grid.columns)),
-                    label="deviance residual",
+                    label=_RESIDUAL_LABELS[self._kind],
                     title=f"Residuals, {name}" if name else "Residuals",
                     diverging=True,
                     limit=limit,
@@ -165,10 +174,12 @@ class Charts:
         return maps
 
     def _cell_residuals(self, rows: pd.DataFrame) -> pd.Series:
-        """A deviance residual per population, age and year, pooling rows that share them."""
+        """A residual per population, age and year, pooling rows that share them."""
         keys = ["population", "age", "year"]
         if not rows.duplicated(keys).any():
             return rows.set_index(keys)["residual"].sort_index()
+        if self._kind == "response":
+            return rows.groupby(keys)["residual"].sum()
         weights = self._observations.weighted(np.ones(len(self._observations.deaths)))[rows.index]
         weighted = rows[["deaths", "expected", "trials"]].mul(weights, axis=0)
         if (amounts := self._observations.amounts) is not None:
@@ -183,7 +194,7 @@ class Charts:
             self._observations.family,
             precision,
         )
-        return residuals(pooled, "deviance")
+        return residuals(pooled, self._kind)
 
 
 def _spread(rows: pd.DataFrame, scale: str, series: pd.Series) -> dict[str, pd.DataFrame]:

@@ -169,16 +169,18 @@ class ClassificationDiagnostics(Diagnostics):
         caption = f"Tests on {len(self._places):,} {gathered}"
         return {"Confusion matrix": self.confusion_matrix, caption: tests}
 
-    def _panels(self, kind: str | None, conditions: dict[str, object]) -> list[Panel]:
+    def _panels(
+        self, kind: str | None, conditions: dict[str, object], residual: str = "deviance"
+    ) -> list[Panel]:
         if conditions:
             # Cells pool the covariates, so the rows are chosen before they are gathered.
             rows = self._rows.among(matching(self._rows.frame, conditions))
             chosen = ClassificationDiagnostics(
                 rows, threshold=self._threshold, risk_groups=self._n_groups, level=self._level
             )
-            return chosen._panels(kind, {})
+            return chosen._panels(kind, {}, residual)
         if kind not in (None, *_ROW_PLOTS):
-            return super()._panels(kind, {})
+            return super()._panels(kind, {}, residual)
         obstacles = self._obstacles()
         if kind in obstacles:
             raise DataError(obstacles[kind])
@@ -186,7 +188,7 @@ class ClassificationDiagnostics(Diagnostics):
             return [self._row_panel(kind)]
         panels = [self._row_panel(name) for name in _ROW_PLOTS if name not in obstacles]
         if "age" in self._places:
-            overview = super()._panels(None, {})
+            overview = super()._panels(None, {}, residual)
             panels += [overview[0], overview[2]]
         return panels
 

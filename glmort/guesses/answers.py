@@ -21,9 +21,8 @@ ATTRIBUTES = {
         ),
     },
     "Fit": {
-        "pvalues p_values tvalues zvalues": (
-            'They are in the table of `fit.summary().tables["Coefficients"]`.'
-        ),
+        "pvalues pvalue p_value": "Use `fit.p_values`.",
+        "tvalues zvalues": "Use `fit.params / fit.std_errors`.",
         "conf_int confint confidence_intervals": "Use `fit.interval(0.95)`.",
         "coef coef_ coefs coefficients intercept_": "Use `fit.params`.",
         "bse se stderr std_err standard_errors": "Use `fit.std_errors`.",
@@ -41,7 +40,7 @@ ATTRIBUTES = {
         "anova drop1 wald_test lrtest": "Test each term with `gm.drop_one(fit)`.",
     },
     "EnsembleFit": {
-        "params coef coef_ pvalues conf_int interval std_errors bse period_indexes kt ax bx": (
+        "coef coef_ pvalues p_values conf_int interval std_errors bse period_indexes kt ax bx": (
             "Each member has its own coefficients: see `ensemble.fits`."
         ),
     },
@@ -126,15 +125,19 @@ ATTRIBUTES = {
             "Draw the liability first: `book.risk(life_table, interest=0.02, seed=1)`."
         ),
     },
-    "BookRisk": {"var VaR cvar tvar es": "Use `risk.value_at_risk()` or `risk.expected_shortfall()`."},
+    "BookRisk": {
+        "var VaR": "Use `risk.value_at_risk()`.",
+        "cvar tvar es": "Use `risk.expected_shortfall()`.",
+    },
     "Comparison": {
         "best_ best_model best_estimator_ winner": "Use `comparison.best`.",
-        "aic bic table results ranking cv_results_ to_frame to_csv": "Use `comparison.frame`.",
+        "aic bic table results ranking cv_results_ to_frame": "Use `comparison.frame`.",
     },
     "Displayed": {"summary": "Printing it shows its summary, as does a notebook."},
 }
 
 OPTIONS = {
+    "backtest compare": {"h steps cv": "Give the years ahead as horizon=."},
     "forecast simulate": {
         "h steps years periods n_ahead n_years": "Give horizon=, as in `fit.forecast(horizon=20)`.",
         "nsim n_sims nsimulations repetitions": "Use `fit.simulate(n=100, horizon=20, seed=1)`.",

@@ -86,6 +86,11 @@ def _misfit(
     if arguments and parameters and parameters[0].name in ("self", "cls"):
         owner = arguments[0] if parameters.pop(0).name == "cls" else type(arguments[0])
         owners = [each.__name__ for each in owner.__mro__]
+        if function.__qualname__.split(".")[0] not in owners:
+            return NoSuchOption(
+                f"{name}() was called on a class. Make an object first, with brackets, as in "
+                "gm.LeeCarter().fit(data)."
+            )
         name = owners[0] if name == "__init__" else f"{owners[0]}.{name}"
     unknown = [each for each in options if each not in signature.parameters]
     for each in unknown:

@@ -163,9 +163,12 @@ class ActualToExpected(Displayed):
             by_age.loc[grid.ages[-1] :] = blends.get(grid.ages[-1], 1.0)
         return reference.scale(by_age.fillna(1.0), kind=study.kind)
 
-    def plot(self) -> Figure:
-        """Each group's ratio with its interval, and its blend. Returns the figure."""
-        return plots.draw(self._panel())
+    def plot(self, **selection: Any) -> Figure:
+        """Each group's ratio with its interval, and its blend. Returns the figure.
+
+        Groups by age, year or cohort can be chosen, as in ``plot(age=(60, 90))``.
+        """
+        return plots.draw(self._panel(), selection=selection)
 
     def _panel(self) -> plots.Panel:
         study, frame = self._study, self._study.groups

@@ -77,6 +77,11 @@ class Fit(Displayed):
         return inference.std_errors(self._state)
 
     @property
+    def p_values(self) -> pd.Series:
+        """Wald's two-sided test that each coefficient is 0; missing for one that is held there."""
+        return inference.p_values(self._state)
+
+    @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of `params`."""
         labels, root = inference.labels(self._state), inference.root(self._state)
@@ -357,9 +362,15 @@ class Fit(Displayed):
         """The model, the data, the measures of fit and the coefficients."""
         return summary(self._state)
 
-    def plot(self) -> Figure:
-        """The age effect, loadings and indexes, or else the rates; then the other terms."""
-        return plots.draw(*panels(self._state), title=self._model.name)
+    def plot(self, *, log: bool = True, **selection: Any) -> Figure:
+        """The age effect, loadings and indexes, or else the rates; then the other terms.
+
+        ``age=``, ``year=`` and ``cohort=`` choose a part of those axes, as in
+        `MortalityData.select`. ``log=False`` puts rates on a linear axis.
+        """
+        return plots.draw(
+            *panels(self._state), title=self._model.name, selection=selection, log=log
+        )
 
     def to_statsmodels(self) -> Any:
         """The same linear model fitted by statsmodels' GLM, without its redundant columns."""

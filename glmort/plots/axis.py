@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -67,6 +68,12 @@ def logarithmic_ticks(axis: Axis) -> None:
         axis.set_major_locator(ticker.MaxNLocator(INTERVALS, steps=STEPS))
     elif high < (300 if axis.axis_name == "y" else 50) * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    elif axis.axis_name == "x":
+        widest = max(len(in_full(10.0 ** round(math.log10(end)))) for end in (low, high))
+        room = (_inches_across(axis.axes) - _MARGIN_INCHES) * _DIGITS_ACROSS_PER_INCH
+        stride = math.ceil(math.log10(high / low) * widest / room)
+        powers = range(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1, stride)
+        axis.set_major_locator(ticker.FixedLocator([10.0**power for power in powers]))
     axis.set_major_formatter(in_full)
     axis.set_minor_locator(ticker.NullLocator())
 

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from glmort.plots import axis, style
-from glmort.plots.panels import Panel
+from glmort.plots.choosing import narrowed, scaled
+from glmort.plots.panels import Bars, Panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_INCHES_HIGH = 16
 
 
 def draw(
@@ -17,18 +21,24 @@ def draw(
     title: str | None = None,
     columns: int | None = None,
     shared_legend: bool = False,
+    selection: Mapping[str, Any] | None = None,
+    log: bool = True,
 ) -> Figure:
     """Draw the panels in a grid and return the figure. Global settings are left as they were.
 
-    With `shared_legend`, panels of the same series have one legend, below them all.
+    With `shared_legend`, panels of the same series have one legend, below them all. A `selection`
+    of ages, years or cohorts cuts their axes, and ``log=False`` makes the vertical ones linear.
     """
     from matplotlib import pyplot
 
     from glmort.plots.figure import ResultFigure
 
-    columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
+    panels = tuple(scaled(narrowed(panels, selection or {}), log))
+    columns = min(len(panels), columns or (2 if len(panels) == 4 else 3))
     rows = math.ceil(len(panels) / columns)
     width, height = style.PANEL_INCHES if columns > 1 else style.SINGLE_PANEL_INCHES
+    height = max([height, *(each.inches_high for each in panels if isinstance(each, Bars))])
+    height = min(height, _MOST_INCHES_HIGH)
     # The first figure loads the backend. A notebook's then turns interactive mode on, which
     # leaving the context would undo, so that no later plot of the user's would show.
     figure = pyplot.figure(

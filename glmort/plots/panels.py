@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Curves: TypeAlias = pd.Series | pd.DataFrame
 _MOST_IN_LEGEND = 12
+_INCHES_A_LINE, _INCHES_AROUND = 0.17, 1.2
 
 
 class Panel(Protocol):
@@ -33,7 +34,8 @@ class Lines:
     A band is a pair (lower, upper). Series of the same name share a colour, and several bands of
     one name overlap into a fan. `levels` and `marks` are labelled horizontal and vertical rules.
     `observed` points belong to no series, and are grey. So is the curve named by `baseline`, which
-    takes no colour from the others. `log` and `log_x` make the axes logarithmic.
+    takes no colour from the others. `log` and `log_x` make the axes logarithmic. `paths` are
+    further curves of the same series, drawn thin.
     """
 
     ylabel: str
@@ -41,6 +43,7 @@ class Lines:
     points: Curves | None = None
     observed: pd.Series | None = None
     bands: Sequence[tuple[Curves, Curves]] = ()
+    paths: Sequence[Curves] = ()
     title: str = ""
     log: bool = False
     log_x: bool = False
@@ -60,6 +63,9 @@ class Lines:
                 handles[name] = axes.fill_between(
                     low.index, low, high, color=looks[name].colour, alpha=0.18, linewidth=0
                 )
+        for path in self.paths:
+            for name, series in columns_of(path).items():
+                axes.plot(series.index, series, color=looks[name].colour, linewidth=0.6)
         for name, series in points.items():
             colour, _, marker = looks[name]
             size, alpha = (3.5, 0.8) if len(series) < 300 else (2, 0.35)
@@ -159,11 +165,34 @@ class Histogram:
 
     def draw(self, axes: Axes) -> None:
         weights = np.ones(len(self.values)) if self.weights is None else self.weights.to_numpy()
-        bins = int(np.clip(np.sqrt(len(self.values)), 10, 60))
+        bins = _bins(self.values)
         axes.hist(self.values, bins, weights=weights / weights.sum(), color=style.COLOURS[5])
         _legend(axes, _rules(axes.axvline, self.marks))
         axis.linear_ticks(axes.xaxis)
         axis.label(axes, self.title, self.values.name, "probability")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Densities:
+    """The outlines of several named distributions, each of area 1."""
+
+    samples: Mapping[str, pd.Series]
+    xlabel: str
+    title: str = ""
+
+    def draw(self, axes: Axes) -> None:
+        handles = {}
+        for name, look in looks_of(list(self.samples), None).items():
+            heights, edges = np.histogram(
+                self.samples[name], _bins(self.samples[name]), density=True
+            )
+            handles[name] = axes.stairs(
+                heights, edges, color=look.colour, linestyle=look.dashes, linewidth=1.5
+            )
+        _legend(axes, handles)
+        axes.set_yticks([])
+        axis.linear_ticks(axes.xaxis)
+        axis.label(axes, self.title, self.xlabel, "density")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -180,6 +209,15 @@ class Bars:
     title: str = ""
     marks: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def inches_high(self) -> float:
+        """The height at which no label runs into the next."""
+        lines = [label.count("\n") + 1 for label in self._labels()]
+        return _INCHES_AROUND + _INCHES_A_LINE * len(lines) * max(lines, default=1)
+
+    def _labels(self) -> list[str]:
+        return [textwrap.fill(str(name), 28) for name in self.values.index]
+
     def draw(self, axes: Axes) -> None:
         rows = np.arange(len(self.values))
         if self.interval is None:
@@ -187,8 +225,7 @@ class Bars:
         else:
             axes.hlines(rows, *self.interval, color=style.COLOURS[0])
             axes.plot(self.values, rows, "o", color=style.COLOURS[0], markersize=4)
-        labels = [textwrap.fill(str(name), 28) for name in self.values.index]
-        axes.set_yticks(rows, labels=labels, parse_math=False)
+        axes.set_yticks(rows, labels=self._labels(), parse_math=False)
         axes.set_ylim(len(rows) - 0.5, -0.5)
         named = _rules(axes.axvline, self.marks)
         if (beside := self.beside) is not None:
@@ -196,6 +233,10 @@ class Bars:
         _legend(axes, named)
         axis.linear_ticks(axes.xaxis)
         axis.label(axes, self.title, self.xlabel, self.values.index.name)
+
+
+def _bins(values: pd.Series) -> int:
+    return int(np.clip(np.sqrt(len(values)), 10, 60))
 
 
 def columns_of(curves: Curves | None) -> dict[str, pd.Series]:

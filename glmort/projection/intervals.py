@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from glmort import plots
-from glmort.arguments import fraction, one_of
+from glmort.arguments import fraction, one_of, whole_number
 from glmort.arrays import Ints
 from glmort.errors import OptionError, name_some
+from glmort.guesses import Guided
 from glmort.projection.grid import single_ages
 from glmort.projection.indexes import Indexes
 from glmort.projection.projected import Projected
-from glmort.projection.quantiles import FAN_LEVELS, Quantiles, read_levels
+from glmort.projection.quantiles import FAN_LEVELS, MOST_PATHS, Quantiles, read_levels
 from glmort.ranges import read_ranges
-from glmort.tables import Kannisto, ProspectiveTable
+from glmort.tables import Kannisto, ProspectiveTable, TableScenarios
+from glmort.tables.lifetimes import life_expectancies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +31,7 @@ _LIFE_EXPECTANCY_SCENARIOS = 4_000
 _RATE_LABELS = {"q": "probability of death q", "m": "death rate m"}
 
 
-class IntervalsMixin:
+class IntervalsMixin(Guided):
     """Turns the distributions that a subclass gives into frames and figures."""
 
     _projected: Projected
@@ -101,27 +103,42 @@ class IntervalsMixin:
         age: Any = None,
         level: Any = FAN_LEVELS,
         closure: Any = None,
+        year: Any = None,
+        paths: int = 0,
+        log: bool = True,
         **covariates: Any,
     ) -> Figure:
         """Fan charts, after the fitted values. Returns the figure.
 
         The arguments are those of `interval`, and `level` may be several. By default all the
         indexes are drawn; given an age, a population or a long-term rate, or if there is no index,
-        rates are.
+        rates are. `year` chooses the years shown, and ``log=False`` gives a linear axis. Scenarios
+        also draw as many of their `paths` as are asked for, spread over an ensemble's members.
         """
+        if (paths := whole_number("paths", paths)) > MOST_PATHS:
+            raise OptionError(f"paths={paths} would hide the fan. Ask for at most {MOST_PATHS}.")
+        if paths and not isinstance(self, TableScenarios):
+            raise OptionError(
+                f"A forecast has no paths. Draw some: forecast.simulate(1_000).plot(paths={paths})."
+            )
         levels = read_levels(level)
         kinds = self._kinds_to_draw(kind, age is not None or bool(covariates))
         if kinds[0] in _INDEX_KINDS:
             _refuse_unused(age, closure, covariates)
-            panels = [panel for kind in kinds for panel in self._index_panels(kind, levels)]
+            panels = [panel for kind in kinds for panel in self._index_panels(kind, levels, paths)]
         else:
             panels = self._population(covariates)._panels_by_age(
-                kinds[0], age, closure, levels, covariates
+                kinds[0], age, closure, levels, covariates, paths
             )
         shown = ", ".join(f"{100 * level:g}%" for level in sorted(levels))
         certain = all(panel.bands[0][0].equals(panel.bands[0][1]) for panel in panels)
         future = "the forecast" if certain else f"{shown} intervals"
-        return plots.draw(*panels, title=f"{self._title(covariates)}: fitted values, then {future}")
+        return plots.draw(
+            *panels,
+            title=f"{self._title(covariates)}: fitted values, then {future}",
+            selection={"year": year},
+            log=log,
+        )
 
     def _title(self, covariates: Mapping[str, Any]) -> str:
         raise NotImplementedError
@@ -151,15 +168,21 @@ class IntervalsMixin:
             raise OptionError(f"This model has no {kind} index to draw. Try kind='q'.")
         return [kind]
 
-    def _index_panels(self, kind: str, levels: list[float]) -> list[plots.Lines]:
+    def _index_panels(self, kind: str, levels: list[float], paths: int = 0) -> list[plots.Lines]:
         spread, past = self._index_quantiles(kind, levels), self._indexes(kind).past()
         return [
-            spread.fan(past, [row], title=str(name), ylabel=f"{kind} index")
+            spread.fan(past, [row], paths, title=str(name), ylabel=f"{kind} index")
             for row, name in enumerate(spread.series)
         ]
 
     def _panels_by_age(
-        self, kind: str, age: Any, closure: Any, levels: list[float], covariates: Mapping[str, Any]
+        self,
+        kind: str,
+        age: Any,
+        closure: Any,
+        levels: list[float],
+        covariates: Mapping[str, Any],
+        paths: int = 0,
     ) -> list[plots.Lines]:
         structure = self._projected.structure
         if age is None and kind in _RATE_LABELS:
@@ -170,10 +193,12 @@ class IntervalsMixin:
         table, rows = self._central_table(covariates), list(range(len(spread.series)))
         if kind in _RATE_LABELS:
             past = getattr(table, kind).loc[spread.series, structure.years].T
-            return [spread.fan(past, rows, ylabel=_RATE_LABELS[kind], log=True)]
+            return [spread.fan(past, rows, paths, ylabel=_RATE_LABELS[kind], log=True)]
         past = life_expectancies(closed_by(table, closure), spread.series, structure.years)
         return [
-            spread.fan(past, [row], title=f"at age {age}", ylabel="period life expectancy, years")
+            spread.fan(
+                past, [row], paths, title=f"at age {age}", ylabel="period life expectancy, years"
+            )
             for row, age in enumerate(spread.series)
         ]
 
@@ -215,16 +240,6 @@ def table_of(projection: Any, covariates: Mapping[str, Any]) -> Any:
 def assumptions_of(projection: IntervalsMixin) -> Projected:
     """What a forecast rests on, such as its `jump_off` and its `index_models`."""
     return projection._projected
-
-
-def life_expectancies(closed: ProspectiveTable, ages: Any, years: Any) -> pd.DataFrame:
-    """Complete period life expectancy by year and age; missing where a year lacks a rate."""
-    years = pd.Index(years, name="year")
-    values, q = pd.DataFrame(np.nan, years, ages), closed.q.reindex(columns=years)
-    for age in values.columns.intersection(q.index):
-        if len(known := years[q.loc[age:].notna().all().to_numpy()]):
-            values.loc[known, age] = np.asarray(closed.life_expectancy(age, known, kind="period"))
-    return values
 
 
 def closed_by(rates: Any, closure: Any) -> Any:

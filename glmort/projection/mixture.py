@@ -152,11 +152,11 @@ class Mixture(IntervalsMixin, Displayed):
     def _kinds_to_draw(self, kind: str | None, by_age: bool) -> list[str]:
         return [one_of("kind", kind or "q", KINDS)]
 
-    def _index_panels(self, kind: str, levels: list[float]) -> list[plots.Lines]:
+    def _index_panels(self, kind: str, levels: list[float], paths: int = 0) -> list[plots.Lines]:
         panels = [
             replace(panel, title=f"{part.label}: {panel.title}")
             for part in self._parts
-            for panel in part.projection._index_panels(kind, levels)
+            for panel in part.projection._index_panels(kind, levels, paths)
         ]
         if not panels:
             raise OptionError(f"No member has a {kind} index to draw. Try kind='q'.")

@@ -15,6 +15,7 @@ from glmort.arrays import Floats
 from glmort.plots import Lines
 
 FAN_LEVELS = (0.5, 0.8, 0.95)
+MOST_PATHS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Quantiles:
     estimate: Floats
     std_error: Floats
     quantiles: Floats  # at the `tails` of each level: (2 * levels, series, times)
+    paths: Floats | None = None  # some scenarios: (paths, series, times)
 
     def interval(self) -> pd.DataFrame:
         """A row for each series and time, at the first level."""
@@ -38,7 +40,7 @@ class Quantiles:
         index = pd.MultiIndex.from_product([self.series, self.times])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index=index)
 
-    def fan(self, past: pd.DataFrame, rows: Sequence[int], **labels: Any) -> Lines:
+    def fan(self, past: pd.DataFrame, rows: Sequence[int], paths: int, **labels: Any) -> Lines:
         """One panel with a fan for each of these series. `past` has a column for every series."""
         names = [f"age {name}" if self.series.name == "age" else name for name in self.series[rows]]
 
@@ -50,7 +52,10 @@ class Quantiles:
             (framed(lower), framed(upper))
             for lower, upper in zip(self.quantiles[::2], self.quantiles[1::2], strict=True)
         ]
-        return Lines(curves=framed(self.estimate), points=history, bands=bands, **labels)
+        some = [] if self.paths is None else list(map(framed, _spread(self.paths, paths)))
+        return Lines(
+            curves=framed(self.estimate), points=history, bands=bands, paths=some, **labels
+        )
 
 
 def tails(levels: Any) -> list[float]:
@@ -74,7 +79,22 @@ def sampled(series: pd.Index, times: pd.Index, samples: Iterable[Floats], levels
     probabilities = [0.5, *tails(levels)]
     quantiles = np.empty((len(probabilities), len(series), len(times)))
     errors = np.empty((len(series), len(times)))
+    paths = []
     for row, sample in enumerate(samples):
+        paths.append(_spread(sample, MOST_PATHS))
         quantiles[:, row] = np.quantile(sample, probabilities, axis=0)
         errors[row] = sample.std(axis=0, ddof=min(1, len(sample) - 1))
-    return Quantiles(series, times, quantiles[0], errors, quantiles[1:])
+    return Quantiles(
+        series,
+        times,
+        quantiles[0],
+        errors,
+        quantiles[1:],
+        np.stack(paths, axis=1) if paths else None,
+    )
+
+
+def _spread(scenarios: Floats, count: int) -> Floats:
+    """A few from end to end, since those of one member or one refit lie together."""
+    count = min(count, len(scenarios))
+    return scenarios[(2 * np.arange(count) + 1) * len(scenarios) // max(2 * count, 1)]

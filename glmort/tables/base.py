@@ -16,6 +16,7 @@ from glmort.arguments import one_of, whole_number
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import Displayed, span
 from glmort.errors import OptionError, TableError
+from glmort.ranges import among
 from glmort.tables import adjustments, groups, lifetimes
 from glmort.tables.closure import Closure
 from glmort.tables.closures.closing import close_rates
@@ -244,6 +245,13 @@ class RateTable(Displayed, Exported):
     def _shape(self) -> tuple[Any, ...]:
         return tuple(self.ages), tuple(getattr(self, "years", ())), self.open_ended
 
+    def _chosen_ages(self, age: Any) -> Rates:
+        """The rates at a range of ages. An age group is chosen by its first age."""
+        grid = self._rates.grid
+        first, last = consecutive("age", age, grid.ages)
+        ends = grid.ages + grid.spans - self._rates.first_age
+        return self._rates.rows(int(ends[first] - grid.spans[first]), int(ends[last]))
+
     def _with(self, rates: Rates, name: str | None) -> Self:
         raise NotImplementedError
 
@@ -290,6 +298,17 @@ class RateTable(Displayed, Exported):
         if self._rates.groups is not None:
             return self._rates.grid.describe()
         return span(self.ages) + "+" * self.open_ended
+
+
+def consecutive(name: str, wanted: Any, labels: Ints) -> tuple[int, int]:
+    """The first and last positions of the labels asked for, which must leave no gap."""
+    at = np.flatnonzero(among(name, wanted, labels))
+    if len(at) <= at[-1] - at[0]:
+        raise OptionError(
+            f"A table has no gaps: give {name}=({labels[at[0]]}, {labels[at[-1]]}), or read single "
+            "rates from table.q."
+        )
+    return int(at[0]), int(at[-1])
 
 
 def broadcast_cells(age: ArrayLike, year: ArrayLike) -> tuple[Floats, ...]:

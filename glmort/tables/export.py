@@ -12,6 +12,7 @@ import pandas as pd
 from glmort import files
 from glmort.errors import DataError, OptionError
 from glmort.files import PathLike
+from glmort.guesses import Guided
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -57,7 +58,7 @@ def write_excel(
         workbook.save(stream)
 
 
-class Exported:
+class Exported(Guided):
     """Gives a table `to_csv` and `to_excel` from one `_exported` frame."""
 
     @property

@@ -219,13 +219,32 @@ class LifeTable(RateTable):
         rates = whole._adjusted(lambda table: improved(table, scale, start, end))
         return ProspectiveTable(rates, start, self._renamed("improved"))
 
-    def plot(self) -> Figure:
-        """Draw the probabilities of death and the survivors by age, and return the figure."""
+    def select(self, *, age: Any = None, year: Any = None) -> Self:
+        """The table at a range of ages, as in `MortalityData.select`. `year` has no effect.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> adults = gm.datasets.table("TD88-90").select(age=(20, 90))
+        >>> len(adults.q), adults.closed
+        (71, False)
+        """
+        rates = self._chosen_ages(age)
+        is_cut = rates.first_age + len(rates.q) <= self.ages[-1]
+        return type(self)(rates, self.name, None if is_cut else self._remedy)
+
+    def plot(self, *, age: Any = None, log: bool = True) -> Figure:
+        """Draw the probabilities of death and the survivors by age, and return the figure.
+
+        `age` chooses the ages shown, and ``log=False`` puts q on a linear axis.
+        """
         frame = self.frame
         return plots.draw(
             plots.Lines(curves=frame["q"], ylabel="q", title="Probability of death", log=True),
             plots.Lines(curves=frame["l"], ylabel="lives", title="Survivors"),
             title=self.name,
+            selection={"age": age},
+            log=log,
         )
 
     def _with(self, rates: Rates, name: str | None) -> Self:

@@ -37,6 +37,19 @@ def _how_to_close() -> str:
     )
 
 
+def is_steady(table: Any) -> bool:
+    """Whether a table by year has the same rates in each, as a law fitted without the year has."""
+    if not hasattr(table, "years") or not isinstance(q := getattr(table, "q", None), pd.DataFrame):
+        return False
+    rates = q.to_numpy()
+    return bool(np.allclose(rates, rates[:, :1], rtol=1e-12, atol=0, equal_nan=True))
+
+
+def for_year(table: Any, has_year: bool) -> Any:
+    """The table or, if no year is given and none would matter, the life table of any year."""
+    return table if has_year or not is_steady(table) else table.period(table.years[0])
+
+
 def lacking(table: Any, age: int, year: int | None = None) -> TableError:
     """The error for a cell that a life table, a prospective table or scenarios do not have."""
     ages, years = table.ages, getattr(table, "years", None)
@@ -59,6 +72,11 @@ def lacking(table: Any, age: int, year: int | None = None) -> TableError:
         return TableError(f"{needs} covers the years {span(years)}. Give a later year.")
     if year > years[-1]:
         closing = "" if table.closed else f" It is not closed either. {_how_to_close()}"
+        if is_steady(table):
+            closing += worded(
+                python=f" To keep the same rates in every year, use table.period({years[-1]}).",
+                command="",
+            )
         return TableError(
             f"{needs} ends in {years[-1]}. Forecast with a longer horizon: this cohort reaches "
             f"age {ages[-1]} in {year - age + ages[-1]}.{closing}"
@@ -91,6 +109,7 @@ def read_lives(table: Any, age: Any, year: Any) -> list[Argument]:
 
 def survival(table: Any, age: Any, t: Any, year: Any, kind: str, assumption: str) -> Any:
     """The probability that each life lives `t` more years."""
+    table = for_year(table, year is not None)
     ages, years = read_lives(table, age, year)
     arguments = [ages, Argument.read("t", t).within(0, np.inf, "at least 0"), years]
     exact, times, calendar = flattened(arguments)
@@ -106,6 +125,7 @@ def life_expectancy(
     table: Any, age: Any, year: Any, kind: str, curtate: bool, assumption: str
 ) -> Any:
     """The mean time that each life has left."""
+    table = for_year(table, year is not None)
     arguments = read_lives(table, age, year)
     exact, calendar = flattened(arguments)
 
@@ -160,3 +180,13 @@ def labelled(values: Floats, name: str, arguments: list[Argument]) -> Any:
     if len(shape) == 1:
         return pd.Series(values, labels(arguments), name=name)
     return values.reshape(shape) if shape else float(values[0])
+
+
+def life_expectancies(closed: Any, ages: Any, years: Any) -> pd.DataFrame:
+    """Complete period life expectancy by year and age; missing where a year lacks a rate."""
+    years = pd.Index(years, name="year")
+    values, q = pd.DataFrame(np.nan, years, ages), closed.q.reindex(columns=years)
+    for age in values.columns.intersection(q.index):
+        if len(known := years[q.loc[age:].notna().all().to_numpy()]):
+            values.loc[known, age] = np.asarray(closed.life_expectancy(age, known, kind="period"))
+    return values

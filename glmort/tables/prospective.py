@@ -16,13 +16,14 @@ from glmort.arrays import Floats, Ints
 from glmort.display import Summary, span
 from glmort.errors import OptionError, TableError
 from glmort.notes import option, worded
-from glmort.tables.base import AgeWidths, RateTable, broadcast_cells, positions
+from glmort.ranges import among
+from glmort.tables.base import AgeWidths, RateTable, broadcast_cells, consecutive, positions
 from glmort.tables.groups import split_all
 from glmort.tables.improvement.scale import ImprovementScale, scale_of
 from glmort.tables.improvement.steady_fall import Falls, remembering, with_falls
 from glmort.tables.labelled import by_age_and, check_size, labelled_widths
 from glmort.tables.life import LifeTable
-from glmort.tables.lifetimes import closing_by
+from glmort.tables.lifetimes import closing_by, life_expectancies
 from glmort.tables.rates import (
     Rates,
     past_certain_death,
@@ -205,15 +206,57 @@ class ProspectiveTable(RateTable):
         """
         return scale_of(self)
 
-    def plot(self) -> Figure:
-        """Draw q by age in a few years, and over the whole table, and return the figure."""
-        q = self.q
-        surface = np.log10(q.where(q > 0))
-        return plots.draw(
-            plots.Lines(curves=self._some_years(), ylabel="q", title="By age", log=True),
-            plots.HeatMap(values=surface, label="log₁₀ q", title="By age and year"),
-            title=self.name,
+    def select(self, *, age: Any = None, year: Any = None) -> Self:
+        """The table on a range of ages and of years, as in `MortalityData.select`.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.datasets.table("TGF05").select(age=(60, 99), year=(2020, 2029)).q.shape
+        (40, 10)
+        """
+        rates, (first, last) = self._chosen_ages(age), consecutive("year", year, self.years)
+        rates = replace(rates, q=rates.q[:, first : last + 1], m=rates.m[:, first : last + 1])
+        if np.isnan(rates.q).all():
+            raise TableError("The table has no rate at those ages in those years. Choose others.")
+        return remembering(type(self)(rates, self.years[first], self.name), self._falls)
+
+    def plot(
+        self, kind: str = "q", *, age: Any = None, year: Any = None, log: bool = True
+    ) -> Figure:
+        """Draw the rates by age in a few years, and over the whole table, and return the figure.
+
+        Parameters
+        ----------
+        kind : {"q", "m", "life_expectancy"}
+            Life expectancy is that of each year's own rates, by default at the first age.
+        age, year : optional
+            As in `MortalityData.select`. Up to eight chosen ages are drawn over time.
+        log : bool
+            False puts rates on a linear axis.
+        """
+        years = self.years[among("year", year, self.years)]
+        if one_of("kind", kind, ("q", "m", "life_expectancy")) == "life_expectancy":
+            ages = self.ages[:1] if age is None else self.ages[among("age", age, self.ages)]
+            curves = life_expectancies(self, ages, years).dropna(how="all").add_prefix("age ")
+            if curves.empty:
+                raise TableError(
+                    f"No year has every rate from age {ages[0]} on. Choose other ages or years."
+                )
+            title = f"At age {ages[0]}" if len(ages) == 1 else ""
+            panel = plots.Lines(curves=curves, ylabel="period life expectancy, years", title=title)
+            return plots.draw(panel, title=self.name)
+        rates = self._framed(self._values(kind)).loc[among("age", age, self.ages), years]
+        panels = plots.surface_panels(
+            rates.where(np.isfinite(rates)),
+            {"age": age, "year": year},
+            some_years=_some_years(rates).columns,
+            symbol=kind,
+            ylabel=kind,
+            titles=("By age", "By age and year", "By year"),
+            log=one_of("log", log, (True, False)),
         )
+        return plots.draw(*panels, title=self.name)
 
     def _slice(self, years: Ints, label: str, remedy: str | None) -> LifeTable:
         q, m = (self.lookup(self.ages, years, kind) for kind in ("q", "m"))
@@ -235,12 +278,6 @@ class ProspectiveTable(RateTable):
     def _framed(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._age_index(), pd.Index(self.years, name="year"), copy=True)
 
-    def _some_years(self) -> pd.DataFrame:
-        """Up to five years, spread over those that are well covered."""
-        q = self.q
-        q = q.loc[:, q.count() >= q.count().max() / 2]
-        return q.iloc[:, np.unique(np.linspace(0, q.shape[1] - 1, 5).astype(int))]
-
     def _exported(self) -> pd.DataFrame:
         ages = self._age_labels()
         years = self.years.repeat(len(ages))
@@ -253,7 +290,13 @@ class ProspectiveTable(RateTable):
         if missing := int(np.isnan(self._rates.q).sum()):
             facts["missing cells"] = missing
         title = f"Prospective table {self.name or ''}".strip()
-        return Summary(title, facts, {"q": self._some_years()}, max_rows=8)
+        return Summary(title, facts, {"q": _some_years(self.q)}, max_rows=8)
+
+
+def _some_years(rates: pd.DataFrame) -> pd.DataFrame:
+    """Up to five years, spread over those that are well covered."""
+    rates = rates.loc[:, rates.count() >= rates.count().max() / 2]
+    return rates.iloc[:, np.unique(np.linspace(0, rates.shape[1] - 1, 5).astype(int))]
 
 
 def _by_year(rates: Rates, first_cohort: int) -> tuple[Rates, int]:

@@ -313,17 +313,18 @@ class SelectTable(Displayed, Exported):
         select = SelectRates(q, self._select.ages, ultimate.years)
         return SelectTable(select, ultimate, name=self._renamed("improved"))
 
-    def plot(self) -> Figure:
+    def plot(self, *, age: Any = None, log: bool = True) -> Figure:
         """Draw the ultimate q and the select q of a few ages, and return the figure.
 
-        Rates that change with the year are drawn for the first one.
+        Rates that change with the year are drawn for the first one. `age` chooses the attained
+        ages shown, and ``log=False`` gives a linear axis.
         """
         table = self._first_period()
         known, curves = table._select.known_ages, {"ultimate": table._ultimate.q}
         for age in known[np.unique(np.linspace(0, len(known) - 1, 4).astype(int))]:
             curves[f"selected at {age}"] = table.selected_at(age).q.loc[: age + self._select.period]
         panel = plots.Lines(curves=pd.DataFrame(curves).sort_index(), ylabel="q", log=True)
-        return plots.draw(panel, title=table.name)
+        return plots.draw(panel, title=table.name, selection={"age": age}, log=log)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SelectTable):

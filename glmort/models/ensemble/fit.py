@@ -244,9 +244,18 @@ class EnsembleFit(Displayed):
         """The data, the measures of fit, and each member's formula, weight and options."""
         return showing.summary(self._state, self._measures(), in_full=True)
 
-    def plot(self) -> Figure:
-        """Observed and fitted mortality by year and by age, with any years that were left out."""
-        return plots.draw(*showing.panels(self._state), columns=2, title=self._state.spec.name)
+    def plot(self, *, log: bool = True, **selection: Any) -> Figure:
+        """Observed and fitted mortality by year and by age, with any years that were left out.
+
+        The options are those of `Fit.plot`.
+        """
+        return plots.draw(
+            *showing.panels(self._state),
+            columns=2,
+            title=self._state.spec.name,
+            selection=selection,
+            log=log,
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the fit, with its data and its options, to one file for `glmort.load`."""

@@ -14,6 +14,7 @@ from glmort.arguments import passes_options_to
 from glmort.arrays import Floats, Ints
 from glmort.data.frames import group_codes
 from glmort.errors import DataError, ModelError, OptionError, counted
+from glmort.guesses import Guided
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import Sample
 from glmort.models.results.age_groups import on_any_ages
@@ -43,7 +44,7 @@ from glmort.tables.improvement.steady_fall import falls_of
 _MOST_POPULATIONS = 2_000
 
 
-class PredictsFuture:
+class PredictsFuture(Guided):
     """What the forecasts of fits and of ensembles both offer: rates on rows, and improvement."""
 
     _spec: Spec

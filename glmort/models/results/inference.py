@@ -51,6 +51,13 @@ def std_errors(state: FitState) -> pd.Series:
     return pd.Series(np.linalg.norm(root(state), axis=1), labels(state), name="std_error")
 
 
+def p_values(state: FitState) -> pd.Series:
+    from scipy.special import ndtr
+
+    errors = std_errors(state)
+    return (2 * ndtr(-(params(state) / errors.where(errors > 0)).abs())).rename("p_value")
+
+
 def root(state: FitState) -> Floats:
     """A matrix R such that the covariance of the parameters is R R'."""
     if "root" not in state.memo:

@@ -140,7 +140,6 @@ def _shared_trends(state: FitState) -> list[str]:
 
 def summary(state: FitState) -> Summary:
     """Ordinary coefficients are listed with their tests; long runs of levels by their range."""
-    from scipy.special import ndtr
 
     head, design = brief(state), state.problem.design
     facts, notes = dict(head.facts), list(head.notes)
@@ -148,8 +147,7 @@ def summary(state: FitState) -> Summary:
         table = inference.params(state).to_frame()
     else:
         table = inference.interval(state, 0.95)
-        error = table["std_error"].where(table["std_error"] > 0)
-        table["p_value"] = 2 * ndtr(-(table["estimate"] / error).abs())
+        table["p_value"] = inference.p_values(state)
         facts["log-likelihood"] = state.loglik
         if not state.spec.estimator.by_likelihood:
             notes.append(

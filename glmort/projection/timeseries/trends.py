@@ -74,6 +74,7 @@ class LinearTrend(IndexModel):
 
     The line is fitted by least squares, and Σ is the covariance of its residuals on n - 2 degrees
     of freedom. The forecast continues the line, not the last value, and shocks do not accumulate.
+    A forecast's `params` has a as ``drift`` and b as ``intercept``, with t the calendar year.
 
     Parameters
     ----------
@@ -105,11 +106,21 @@ class LinearTrend(IndexModel):
             weights=self._weights(np.eye(len(future)), of_estimates),
             covariance=residuals.T @ residuals / (len(times) - 2),
             drift=slope,
+            intercept=values.mean(axis=0) - slope * times.mean(),
         )
 
 
 def _trend_distribution(
-    model: IndexModel, *, mean: Floats, weights: Floats, covariance: Floats, drift: Floats
+    model: IndexModel,
+    *,
+    mean: Floats,
+    weights: Floats,
+    covariance: Floats,
+    drift: Floats,
+    **others: Floats,
 ) -> IndexDistribution:
-    parameters = [{"model": type(model).__name__}] * len(drift)
+    parameters = [
+        {"model": type(model).__name__} | {name: each[at] for name, each in others.items()}
+        for at in range(len(drift))
+    ]
     return IndexDistribution(mean, weights[None], covariance, drift, parameters)

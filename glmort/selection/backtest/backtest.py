@@ -13,6 +13,7 @@ from glmort.arguments import one_of
 from glmort.data.basis import unit_of
 from glmort.display import Displayed, Summary
 from glmort.errors import ModelError, ModelWarning, name_some, warn
+from glmort.guesses import guided
 from glmort.models import EnsembleFit
 from glmort.models.ensemble.model import ensemble_of_fits
 from glmort.selection.backtest.run import AXES, BacktestRun, run_backtest
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@guided
 def backtest(
     models: Any,
     data: Any,
@@ -167,9 +169,12 @@ class Backtest(Displayed):
             )
         return ensemble_of_fits(fits, weights[list(fits)], common.study.data, common.study.weights)
 
-    def plot(self) -> Figure:
-        """Errors by horizon and by age, and the coverage of intervals. Returns the figure."""
-        return plots.draw(*self._run.panels(), shared_legend=True)
+    def plot(self, *, age: Any = None) -> Figure:
+        """Errors by horizon and by age, and the coverage of intervals. Returns the figure.
+
+        `age` chooses the ages shown; the errors by horizon stay those of all ages.
+        """
+        return plots.draw(*self._run.panels(), shared_legend=True, selection={"age": age})
 
     def _display(self) -> Summary:
         shown = self._run.frame.drop(

@@ -10,6 +10,7 @@ import numpy as np
 
 from glmort.arguments import one_of, whole_number
 from glmort.errors import DataWarning, OptionError, counted, warn
+from glmort.guesses import guided
 from glmort.models import spec_of
 from glmort.models.inputs.reference import Reference, checked_reference, uses_reference
 from glmort.notes import option_name
@@ -29,6 +30,7 @@ from glmort.tables.closure import check_method
 _LONGEST_USUAL_HORIZON = 10
 
 
+@guided
 def compare(
     models: Any,
     data: Any,

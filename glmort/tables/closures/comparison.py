@@ -49,7 +49,7 @@ class ClosureComparison(Displayed):
         """The table as each method closes it."""
         return dict(self._tables)
 
-    def plot(self) -> Figure:
+    def plot(self, *, age: Any = None) -> Figure:
         """Draw each closed table of one year over the crude rates, and return the figure."""
         curves = pd.DataFrame({name: _period(t, self._year).q for name, t in self._tables.items()})
         panel = plots.Lines(
@@ -58,7 +58,7 @@ class ClosureComparison(Displayed):
             ylabel="q",
             title=f"Closures in {self._year}",
         )
-        return plots.draw(panel)
+        return plots.draw(panel, selection={"age": age})
 
     def _display(self) -> Summary:
         unscored = self._frame["observed"].isna().any()

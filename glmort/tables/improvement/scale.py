@@ -119,15 +119,18 @@ class ImprovementScale(Displayed, Exported):
         rates = pd.concat([past, pd.DataFrame(future, past.index, years)], axis="columns")
         return _computed(rates, self.name and f"{self.name}, continued from {start}")
 
-    def plot(self) -> Figure:
-        """Draw the improvements, as a heat map if they vary by year, and return the figure."""
+    def plot(self, **selection: Any) -> Figure:
+        """Draw the improvements, as a heat map if they vary by year, and return the figure.
+
+        ``age=`` and ``year=`` choose a part, as in `MortalityData.select`.
+        """
         label = "yearly improvement"
         panel: plots.Panel = plots.Lines(curves=self._rates, ylabel=label)
         if self._rates.ndim == 2:
             # A few cells, such as those of a jump-off or a shock, must not wash out the rest.
             limit = float(np.nanquantile(np.abs(self._rates), _SHARE_IN_COLOUR))
             panel = plots.HeatMap(values=self._rates, label=label, diverging=True, limit=limit)
-        return plots.draw(panel, title=self.name)
+        return plots.draw(panel, title=self.name, selection=selection)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ImprovementScale):
