@@ -91,7 +91,8 @@ class AgeGrid(NamedTuple):
         return f"{text}, in {len(self.ages)} groups" if self.grouped else text
 
     def _single_ages(self) -> Ints:
-        return np.concatenate(list(map(np.arange, self.ages, self.ages + self.spans)))
+        spans = self.spans
+        return np.repeat(self.ages - (np.cumsum(spans) - spans), spans) + np.arange(spans.sum())
 
 
 def given_widths(given: Any, ages: Ints) -> Floats:

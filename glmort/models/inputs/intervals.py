@@ -152,21 +152,23 @@ def _ageing(
     year: Ints, age: Ints, grid: AgeGrid, deaths: Floats, exposure: Floats | None
 ) -> tuple[float, float]:
     """The trend in the log of an open group's exposure per entrant, and its middle year."""
-    counts = pd.DataFrame({"deaths": deaths, "exposure": 1.0 if exposure is None else exposure})
-    before, last = (
-        counts[age == first].groupby(year[age == first]).sum() for first in grid.ages[-2:]
+    years, codes = np.unique(year, return_inverse=True)
+    lived = np.ones(len(age)) if exposure is None else exposure
+    (died_before, lived_before), (died, lived) = (
+        [np.bincount(codes, each * (age == first)) for each in (deaths, lived)]
+        for first in grid.ages[-2:]
     )
-    before = before[before["deaths"] > 0]
-    entering = before["deaths"] / np.expm1(grid.widths[-2] * before["deaths"] / before["exposure"])
-    stay = last["exposure"] / (last["deaths"] if exposure is None else entering)
-    stay = stay[(stay > 0) & (stay < np.inf) & (last["deaths"].reindex(stay.index) > 0)]
-    if len(stay) < 2:
+    with np.errstate(all="ignore"):
+        entering = died_before / np.expm1(grid.widths[-2] * died_before / lived_before)
+        stay = np.log(lived / (died if exposure is None else entering))
+    known = np.isfinite(stay) & (died > 0)
+    if known.sum() < 2:
         return 0.0, 0.0
-    weights = last["deaths"][stay.index].to_numpy()
-    mid_year = float(np.average(stay.index, weights=weights))
-    since = stay.index.to_numpy() - mid_year
+    weights = died[known]
+    mid_year = float(np.average(years[known], weights=weights))
+    since = years[known] - mid_year
     spread = weights @ since**2 + (0 if exposure is None else _TREND_PRIOR)
-    slope = weights @ (since * np.log(stay.to_numpy())) / spread
+    slope = weights @ (since * stay[known]) / spread
     return float(slope), mid_year
 
 
@@ -178,6 +180,8 @@ def _response(mix: AgeMix) -> float:
 
 
 def _populations(rows: AgedRows, keys: list[str], deaths: Floats) -> pd.DataFrame:
+    if not keys:
+        return pd.DataFrame()
     frame = pd.DataFrame({name: np.asarray(rows.column(name)) for name in keys})
     frame = frame.loc[:, frame.nunique().between(2, _MOST_POPULATIONS)]
     if frame.columns.empty:
