@@ -216,6 +216,9 @@ class Findings:
         shown = self.ranking.astype(object).map(
             lambda value: f"{value:,.2f}" if isinstance(value, float) and value == value else value
         )
+        shown["n_params"] = shown["n_params"].map(
+            lambda text: text.removesuffix(".00") if isinstance(text, str) else text
+        )
         notes = [self.recommendation, self.scale, *study.losses, *study.remarks]
         notes += [*self.notes, *self.troubles]
         title = f"Comparison of {counted(len(self.entries), 'model')}"
