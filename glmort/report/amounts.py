@@ -39,9 +39,9 @@ def amounts_section(findings: Findings) -> Section | None:
     else:
         both = {basis: made.value for basis, made in valuations.items()}
         blocks += _values(findings, both)
-        if all(findings.best in each.common.converged for each in both.values()):
-            caption = f"The rates of {findings.best} by age, over all the cells fitted."
-            blocks.append(picture(lambda: _rates(str(findings.best), both), caption))
+        if all(findings.project_with in each.common.converged for each in both.values()):
+            caption = f"The rates of {findings.project_with} by age, over all the cells fitted."
+            blocks.append(picture(lambda: _rates(str(findings.project_with), both), caption))
     return Section("Lives and amounts", blocks)
 
 
@@ -115,7 +115,7 @@ def _values(findings: Findings, both: Mapping[str, ModelValuations]) -> list[Pag
         caption = f"Each model fitted on each basis, at age {findings.valuation.basis.age}."
         caption += f" Population: {population.label}." * bool(findings.common.study.keys)
         rows = frame.loc[population.label].reindex(pd.Index(names, name="model"))
-        blocks.append(table(rows, columns, caption=caption, chosen=findings.best))
+        blocks.append(table(rows, columns, caption=caption, chosen=findings.project_with))
     return blocks
 
 
