@@ -43,7 +43,7 @@ def data_section(findings: Findings) -> Section:
 
 
 def _crude_rates(study: StudyCells) -> list[plots.Panel]:
-    panels = overview_panels(study.cells, study.keys)
+    panels = overview_panels(study.cells, study.keys, "m", log=True, conditions={})
     if len(study.data.years) == 1:
         panels = [panel for panel in panels if not isinstance(panel, plots.HeatMap)]
     return panels
