@@ -28,8 +28,8 @@ gnm_negative_binomial <- function(frame) {
       loglik <- sum(dnbinom(round(cells$deaths), theta, mu = fitted(fit), log = TRUE))
       if (abs(loglik - before) < 1e-6) break
       fit <- gnm(deaths ~ Mult(A, P), eliminate = A, offset = log(exposure),
-                 family = negative.binomial(theta), data = cells, start = coef(fit),
-                 etastart = log(fitted(fit)), verbose = FALSE)
+                 family = negative.binomial(theta), data = cells, verbose = FALSE,
+                 start = c(attr(coef(fit), "eliminated"), coef(fit)))
     }
     loglik
   }

@@ -212,13 +212,13 @@ def factored(
 ) -> Cholesky | None:
     """Factor a matrix, with a diagonal `added`, on given columns; None unless positive definite."""
     matrix = _restricted(matrix, restrictions)
-    size = len(matrix)
+    size, is_own = len(matrix), restrictions is not None or not matrix.is_whole
     # An enormous diagonal holds a coefficient still, and costs less than cutting its column out.
     diagonal = np.full(size, _IMMOVABLE)
     diagonal[columns] = 0 if added is None else added[columns]
     eliminated = None if matrix.is_whole else _eliminate(matrix, diagonal)
     if eliminated is None:
-        lower = _positive_definite(matrix.dense().copy(), diagonal)
+        lower = _positive_definite(matrix.dense() if is_own else matrix.tall.copy(), diagonal)
         return None if lower is None else Cholesky(size, np.arange(size), lower, restrictions)
     levels, border, remainder = eliminated
     if (lower := _positive_definite(remainder, diagonal[matrix.rest])) is None:

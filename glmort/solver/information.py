@@ -8,7 +8,7 @@ part of the matrix is block-diagonal. In Lee-Carter that is a 2 by 2 block for e
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -75,7 +75,8 @@ class Information:
         return len(self.tall)
 
     def copy(self) -> Information:
-        return replace(self, blocks=self.blocks.copy(), tall=self.tall.copy())
+        blocks, tall = self.blocks.copy(), self.tall.copy()
+        return Information(self.levels, blocks, self.rest, tall, self.places, self.pulls)
 
     def diagonal(self) -> Floats:
         if self.is_whole:
