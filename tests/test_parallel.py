@@ -1,5 +1,7 @@
 """Results, warnings and errors depend on the seed alone, on every backend."""
 
+import subprocess
+import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -137,6 +139,17 @@ def test_each_thread_collects_its_own_warnings_and_leaves_the_filters_alone():
         found = list(pool.map(collect, "ab"))
     assert found == [[name, f"another library's, in {name}"] for name in "ab"]
     assert (warnings.filters, warnings.showwarning) == before
+
+
+def test_the_command_gives_one_ranking_whatever_the_jobs(tmp_path):
+    def run(jobs):
+        flags = ["-m", "cbd", "-m", "apc", "--ages", "70-89", "--origins", "2", "--jobs", jobs]
+        command = [sys.executable, "-m", "glmort", "table", "-o", tmp_path / "table.csv", *flags]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    alone, shared = run("1"), run("2")
+    assert (shared.returncode, shared.stdout, shared.stderr) == (0, alone.stdout, alone.stderr)
+    assert "--jobs cannot be 0" in run("0").stderr
 
 
 def test_threads_leave_blas_as_it_was():

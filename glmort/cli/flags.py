@@ -112,6 +112,9 @@ class ModelFlags:
         ),
     ] = None
     origins: Annotated[int, _flag("N", "The number of the backtest's origins.")] = 5
+    jobs: Annotated[
+        int, _flag("N", "Processes that share the fits and the backtest; -1 for every core.")
+    ] = 1
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from glmort.cli.subset import narrowed, read_sex, without_years
 from glmort.display import Summary
 from glmort.errors import ModelError, ModelWarning, OptionError, warn
 from glmort.models import Logistic, Model
+from glmort.parallel import read_jobs
 from glmort.selection.common.attempts import by_model
 from glmort.selection.common.cells import StudyCells
 from glmort.selection.common.entries import ModelEntry
@@ -86,7 +87,7 @@ def prepare(
     ):
         backtest = False
     options = {"clip_cohorts": clip, "backtest": backtest, "criterion": models.criterion}
-    options["scale"] = models.scale
+    options |= {"scale": models.scale, "n_jobs": read_jobs(models.jobs)}
     options |= {"closure": closure, "reference": reference, "projection": forecasts}
     return Job(entries, study, options)
 
