@@ -8,10 +8,12 @@ from pathlib import Path
 
 from . import (
     accuracy,
+    exact_ages,
     experience,
     fitting,
     logistic,
     one_year,
+    parallel,
     projection,
     records,
     smoothing,
@@ -32,6 +34,8 @@ CASES = {
         records,
         experience,
         valuation,
+        exact_ages,
+        parallel,
         startup,
     )
     for case in group.CASES
@@ -58,6 +62,11 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument(
         "--quick", action="store_true", help="small sizes, one run each and no targets"
     )
+    parser.add_argument(
+        "--skip-slow",
+        action="store_true",
+        help="leave out the R peers that take many seconds a run",
+    )
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.cases if name not in (*CASES, "accuracy")]:
         parser.error(f"no case is named {', '.join(unknown)}. Choose from {', '.join(CASES)}.")
@@ -74,7 +83,7 @@ def main(arguments: list[str] | None = None) -> int:
     faulty = False
     print(HEADER)
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), options.data, options.quick)
+        bench = Bench(Path(scratch), options.data, options.quick, not options.skip_slow)
         for name in options.cases or CASES:
             for row in CASES[name](bench):
                 print(row.markdown(targets=not options.quick), flush=True)

@@ -109,7 +109,7 @@ def renshaw_haberman(bench: Bench) -> Iterator[Row]:
     label, frames = cohort_cases(bench)
     ours = bench.python("glmort", glmort_cohort_fits, frames)
     cells = pd.concat(clipped(frame, CLIPPED).assign(case=i) for i, frame in enumerate(frames))
-    gnm = bench.r("gnm", "gnm_renshaw_haberman", cells)
+    gnm = bench.r("gnm", "gnm_renshaw_haberman", cells, slow=True)
     yield Row(f"Renshaw-Haberman, {label}", ours, gnm, faster=10, verdict=_never_worse(ours, gnm))
 
 
@@ -145,7 +145,9 @@ def ten_times(bench: Bench) -> Iterator[Row]:
             pystmomo = bench.peer("pystmomo", pystmomo_fit, large)
             yield Row(work, ours, pystmomo, answer="deviance", tolerance=1e-6)
         elif model == "CBD":
-            yield Row(work, ours, bench.r("gnm", "gnm_model", large, model), answer="deviance")
+            yield Row(
+                work, ours, bench.r("gnm", "gnm_model", large, model, slow=True), answer="deviance"
+            )
         elif model in R_LAWS:
             glm = bench.r("stats", "glm_poisson", large, R_LAWS[model])
             yield Row(work, ours, glm, answer="deviance")

@@ -6,11 +6,13 @@ used to build it cannot be reused by the work and hide what the work needs.
 """
 
 import importlib.util
+import io
 import os
 import pickle
 import shutil
 import subprocess
 import sys
+import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +27,8 @@ Work = Callable[[], Any]
 REPEATS, SECONDS = 3, 3.0
 # Beside a run this long a warm-up is negligible, so the first run is the only one.
 LONG_SECONDS = 6.0
+# The commit of the first release.
+RELEASED = "100d4bf"
 
 
 @dataclass(frozen=True)
@@ -42,22 +46,40 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Bench:
-    """The settings of a run, and the two ways to measure a side."""
+    """The settings of a run, and the ways to measure a side."""
 
     scratch: Path
     data: Path | None = None
     quick: bool = False
+    slow_peers: bool = True
 
     def size(self, full: int) -> int:
         """A number of lives, rows or scenarios."""
         return max(full // 50, 50) if self.quick else full
 
-    def python(self, name: str, side: Callable[..., Work], *inputs: Any) -> Measurement:
-        """Measure `side(*inputs)`, which returns the work."""
+    def python(
+        self, name: str, side: Callable[..., Work], *inputs: Any, root: Path = FOLDER.parent
+    ) -> Measurement:
+        """Measure `side(*inputs)`, which returns the work, on the glmort that lies in `root`."""
         job = self.scratch / "job.pickle"
         with job.open("wb") as file:
             pickle.dump((side, inputs), file, protocol=pickle.HIGHEST_PROTOCOL)
-        return self._measure(name, [sys.executable, "-m", "benchmarks.worker", job])
+        return self._measure(name, [sys.executable, "-m", "benchmarks.worker", job], root=root)
+
+    def released(self, side: Callable[..., Work], *inputs: Any) -> Measurement:
+        """Measure a side on the code of the first release, if git can supply it."""
+        name, root = f"glmort at {RELEASED}", self.scratch / RELEASED
+        if not root.exists():
+            command = ["git", "archive", "--format=zip", RELEASED, "glmort"]
+            try:
+                archive = subprocess.run(
+                    command, cwd=FOLDER.parent, capture_output=True, check=True
+                )
+            except (OSError, subprocess.CalledProcessError):
+                return Measurement(name, skipped=f"git or the commit {RELEASED} is absent")
+            zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(root)
+            shutil.copytree(FOLDER, root / FOLDER.name)
+        return self.python(name, side, *inputs, root=root)
 
     def peer(self, package: str, side: Callable[..., Work], *inputs: Any) -> Measurement:
         """Measure a side that needs a Python package, if that is installed."""
@@ -66,10 +88,18 @@ class Bench:
         return self.python(package, side, *inputs)
 
     def r(
-        self, package: str, side: str, frame: pd.DataFrame, *texts: str, peers: str = "peers.R"
+        self,
+        package: str,
+        side: str,
+        frame: pd.DataFrame,
+        *texts: str,
+        peers: str = "peers.R",
+        slow: bool = False,
     ) -> Measurement:
         """Measure the function `side` of the file `peers`, if its package is installed."""
         name = f"R {side.split('_')[0]}"
+        if slow and not self.slow_peers:
+            return Measurement(name, skipped="a slow peer")
         if not r_version(package):
             return Measurement(name, skipped=f"R or its package {package} is not installed")
         text, binary = self.scratch / "input.csv", self.scratch / "input.rds"
@@ -78,12 +108,14 @@ class Bench:
         subprocess.run([*worker, "convert", text, binary], check=True)
         return self._measure(name, [*worker, FOLDER / peers, side, binary], texts)
 
-    def _measure(self, name: str, command: list[Any], texts: Sequence[str] = ()) -> Measurement:
+    def _measure(
+        self, name: str, command: list[Any], texts: Sequence[str] = (), root: Path = FOLDER.parent
+    ) -> Measurement:
         result = self.scratch / "result.txt"
         plan = (0, 0, 0) if self.quick else (REPEATS, SECONDS, LONG_SECONDS)
         process = subprocess.run(
             [*command, result, *map(str, plan), *texts],
-            cwd=FOLDER.parent,
+            cwd=root,
             env=os.environ | {"TZ": "UTC"},
             capture_output=True,
             text=True,

@@ -79,7 +79,7 @@ def logistic(bench: Bench) -> Iterator[Row]:
     yield Row(work, ours, tenth, within=15)
     for peer in (
         bench.peer("glum", glum_fit, small),
-        bench.r("stats", "glm_logistic", small, FORMULA),
+        bench.r("stats", "glm_logistic", small, FORMULA, slow=True),
     ):
         work = f"Logistic, {len(small):,} rows, 12 covariates, synthetic"
         yield Row(work, tenth, peer, answer="deviance")
@@ -102,7 +102,7 @@ def stepwise(bench: Bench) -> Iterator[Row]:
     yield Row(
         f"Backward selection, {len(frame):,} rows, {source}",
         bench.python("glmort", glmort_selection, frame, formula),
-        bench.r("stats", "step_backward", frame, formula),
+        bench.r("stats", "step_backward", frame, formula, slow=True),
         faster=20,
         answer="deviance and size of the chosen model",
     )

@@ -45,7 +45,7 @@ def exposure(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"`{method}`, {n:,} lives, synthetic",
             ours,
-            bench.r(*peer, usual),
+            bench.r(*peer, usual, slow=peer[0] == "popEpi"),
             faster=faster,
             answer="total deaths and exposure",
             # The peers' year has 365.25 days, where glmort follows the calendar.

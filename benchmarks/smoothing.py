@@ -73,7 +73,7 @@ def apci(bench: Bench) -> Iterator[Row]:
     recent = frame[frame.year > frame.year.max() - 41]
     work = f"Smoothed APCI, {label.replace(shape(frame), shape(recent))}"
     ours = bench.python("glmort", glmort_fit, gm.APCI(smoothing=(7, 9, 7, 7)), recent, "deviance")
-    mgcv = bench.r("mgcv", "gam_apci", recent, peers="smoothing.R")
+    mgcv = bench.r("mgcv", "gam_apci", recent, peers="smoothing.R", slow=True)
     yield Row(work, ours, mgcv, faster=50, answer="deviance", tolerance=1e-7)
 
 

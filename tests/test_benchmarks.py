@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import glmort as gm
+from benchmarks import harness
 from benchmarks.__main__ import main
 from benchmarks.fitting import glmort_fit
 from benchmarks.harness import Bench
@@ -26,6 +27,13 @@ def test_the_harness_brings_back_the_answer_and_judges_it(tmp_path):
     line = Row("fit", ours, absent, faster=2, answer="deviance").markdown()
     assert "skipped: not installed" in line
     assert "not measured" in line
+
+
+def test_a_slow_peer_and_an_absent_release_are_skipped_with_the_reason(tmp_path, monkeypatch):
+    bench = Bench(tmp_path, quick=True, slow_peers=False)
+    assert bench.r("gnm", "gnm_model", None, slow=True).skipped == "a slow peer"
+    monkeypatch.setattr(harness, "RELEASED", "0000000")
+    assert "0000000 is absent" in bench.released(glmort_fit).skipped
 
 
 def test_the_accuracy_benchmark_measures_each_forecast_against_lee_carter(capsys, monkeypatch):
