@@ -171,8 +171,8 @@ class MortalityData(Displayed):
 
         A sum is missing where any of its parts is. Pooling ``"year"`` gives one period, which
         takes the name of its middle year. `age_widths` adds ages up into groups, and then only the
-        covariates named are pooled. It is one width, from the first age on, or a width by first
-        age, as in ``{0: 1, 1: 4, 5: 95}``.
+        covariates named are pooled. It is one width, at whose multiples groups start, or a width by
+        first age, as in ``{0: 1, 1: 4, 5: 95}``.
 
         >>> import glmort as gm
         >>> gm.datasets.denmark().pool("sex").frame.columns.tolist()

@@ -13,13 +13,13 @@ from glmort.errors import OptionError, name_some
 
 
 def regrouped(grid: AgeGrid, widths: Any) -> AgeGrid:
-    """Groups of one width from the first age, or of a width by first age, cut to the data's ages.
+    """Groups at the multiples of one width, or of a width by first age, cut to the data's ages.
 
     Each must be made of whole ages or groups of `grid`. One that takes in an open group is open.
     """
     if isinstance(widths, Real):
         step = whole_number("age_widths", widths, 1)
-        firsts = np.arange(grid.ages[0], grid.ages[-1] + 1, step)
+        firsts = np.arange(grid.ages[0] // step * step, grid.ages[-1] + 1, step)
     else:
         keys = widths.keys() if isinstance(widths, Mapping | pd.Series) else ()
         firsts = np.array(sorted(whole_number("A first age", key) for key in keys), dtype=int)

@@ -56,7 +56,9 @@ def linear_ticks(axis: Axis, values: pd.Index | None = None) -> None:
     axis.set_major_formatter(in_full)
     if axis.axis_name == "x":
         room = _inches_across(axis.axes) * _DIGITS_ACROSS_PER_INCH
-        axis.get_major_locator().set_params(nbins=max(2, int(room / len(f"{largest:,.0f}"))))
+        axis.get_major_locator().set_params(
+            nbins=max(2, int(room / len(f"{largest:,.0f}"))), min_n_ticks=1 if is_whole else 2
+        )
 
 
 def logarithmic_ticks(axis: Axis) -> None:
@@ -69,8 +71,8 @@ def logarithmic_ticks(axis: Axis) -> None:
     elif high < (300 if axis.axis_name == "y" else 50) * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     elif axis.axis_name == "x":
-        widest = max(len(in_full(10.0 ** round(math.log10(end)))) for end in (low, high))
-        room = (_inches_across(axis.axes) - _MARGIN_INCHES) * _DIGITS_ACROSS_PER_INCH
+        widest = max(len(in_full(10.0 ** int(math.log10(end)))) for end in (low, high))
+        room = _inches_across(axis.axes) * _DIGITS_ACROSS_PER_INCH
         stride = math.ceil(math.log10(high / low) * widest / room)
         powers = range(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1, stride)
         axis.set_major_locator(ticker.FixedLocator([10.0**power for power in powers]))

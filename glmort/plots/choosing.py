@@ -67,9 +67,15 @@ def surface_panels(
     shown = positive if is_log else values
     options: dict[str, Any] = {"ylabel": ylabel, "log": is_log}
     if few["age"] and values.shape[1] > (len(values) if few["year"] else 1):
-        return [Lines(curves=shown.T.add_prefix("age "), title=titles[2], **options)]
+        return [
+            Lines(
+                curves=shown.T.add_prefix("age "), title=_naming(titles[2], values.index), **options
+            )
+        ]
     options[marks] = shown if few["year"] else shown[list(some_years)]
-    by_age = Lines(title=titles[0], **options)
+    by_age = Lines(
+        title=_naming(titles[0], values.columns) if few["year"] else titles[0], **options
+    )
     if few["year"]:
         return [by_age]
     label = f"log₁₀ {symbol}" if log else symbol
@@ -77,6 +83,11 @@ def surface_panels(
         by_age,
         HeatMap(values=np.log10(positive) if log else values, label=label, title=titles[1]),
     ]
+
+
+def _naming(title: str, series: pd.Index) -> str:
+    """One curve has no legend, so the title says which it is."""
+    return ", ".join(filter(None, [title, f"{series.name} {series[0]}" * (len(series) == 1)]))
 
 
 def _labelled(value: Any) -> list[pd.Series | pd.DataFrame]:

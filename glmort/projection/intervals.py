@@ -193,7 +193,8 @@ class IntervalsMixin(Guided):
         table, rows = self._central_table(covariates), list(range(len(spread.series)))
         if kind in _RATE_LABELS:
             past = getattr(table, kind).loc[spread.series, structure.years].T
-            return [spread.fan(past, rows, paths, ylabel=_RATE_LABELS[kind], log=True)]
+            title = f"at age {spread.series[0]}" if len(rows) == 1 else ""
+            return [spread.fan(past, rows, paths, title=title, ylabel=_RATE_LABELS[kind], log=True)]
         past = life_expectancies(closed_by(table, closure), spread.series, structure.years)
         return [
             spread.fan(

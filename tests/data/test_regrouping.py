@@ -21,6 +21,11 @@ def test_groups_may_be_uneven_and_end_with_the_data():
     grouped = DENMARK.select(age=(0, 12)).pool("sex", age_widths={0: 1, 1: 4, 5: 5, 10: 5, 15: 5})
     assert grouped.age_widths.to_dict() == {0: 1, 1: 4, 5: 5, 10: 3}
     assert grouped.covariates == ()
+    assert DENMARK.select(age=(32, 50)).pool(age_widths=10).age_widths.to_dict() == {
+        32: 8,
+        40: 10,
+        50: 1,
+    }
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_liabilities_are_drawn_together():
 def test_the_sizes_of_a_book_do_not_overlap():
     scenarios = gm.LeeCarter().fit(MEN).simulate(200, 70, seed=1, period=gm.LinearTrend())
     figure = BOOK.risk(scenarios.close(gm.Kannisto()), year=2013, interest=0.025, seed=1).plot()
-    assert not overlap(figure, figure.axes[1].xaxis)
+    assert not any(overlap(figure, axes.xaxis) for axes in figure.axes)
 
 
 def test_twenty_long_names_of_coefficients_do_not_overlap():
