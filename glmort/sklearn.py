@@ -48,7 +48,12 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    fit_ : Fit
+    fit_ : Fit or EnsembleFit
+        The fitted model, with all that glmort offers.
+    feature_names_in_ : array of str
+        The columns of the training frame.
+    n_features_in_ : int
+        Their number.
 
     Examples
     --------
@@ -78,7 +83,29 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         self.cohort = cohort
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit the model. `sample_weight` multiplies each row's log-likelihood."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame or MortalityData
+            The columns that the model needs, exposure included.
+        y : array, optional
+            The deaths of each row, if `X` lacks them.
+        sample_weight : array, optional
+            Multiplies each row's log-likelihood. Rows are matched by position.
+
+        Returns
+        -------
+        MortalityRegressor
+            The estimator itself.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> gm.sklearn.MortalityRegressor(gm.CBD()).fit(men.frame).fit_.n_params
+        78
+        """
         model = model_of(self.model) if isinstance(self.model, str) else self.model
         if not isinstance(model, Model | Ensemble):
             raise OptionError(
@@ -91,9 +118,27 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, *, kind: str = "deaths") -> Floats:
-        """The deaths expected for each row's exposure, or its "q", "m" or "link".
+        """Predict each row, by a forecast where its year or cohort was not fitted.
 
-        Any deaths in ``X`` are not read.
+        Parameters
+        ----------
+        X : DataFrame or MortalityData
+            The rows. Any deaths in them are not read.
+        kind : {"deaths", "q", "m", "link"}
+            The deaths expected for the row's exposure, a yearly rate, or the linear predictor.
+
+        Returns
+        -------
+        array
+            A value for each row.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> regressor = gm.sklearn.MortalityRegressor(gm.CBD()).fit(men.select(year=(None, 2009)))
+        >>> regressor.predict(men.select(age=65, year=2012)).round().tolist()
+        [599.0]
         """
         check_is_fitted(self)
         one_of("kind", kind, KINDS)
@@ -117,6 +162,23 @@ class MortalityRegressor(RegressorMixin, BaseEstimator):
         Cells are scored by the Poisson deviance of the predicted m, whatever the family, so that
         families can be compared. Individual rows are scored by the binomial deviance. Rows that a
         fit would leave out, such as those without exposure, do not count.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> regressor = gm.sklearn.MortalityRegressor(gm.CBD()).fit(men.select(year=(None, 2009)))
+        >>> round(regressor.score(men.select(year=(2010, 2012))), 1)
+        -5.1
         """
         check_is_fitted(self)
         model, weights = self.fit_.model, _plain(sample_weight)
@@ -180,6 +242,7 @@ class RollingYearSplit(BaseCrossValidator):
     Parameters
     ----------
     n_splits : int
+        The number of origins.
     horizon : int
         The calendar years in each test set.
     step : int, optional
@@ -215,11 +278,49 @@ class RollingYearSplit(BaseCrossValidator):
         self.gap = whole_number("gap", gap)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """The number of splits."""
+        """The number of splits.
+
+        Parameters
+        ----------
+        X, y, groups
+            Not read. scikit-learn passes them.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.sklearn.RollingYearSplit(3).get_n_splits()
+        3
+        """
         return self.n_splits
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
-        """The positions of the training and test rows, earliest origin first."""
+        """The positions of the training and test rows, earliest origin first.
+
+        Parameters
+        ----------
+        X : DataFrame, MortalityData or array
+            The rows to split.
+        y : optional
+            Not read.
+        groups : array, optional
+            The year of each row, if `X` has no column ``year``.
+
+        Yields
+        ------
+        train, test : array of int
+            Positions in `X`.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> [(len(train), len(test)) for train, test in gm.sklearn.RollingYearSplit(2).split(men)]
+        [(1295, 35), (1330, 35)]
+        """
         years, step = _years(X, groups), self.step or self.horizon
         last_origin = int(years.max()) - self.horizon - self.gap
         for origin in range(last_origin - (self.n_splits - 1) * step, last_origin + 1, step):

@@ -27,22 +27,16 @@ _RATIO_PLOT = "observed_over_expected"
 class Diagnostics(Displayed):
     """Tests, measures, residuals and plots of observed against expected deaths.
 
-    ``fit.diagnose()`` returns one. Each part is computed when first read, and only `tests` (which
-    the display shows) simulates.
+    `Fit.diagnose` returns one, and describes its options. Each part is computed when first read,
+    and only `tests` (which the display shows) simulates.
 
-    Parameters
+    References
     ----------
-    observations
-        The observed and expected deaths.
-    simulations
-        How many sets of deaths to draw from the fit, and refit, for the simulated p-values. By
-        default 399, or 199 when more than 1,000 cells are refitted; more at a higher `level`.
-    seed
-        Seeds those draws.
-    level
-        The level of bands and intervals. A test fails at a simulated p-value of ``1 - level``.
-    progress
-        Whether to show a progress bar; by default, only when simulating takes a while.
+    McCullagh and Nelder (1989)
+    Liddell (1984)
+    Wilcoxon (1945)
+    Wald and Wolfowitz (1940)
+    Hope (1968)
 
     Examples
     --------
@@ -108,9 +102,9 @@ class Diagnostics(Displayed):
 
         Parameters
         ----------
-        by
+        by : str or list of str
             A column of the data, or several. The formula need not use them.
-        bins
+        bins : int, optional
             Cuts numeric columns into this many groups of equal size. By default a column with
             more than 30 values is cut into 10, and age, year and cohort into whole years.
 
@@ -120,6 +114,14 @@ class Diagnostics(Displayed):
             The `exposure`, `deaths` and `expected` deaths of each group; their ratio (`estimate`)
             with its exact Poisson interval (`lower`, `upper`); and the group's Pearson `residual`.
             By amounts, the first three are amounts, and the interval allows for their spread.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> ratios = fit.diagnose().observed_over_expected("cohort")
+        >>> ratios.loc[1930, ["estimate", "lower", "upper"]].round(2).tolist()
+        [0.99, 0.98, 1.01]
         """
         keys = ratios.group_keys(self._rows.frame, by, bins)
         return ratios.with_ratio(ratios.totals(self._rows, keys), self._level)
@@ -133,7 +135,7 @@ class Diagnostics(Displayed):
         log: bool = True,
         **conditions: object,
     ) -> Figure:
-        """Draw an overview, or one kind of plot, and return the figure.
+        """Draw an overview, or one kind of plot.
 
         Parameters
         ----------
@@ -149,6 +151,16 @@ class Diagnostics(Displayed):
             False puts rates on a linear axis.
         **conditions
             Select cells as `MortalityData.select` does, such as ``age=(60, 80), sex="male"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> figure = fit.diagnose().plot("heat_map", residual="pearson", age=(60, 80))
         """
         one_of("kind", kind, (None, *self._PLOTS, _RATIO_PLOT))
         if kind == _RATIO_PLOT or by is not None:

@@ -26,22 +26,16 @@ _ROW_PLOTS = ("roc", "calibration", "confusion_matrix", "correlations")
 
 
 class ClassificationDiagnostics(Diagnostics):
-    """Diagnostics of rows that each hold one death or none.
+    """Diagnostics of rows that each hold one death or none, from `Fit.diagnose`.
 
     The probabilities are judged as a classifier's, row by row. The tests, measures and residuals
     of `Diagnostics` apply to the rows gathered into cells of age and year, or into risk groups
     when there are no ages, and `tests` gains Hosmer and Lemeshow's, named ``calibration``.
     `plot` also draws ``"roc"``, ``"calibration"``, ``"confusion_matrix"`` and ``"correlations"``.
 
-    Parameters
+    References
     ----------
-    threshold
-        A death is predicted where its probability is at least this. The default is the mean
-        fitted probability, since deaths are too rare for any row to reach one half.
-    risk_groups
-        The number of groups of equal size, by fitted probability, in `calibration`.
-    observations, simulations, seed, level, progress
-        As for `Diagnostics`.
+    Hosmer and Lemeshow (1980)
 
     Examples
     --------

@@ -55,9 +55,11 @@ def actual_to_expected(
     data : MortalityData, or a frame of cells
         By amounts, the cells of ``records.cells(amount=...)``.
     reference : LifeTable, ProspectiveTable, SelectTable, or a dict of them by sex
+        The table that gives the expected deaths.
     by : str or list of str, optional
         Any of age, year, cohort and the covariates. A missing value is a group of its own.
     basis : {"lives", "amounts"}
+        Whether each life counts as 1, or as its amount.
     level : float
         The level of the intervals. By lives they are the exact Poisson ones, and by amounts those
         of the number of equal deaths that would be as precise.
@@ -71,7 +73,7 @@ def actual_to_expected(
 
     References
     ----------
-    Society of Actuaries (2019), *Credibility Methods Applied to Life, Health, and Pensions*.
+    Society of Actuaries (2019)
 
     Examples
     --------
@@ -114,7 +116,16 @@ class _Study:
 
 
 class ActualToExpected(Displayed):
-    """The result of `actual_to_expected`."""
+    """The result of `actual_to_expected`: each group's ratio, and the tables that they imply.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89), year=2012)
+    >>> study = gm.actual_to_expected(men, gm.datasets.table("TH00-02"))
+    >>> study.total[["ratio", "lower", "upper"]].round(3).tolist()
+    [0.912, 0.9, 0.925]
+    """
 
     def __init__(self, study: _Study) -> None:
         self._study = study
@@ -139,6 +150,24 @@ class ActualToExpected(Displayed):
 
         The blend multiplies m or, on initial exposure, q. In a study by age each age or age
         group has its own, and an age without data keeps the reference's rate.
+
+        Parameters
+        ----------
+        **group
+            The group's value in each column of the study's `by`, other than age.
+
+        Returns
+        -------
+        LifeTable, ProspectiveTable or SelectTable
+            Of the same kind as the reference.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> cells = gm.datasets.denmark().select(age=(55, 89), year=2012)
+        >>> study = gm.actual_to_expected(cells, gm.datasets.table("TH00-02"), by="sex")
+        >>> round(float(study.table(sex="female").q[65]), 4)
+        0.0109
         """
         study, reference = self._study, self._study.reference
         groups = study.groups.index.to_frame(index=False).assign(_blend=study.groups["blend"].array)
@@ -164,9 +193,23 @@ class ActualToExpected(Displayed):
         return reference.scale(by_age.fillna(1.0), kind=study.kind)
 
     def plot(self, **selection: Any) -> Figure:
-        """Each group's ratio with its interval, and its blend. Returns the figure.
+        """Draw each group's ratio with its interval, and its blend.
 
-        Groups by age, year or cohort can be chosen, as in ``plot(age=(60, 90))``.
+        Parameters
+        ----------
+        **selection
+            Which groups by age, year or cohort to show, as in ``age=(60, 90)``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89), year=2012)
+        >>> study = gm.actual_to_expected(men, gm.datasets.table("TH00-02"), by="age")
+        >>> figure = study.plot(age=(60, 80))
         """
         return plots.draw(self._panel(), selection=selection)
 

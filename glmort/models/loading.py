@@ -50,8 +50,15 @@ def load(path: PathLike, functions: Mapping[str, Callable[..., Any]] | None = No
 
     Parameters
     ----------
+    path : str or path
+        The file to read.
     functions : dict, optional
         Your own functions, if the formula calls any: they are not saved.
+
+    Returns
+    -------
+    Fit or EnsembleFit
+        Whichever was saved, with its data.
 
     Examples
     --------

@@ -41,13 +41,26 @@ class Model(Displayed):
         For Poisson: "log" (default); "makeham", m = exp(η) + an estimated constant; or "log_q",
         q = exp(η) on initial exposure. For binomial: "logit" (default) or "cloglog". Either
         also takes a `Link` of your own.
-    reference : LifeTable, ProspectiveTable, or a dict of them by sex, optional
+    reference : LifeTable, ProspectiveTable, SelectTable, or a dict of them by sex, optional
+        The table that gives ``m_ref`` and ``q_ref``.
     functions : dict, optional
         Your own functions, by the names that the formula calls them. Each must work row by row.
     cohort_trend : bool
-        False forbids a linear trend in the cohort index (Hunt and Villegas).
+        False forbids a linear trend in the cohort index, as in Hunt and Villegas (2015).
     name : str, optional
         The name shown in summaries and plots.
+
+    Notes
+    -----
+    The families are those of a generalized linear model. A ``smooth`` term is penalised as in
+    Eilers and Marx (1996), and the weights of penalties are chosen by REML, as in Wood (2011).
+
+    References
+    ----------
+    McCullagh and Nelder (1989)
+    Eilers and Marx (1996)
+    Wood (2011)
+    Hunt and Villegas (2015)
 
     Examples
     --------
@@ -130,6 +143,7 @@ class Model(Displayed):
         Parameters
         ----------
         data : MortalityData, or a pandas or Polars frame with its columns
+            The deaths and exposure. `Logistic` takes a frame of person-periods.
         clip_cohorts : int
             Leaves out this many of the oldest cohorts, and of the youngest.
         weights : array, Series, column name, dict by year or frame of ages by years, optional
@@ -138,6 +152,18 @@ class Model(Displayed):
         basis : {"lives", "amounts"}
             By amounts, each life counts in proportion to its amount, and standard errors allow for
             the spread of those. It takes the cells of ``records.cells(amount=...)``.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.APC().fit(men, clip_cohorts=3)
+        >>> fit.converged, fit.n_obs, dict(fit.left_out)
+        (True, 1353, {'clipped cohorts': 12})
         """
         model = spelt_out(self, data, weights)
         spec = spec_of(model)

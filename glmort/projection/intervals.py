@@ -70,6 +70,7 @@ class IntervalsMixin(Guided):
         Parameters
         ----------
         level : float, default 0.95
+            The chance that the future value lies within its interval.
         kind : {"period", "cohort", "q", "m", "life_expectancy"}, default "period"
             The period indexes, the cohort index, rates, or complete period life expectancy.
         age : int, tuple or list, optional
@@ -108,12 +109,33 @@ class IntervalsMixin(Guided):
         log: bool = True,
         **covariates: Any,
     ) -> Figure:
-        """Fan charts, after the fitted values. Returns the figure.
+        """Draw fan charts, after the fitted values.
 
-        The arguments are those of `interval`, and `level` may be several. By default all the
-        indexes are drawn; given an age, a population or a long-term rate, or if there is no index,
-        rates are. `year` chooses the years shown, and ``log=False`` gives a linear axis. Scenarios
-        also draw as many of their `paths` as are asked for, spread over an ensemble's members.
+        Parameters
+        ----------
+        kind : {"period", "cohort", "q", "m", "life_expectancy"}, optional
+            By default all the indexes are drawn. Given an age, a population or a long-term rate, or
+            if there is no index, q is.
+        age, closure, **covariates
+            As for `interval`. Rates are by default drawn at three ages.
+        level : float or sequence of float
+            The level of each band.
+        year : (first, last), optional
+            The years shown.
+        paths : int
+            For scenarios, how many of them to draw as lines, spread over an ensemble's members.
+        log : bool
+            False puts rates on a linear axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> figure = fit.forecast(20).plot("q", age=[65, 80], level=0.9)
         """
         if (paths := whole_number("paths", paths)) > MOST_PATHS:
             raise OptionError(f"paths={paths} would hide the fan. Ask for at most {MOST_PATHS}.")

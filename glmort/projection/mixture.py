@@ -76,7 +76,25 @@ class Mixture(IntervalsMixin, Displayed):
     def simulate(
         self, n: int, *, seed: int | None = None, bias_correction: bool = False
     ) -> Scenarios:
-        """Draw `n` futures, each member giving its share of them in turn."""
+        """Draw futures, each member giving its share of them in turn.
+
+        Parameters
+        ----------
+        n, seed, bias_correction
+            As for `Fit.simulate`.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+        >>> fit.forecast(20).simulate(100, seed=1).rates(age=65).shape
+        (100, 20)
+        """
         return self._pooled(
             n,
             seed,

@@ -90,7 +90,24 @@ class Projection(IntervalsMixin, Displayed):
     def simulate(
         self, n: int, *, seed: int | None = None, bias_correction: bool = False
     ) -> Scenarios:
-        """Draw `n` scenarios under this forecast's assumptions; see `Scenarios`."""
+        """Draw futures under this forecast's assumptions.
+
+        Parameters
+        ----------
+        n, seed, bias_correction
+            As for `Fit.simulate`.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> fit.forecast(20).simulate(100, seed=1).period_indexes.shape
+        (100, 20)
+        """
         return draw_scenarios([(self._projected, self._groups)], 1, n, seed, bias_correction)
 
     def _table(

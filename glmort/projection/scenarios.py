@@ -26,15 +26,11 @@ from glmort.tables.table_scenarios import scenario_groups, scenario_rates
 
 
 class Scenarios(IntervalsMixin, TableScenarios):
-    """Simulated futures of a fit, from ``fit.simulate(n, horizon, seed=...)``.
+    """Simulated futures of a fit, from `Fit.simulate`.
 
     Only the paths of the indexes are held. Rates are built when they are needed, a few scenarios
     at a time, so closing, life expectancies and present values take little memory. Each scenario
     covers the fitted and the projected years, and ``scenarios[i]`` is its `ProspectiveTable`.
-
-    ``simulate`` takes the options of `Forecast`, and ``bias_correction=True``, which shifts the
-    linear predictor so that the mean rate, and no longer the median, is the central forecast: by
-    half its variance under the log link (for m), and by quadrature under others (for q).
 
     Examples
     --------
@@ -113,32 +109,108 @@ class Scenarios(IntervalsMixin, TableScenarios):
         return self._view[position]
 
     def table(self, **covariates: Any) -> Scenarios:
-        """The same scenarios for one population, such as ``sex="male"``.
+        """The same scenarios for one population.
 
         Populations share their paths, so scenario i is the same future for all of them.
+
+        Parameters
+        ----------
+        **covariates
+            The value of each covariate, such as ``sex="male"``.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LiLee().fit(gm.datasets.denmark().select(age=(55, 89)))
+        >>> fit.simulate(100, 20, seed=1).table(sex="female").rates(age=65).shape
+        (100, 20)
         """
         return self._table(covariates)
 
     def close(self, method: Closure) -> Scenarios:
-        """Close every scenario, year by year, as `ProspectiveTable.close` does."""
+        """Close every scenario, year by year, as `ProspectiveTable.close` does.
+
+        Parameters
+        ----------
+        method : Closure
+            Such as ``gm.Kannisto()``.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> int(fit.simulate(100, 20, seed=1).close(gm.Kannisto()).ages[-1])
+        130
+        """
         return self._adjusted(methodcaller("close", method))
 
     def extend(self, reference: Any, *, converge: int | None = None) -> Scenarios:
-        """Follow a reference at other ages, as `ProspectiveTable.extend` does."""
+        """Follow a reference at other ages, as `ProspectiveTable.extend` does.
+
+        Parameters
+        ----------
+        reference, converge
+            As for `ProspectiveTable.extend`.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> fit.simulate(100, 20, seed=1).extend(gm.datasets.table("TH00-02")).closed
+        True
+        """
         return self._adjusted(methodcaller("extend", reference, converge=converge))
 
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> Scenarios:
-        """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does."""
+        """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does.
+
+        Parameters
+        ----------
+        factor : float, or Series by age
+            What the rates are multiplied by.
+        kind : {"q", "m"}
+            The rate that is multiplied.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> scenarios = fit.simulate(100, 20, seed=1)
+        >>> round(float(scenarios.scale(0.8)[0].q.at[65, 2030] / scenarios[0].q.at[65, 2030]), 6)
+        0.8
+        """
         return self._adjusted(methodcaller("scale", copy.copy(factor), kind=kind))
 
     def rates(self, kind: str = "q", *, age: Any = None, year: Any = None) -> pd.DataFrame:
-        """Build the rates: a row per scenario, and a column per ``age`` and ``year``.
+        """Build the rates of every scenario.
 
         Parameters
         ----------
         kind : {"q", "m"}, default "q"
+            The probability of death, or the central rate.
         age, year : int, tuple or list, optional
             One, an inclusive range or a list. By default every age and every projected year.
+
+        Returns
+        -------
+        DataFrame
+            A row per scenario, and a column per ``age`` and ``year``.
 
         Examples
         --------

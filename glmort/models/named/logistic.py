@@ -32,6 +32,10 @@ class Logistic(Model):
     reference, functions, name
         As for `Model`.
 
+    References
+    ----------
+    McCullagh and Nelder (1989)
+
     Examples
     --------
     >>> import glmort as gm

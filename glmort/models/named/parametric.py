@@ -46,12 +46,25 @@ class _WeibullFit(Estimator):
 
 
 class Gompertz(Model):
-    """μ(x) = θ exp(α x).
+    """Gompertz's law: the force of mortality at age x is μ(x) = θ exp(α x).
 
-    >>> import glmort as gm, math
-    >>> table = gm.Gompertz.table(theta=1.921184e-4, alpha=math.log(1.078316))
-    >>> round(float(table.survival(60)), 6)
-    0.981769
+    A fit has ``theta`` and ``alpha`` in its `details`, and `table` makes a table from given ones.
+
+    Parameters
+    ----------
+    family, name
+        As for `Model`.
+
+    References
+    ----------
+    Gompertz (1825)
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> round(float(gm.Gompertz().fit(men).details["alpha"]), 4)
+    0.0929
     """
 
     _estimator = _GompertzFit
@@ -61,17 +74,49 @@ class Gompertz(Model):
 
     @staticmethod
     def table(*, theta: float, alpha: float) -> LifeTable:
-        """The law's table from age 0, closed at 130."""
+        """The law's table from age 0, closed at 130.
+
+        Parameters
+        ----------
+        theta : float
+            The force of mortality at age 0.
+        alpha : float
+            The yearly rise in its logarithm.
+
+        Returns
+        -------
+        LifeTable
+
+        Examples
+        --------
+        >>> import glmort as gm, math
+        >>> table = gm.Gompertz.table(theta=1.921184e-4, alpha=math.log(1.078316))
+        >>> round(float(table.survival(60)), 6)
+        0.981769
+        """
         return _table(_gompertz(theta, alpha), "Gompertz")
 
 
 class Makeham(Model):
-    """μ(x) = constant + θ exp(α x), with a constant of at least 0.
+    """Makeham's law: μ(x) = constant + θ exp(α x), with a constant of at least 0.
 
-    >>> import glmort as gm, math
-    >>> table = gm.Makeham.table(theta=1.921184e-4, alpha=math.log(1.078316), constant=0.01)
-    >>> round(float(table.survival(60)), 6)
-    0.972
+    A fit has the three parameters in its `details`, and `table` makes a table from given ones.
+
+    Parameters
+    ----------
+    family, name
+        As for `Model`. The family cannot be a binomial one.
+
+    References
+    ----------
+    Makeham (1860)
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(30, 89), year=2012)
+    >>> gm.Makeham().fit(men).details[["alpha", "constant"]].round(4).tolist()
+    [0.1003, 0.0001]
     """
 
     _estimator = _GompertzFit
@@ -82,18 +127,52 @@ class Makeham(Model):
 
     @staticmethod
     def table(*, theta: float, alpha: float, constant: float) -> LifeTable:
-        """The law's table from age 0, closed at 130."""
+        """The law's table from age 0, closed at 130.
+
+        Parameters
+        ----------
+        theta, alpha : float
+            As for `Gompertz.table`.
+        constant : float
+            The part of the force that is the same at every age.
+
+        Returns
+        -------
+        LifeTable
+
+        Examples
+        --------
+        >>> import glmort as gm, math
+        >>> table = gm.Makeham.table(theta=1.921184e-4, alpha=math.log(1.078316), constant=0.01)
+        >>> round(float(table.survival(60)), 6)
+        0.972
+        """
         if _number("constant", constant) < 0:
             raise OptionError(f"constant must be at least 0, not {constant!r}.")
         return _table(_gompertz(theta, alpha) + constant, "Makeham")
 
 
 class Weibull(Model):
-    """Survival from birth is exp(-(x / scale) ** shape). The regression takes μ at mid-year.
+    """Weibull's law: survival from birth to age x is ``exp(-(x / scale) ** shape)``.
 
+    The regression takes the force of mortality at mid-year. A fit has ``shape`` and ``scale`` in
+    its `details`, and `table` makes a table from given ones.
+
+    Parameters
+    ----------
+    family, name
+        As for `Model`.
+
+    References
+    ----------
+    Weibull (1951)
+
+    Examples
+    --------
     >>> import glmort as gm
-    >>> round(float(gm.Weibull.table(shape=0.1921184, scale=1).survival(60)), 6)
-    0.99304
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> gm.Weibull().fit(men).details.round(1).to_dict()
+    {'shape': 7.7, 'scale': 80.7}
     """
 
     _estimator = _WeibullFit
@@ -105,7 +184,25 @@ class Weibull(Model):
 
     @staticmethod
     def table(*, shape: float, scale: float) -> LifeTable:
-        """The law's table from age 0, closed at 130."""
+        """The law's table from age 0, closed at 130.
+
+        Parameters
+        ----------
+        shape : float
+            Above 1, mortality rises with age.
+        scale : float
+            The age to which a share 1/e of the newborn survive.
+
+        Returns
+        -------
+        LifeTable
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> round(float(gm.Weibull.table(shape=0.1921184, scale=1).survival(60)), 6)
+        0.99304
+        """
         shape, scale = (
             _number("shape", shape, positive=True),
             _number("scale", scale, positive=True),

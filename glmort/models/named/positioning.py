@@ -88,8 +88,17 @@ class SMR(Model):
 
     Parameters
     ----------
+    reference : LifeTable, ProspectiveTable, SelectTable, or a dict of them by sex
+        The table on which the experience is positioned. Forecasts follow it.
     scale : {"m", "q"}
         With "q", SMR = ΣD / Σ(initial exposure × q_ref), and q = SMR × q_ref, capped at 1.
+    family, name
+        As for `Model`.
+
+    References
+    ----------
+    Liddell (1984)
+    Tomas and Planchet (2013)
 
     Examples
     --------
@@ -120,9 +129,18 @@ class Brass(Model):
 
     Parameters
     ----------
+    reference
+        As for `SMR`.
     method : {"likelihood", "ols", "least_absolute"}
         Binomial likelihood; least squares on the logits, which ignores cells with no deaths; or
-        the least Σ |D - initial exposure × q|.
+        the least sum of the absolute values of D - initial exposure × q.
+    family, name
+        As for `Model`. The family is binomial or quasibinomial.
+
+    References
+    ----------
+    Brass (1971)
+    Tomas and Planchet (2013)
 
     Examples
     --------
@@ -157,6 +175,19 @@ class PoissonPositioning(Model):
 
     A forecast warns if the fitted trend reverses the reference's improvement.
 
+    Parameters
+    ----------
+    reference
+        As for `SMR`.
+    family, name
+        As for `Model`. The family must have the log link.
+
+    References
+    ----------
+    Tomas and Planchet (2013)
+
+    Examples
+    --------
     >>> import glmort as gm
     >>> gm.PoissonPositioning(gm.datasets.table("TGH05")).formula
     'deaths ~ log(m_ref) + age * year'
@@ -177,9 +208,19 @@ class LocalLikelihood(Model):
 
     Parameters
     ----------
+    reference
+        As for `SMR`.
     degree : {0, 1, 2, 3}, optional
+        The degree of the local polynomial.
     window : int, optional
         The number of nearest ages in each local fit. By default, it and the degree minimise AIC.
+    family, name
+        As for `Model`. The family must have the log link.
+
+    References
+    ----------
+    Tibshirani and Hastie (1987)
+    Tomas and Planchet (2013)
 
     Examples
     --------

@@ -68,7 +68,10 @@ class _SingularPairs(_LeastSquares):
 
 
 class LeeCarter(Model):
-    """η = a(x) + Σ b(x) k(t).
+    """The Lee-Carter model: η = a(x) + Σ b(x) k(t), at age x in year t.
+
+    η is log m under the Poisson family, and logit q under the binomial one. By default the model is
+    fitted by Poisson likelihood, as in Brouhns, Denuit and Vermunt (2002).
 
     Parameters
     ----------
@@ -79,12 +82,22 @@ class LeeCarter(Model):
         `ProspectiveTable`, and refuses a zero rate.
     adjust : {None, "deaths"}
         With "svd", solves again for k(t) so that each year's expected deaths equal those observed.
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Lee and Carter (1992)
+    Brouhns, Denuit and Vermunt (2002)
 
     Examples
     --------
     >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
     >>> gm.LeeCarter().formula
     'deaths ~ C(age) + mult(C(age), C(year))'
+    >>> round(gm.LeeCarter().fit(men, clip_cohorts=3).deviance, 1)
+    1707.5
     """
 
     _estimator = _SingularPairs
@@ -108,14 +121,22 @@ class LeeCarter(Model):
 
 
 class RenshawHaberman(Model):
-    """η = a(x) + b(x) k(t) + g(c).
+    """Lee-Carter with an index of the cohort c = t - x: η = a(x) + b(x) k(t) + g(c).
 
     Parameters
     ----------
     cohort_loading : bool
         Whether the cohort index has an estimated age loading of its own.
     cohort_trend : bool
-        False forbids a linear trend in g, which cures a weakly identified fit (Hunt and Villegas).
+        False forbids a linear trend in g, which cures a weakly identified fit, as in Hunt and
+        Villegas (2015).
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Renshaw and Haberman (2006)
+    Hunt and Villegas (2015)
 
     Examples
     --------
@@ -142,10 +163,21 @@ class RenshawHaberman(Model):
 
 
 class LiLee(Model):
-    """η = a(x, g) + B(x) K(t) + b(x, g) k(t, g), for the groups g of the column `by`.
+    """Lee-Carter for several populations g: η = a(x, g) + B(x) K(t) + b(x, g) k(t, g).
 
     The common product is fitted first. Each group's own is fitted to what is left, and is forecast
     as reverting to its mean, so that the groups' rates do not drift apart.
+
+    Parameters
+    ----------
+    by : str
+        The column that tells the populations apart.
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Li and Lee (2005)
 
     Examples
     --------
@@ -176,6 +208,12 @@ class CBD(Model):
     ----------
     method : {"likelihood", "ols"}
         "ols" regresses logit q on age, year by year. It also takes a `ProspectiveTable`.
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Cairns, Blake and Dowd (2006)
 
     Examples
     --------
@@ -201,6 +239,17 @@ class CBD(Model):
 class APC(Model):
     """Age, period and cohort: η = a(x) + k(t) + g(c).
 
+    Parameters
+    ----------
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Cairns et al. (2009)
+
+    Examples
+    --------
     >>> import glmort as gm
     >>> gm.APC().formula
     'deaths ~ C(age) + C(year) + C(cohort)'
@@ -236,6 +285,12 @@ class APCI(Model):
         The base-10 logarithms of the weights on the squared differences of α, β, κ and γ, of
         orders 3, 3, 2 and 3. Any of them can be None, and is then chosen by the fit. This is in the
         style of the UK's CMI model, but is not confirmed against its specification or its results.
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Richards et al. (2019)
 
     Examples
     --------
@@ -284,6 +339,17 @@ def _penalties(smoothing: Any) -> list[str]:
 class M6(Model):
     """CBD with a cohort index: η = k₁(t) + (x - mean age) k₂(t) + g(c).
 
+    Parameters
+    ----------
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Cairns et al. (2009)
+
+    Examples
+    --------
     >>> import glmort as gm
     >>> gm.M6().formula
     'deaths ~ 0 + C(year) + C(year):deviation(age) + C(cohort)'
@@ -298,6 +364,17 @@ class M6(Model):
 class M7(Model):
     """M6 with a curvature in age: it adds ((x - mean age)² - variance of age) k₃(t).
 
+    Parameters
+    ----------
+    family, link, name
+        As for `Model`.
+
+    References
+    ----------
+    Cairns et al. (2009)
+
+    Examples
+    --------
     >>> import glmort as gm
     >>> gm.M7().formula
     'deaths ~ 0 + C(year) + C(year):deviation(age) + C(cohort) + C(year):deviation(age, 2)'
@@ -313,8 +390,20 @@ class M7(Model):
 class M8(Model):
     """CBD with a cohort effect that fades with age: it adds (xc - x) g(c).
 
-    By default `xc` is the last fitted age.
+    Parameters
+    ----------
+    xc : float, optional
+        The age at which the cohort effect vanishes. It is not estimated, and is by default the last
+        fitted age.
+    family, link, name
+        As for `Model`.
 
+    References
+    ----------
+    Cairns et al. (2009)
+
+    Examples
+    --------
     >>> import glmort as gm
     >>> gm.M8(xc=110).formula
     'deaths ~ 0 + C(year) + C(year):deviation(age) + C(cohort):I(110 - age)'
@@ -337,10 +426,21 @@ class M8(Model):
 
 
 class Plat(Model):
-    """η = a(x) + k₁(t) + (mean age - x) k₂(t) + g(c).
+    """Plat's model: η = a(x) + k₁(t) + (mean age - x) k₂(t) + g(c).
 
-    With `young_ages`, it adds max(mean age - x, 0) k₃(t), for data that starts well below 60.
+    Parameters
+    ----------
+    young_ages : bool
+        Whether to add max(mean age - x, 0) k₃(t), for data that starts well below 60.
+    family, link, name
+        As for `Model`.
 
+    References
+    ----------
+    Plat (2009)
+
+    Examples
+    --------
     >>> import glmort as gm
     >>> gm.Plat().formula
     'deaths ~ C(age) + C(year) + C(cohort) + C(year):I(-deviation(age))'

@@ -39,6 +39,10 @@ class Arima(IndexModel):
     lookback, exclude, volatility
         As for `RandomWalk`.
 
+    References
+    ----------
+    Brockwell and Davis (1996)
+
     Examples
     --------
     >>> import glmort as gm

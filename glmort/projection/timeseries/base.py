@@ -36,8 +36,14 @@ class IndexModel:
     """A time-series model of period or cohort indexes. Subclass it to give your own.
 
     A subclass defines `forecast`. Pass an instance as ``period=``, ``cohort=`` or ``reverting=``
-    to any forecast or simulation. It takes the options of `RandomWalk`: `lookback`, `exclude` and
-    `volatility` are applied for it, and it can read `drift_uncertainty`.
+    to any forecast or simulation.
+
+    Parameters
+    ----------
+    lookback, exclude, volatility
+        As for `RandomWalk`. They are applied for the subclass.
+    drift_uncertainty : bool, default False
+        Whether the error of the estimates is asked for. The subclass can read it.
 
     Examples
     --------
@@ -86,6 +92,7 @@ class IndexModel:
         past : DataFrame
             A column for each of K indexes, by year or cohort. Excluded years have no row.
         horizon : int
+            The number of years, or cohorts, to project.
 
         Returns
         -------
@@ -96,6 +103,14 @@ class IndexModel:
             shocks add up, that is ``np.tri(horizon)``.
         covariance : array (K, K)
             The covariance of one shock across the indexes.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> past = pd.DataFrame({"k": [3.0, 2.5, 1.0, 0.0]}, index=range(2020, 2024))
+        >>> mean, weights, covariance = gm.RandomWalk().forecast(past, 2)
+        >>> mean.ravel().tolist(), covariance.round(2).tolist()
+        ([-1.0, -2.0], [[0.25]])
         """
         if type(self)._distribution is IndexModel._distribution:
             raise OptionError(f"{type(self).__name__} must define forecast(past, horizon).")

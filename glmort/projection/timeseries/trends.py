@@ -32,6 +32,11 @@ class RandomWalk(IndexModel):
     volatility : float, default 1
         Multiplies the standard deviation of future shocks, but not the error of the drift.
 
+    References
+    ----------
+    Lee and Carter (1992)
+    Cairns, Blake and Dowd (2006)
+
     Examples
     --------
     >>> import glmort as gm
@@ -82,6 +87,10 @@ class LinearTrend(IndexModel):
         Draw (a, b) from their sampling law.
     lookback, exclude, volatility
         As for `RandomWalk`.
+
+    References
+    ----------
+    Brockwell and Davis (1996)
 
     Examples
     --------

@@ -71,6 +71,15 @@ def backtest(
     n_jobs : int, optional
         How many workers share the origins; -1 is every core. The result is the same.
 
+    Returns
+    -------
+    Backtest
+        The errors of each model, in all and by horizon, age and origin.
+
+    References
+    ----------
+    Dowd et al. (2010)
+
     Examples
     --------
     >>> import glmort as gm
@@ -101,7 +110,18 @@ def backtest(
 
 
 class Backtest(Displayed):
-    """The result of `backtest`."""
+    """The result of `backtest`: each model's errors on years that it had not seen.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> result = gm.backtest([gm.LeeCarter(), gm.CBD()], men, horizon=5, origins=2)
+    >>> result.frame["relative_deviance"].round(2).to_dict()
+    {'Lee-Carter': 0.69, 'CBD': 0.69, 'naive': 1.0}
+    >>> result.ensemble().weights.round(2).to_dict()
+    {'Lee-Carter': 0.5, 'CBD': 0.5}
+    """
 
     def __init__(self, run: BacktestRun) -> None:
         self._run = run
@@ -151,11 +171,39 @@ class Backtest(Displayed):
         return self._run.weights
 
     def by(self, name: str) -> pd.DataFrame:
-        """The measures by model and "horizon", "age", "origin", "year" or "population"."""
+        """The measures of `frame`, for each part of the cells tested.
+
+        Parameters
+        ----------
+        name : {"horizon", "age", "origin", "year", "population"}
+            What divides the cells.
+
+        Returns
+        -------
+        DataFrame
+            By model and by that.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> result = gm.backtest([gm.CBD()], men, horizon=3, origins=2)
+        >>> result.by("horizon").loc["CBD", "log_error"].round(2).tolist()
+        [0.09, 0.09, 0.1]
+        """
         return self._run.by(one_of("name", name, AXES))
 
     def ensemble(self) -> EnsembleFit:
-        """The models refitted on all the years, and mixed by their `weights`."""
+        """The models refitted on all the years, and mixed by their `weights`.
+
+        Returns
+        -------
+        EnsembleFit
+
+        References
+        ----------
+        Bates and Granger (1969)
+        """
         weights = self.weights
         entries = {name: self._run.entries[name] for name in weights.index[weights > 0]}
         common = fit_together(entries, self._run.study, self._run.clip_cohorts)
@@ -170,9 +218,22 @@ class Backtest(Displayed):
         return ensemble_of_fits(fits, weights[list(fits)], common.study.data, common.study.weights)
 
     def plot(self, *, age: Any = None) -> Figure:
-        """Errors by horizon and by age, and the coverage of intervals. Returns the figure.
+        """Draw the errors by horizon and by age, and the coverage of intervals.
 
-        `age` chooses the ages shown; the errors by horizon stay those of all ages.
+        Parameters
+        ----------
+        age : (first, last), optional
+            The ages shown. The errors by horizon stay those of all ages.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> figure = gm.backtest([gm.CBD()], men, horizon=3, origins=2).plot(age=(60, 80))
         """
         return plots.draw(*self._run.panels(), shared_legend=True, selection={"age": age})
 

@@ -107,6 +107,17 @@ def compare(
     n_jobs : int, optional
         How many workers share the fits and the backtest; -1 is every core. The result is the same.
 
+    Returns
+    -------
+    Comparison
+        The ranking, the fits, a recommendation and the report.
+
+    References
+    ----------
+    Akaike (1974)
+    Schwarz (1978)
+    Cairns et al. (2009)
+
     Examples
     --------
     >>> import glmort as gm

@@ -26,7 +26,17 @@ _OFF_THE_SCALE = 10
 
 
 class Comparison(Displayed):
-    """The result of `compare`. Forecasts, values and tests are computed when first needed."""
+    """The result of `compare`. Forecasts, values and tests are computed when first needed.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> comparison = gm.compare([gm.LeeCarter(), gm.CBD()], men)
+    >>> comparison.frame["aic"].round().to_dict()
+    {'Lee-Carter': 13246.0, 'CBD': 13409.0}
+    >>> figure = comparison.plot()
+    """
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
@@ -116,7 +126,12 @@ class Comparison(Displayed):
         return ResultFrame(frame if is_divided else frame.droplevel("population"))
 
     def plot(self) -> Figure:
-        """How far each converged model is behind the best on each criterion. Returns the figure."""
+        """Draw how far each converged model is behind the best on each criterion.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         scores = self._findings.scores[self._findings.scores["converged"]]
         if scores.empty:
             raise ModelError("No model converged, so there is nothing to draw. See frame.reason.")
@@ -148,19 +163,60 @@ class Comparison(Displayed):
     ) -> None:
         """Write the report: one file that needs no network, and prints well.
 
-        `seed` sets the simulations behind the tests and the ranges of annuity values, and
-        `progress` forces the progress bar on or off.
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        title : str, optional
+            The heading of the page.
+        seed : int
+            Seeds the simulations behind the tests and the ranges of annuity values.
+        progress : bool, optional
+            Force the progress bar on or off.
+
+        Examples
+        --------
+        >>> import glmort as gm, tempfile
+        >>> men = gm.datasets.denmark().select(sex="male", age=(70, 89), year=(2003, 2012))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gm.compare([gm.CBD()], men).to_html(f"{folder}/report.html", title="Danish men")
         """
         from glmort.report import write_report
 
         write_report(self._findings, path, title=title, seed=seed, progress=progress)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `frame` as CSV."""
+        """Write `frame` as CSV.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> import glmort as gm, tempfile
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gm.compare([gm.LeeCarter(), gm.CBD()], men).to_csv(f"{folder}/ranking.csv")
+        """
         write_csv(self.frame, path)
 
     def to_excel(self, path: PathLike) -> None:
-        """Write `frame`, `prudence` and any backtest as the sheets of an .xlsx workbook."""
+        """Write `frame`, `prudence` and any backtest as the sheets of an .xlsx workbook.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> import glmort as gm, tempfile
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gm.compare([gm.LeeCarter(), gm.CBD()], men).to_excel(f"{folder}/ranking.xlsx")
+        """
         sheets = {"ranking": self.frame, "prudence": self.prudence}
         if (tested := self._backtest) is not None:
             sheets["backtest"] = tested.frame
@@ -169,7 +225,25 @@ class Comparison(Displayed):
         write_excel(sheets | {"notes": pd.DataFrame({"note": notes})}, path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        """The ranking as a LaTeX ``tabular``, which is also written to `path` if one is given."""
+        """The ranking as a LaTeX ``tabular``.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> comparison = gm.compare([gm.LeeCarter(), gm.CBD()], men)
+        >>> "Lee-Carter &" in comparison.to_latex()
+        True
+        """
         text = latex_table(self._findings.ranking, [self._findings.scale, *self._findings.troubles])
         if path is not None:
             files.write_text(path, text)

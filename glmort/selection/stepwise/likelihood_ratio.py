@@ -42,9 +42,24 @@ class LikelihoodRatioTest(Displayed):
     smaller, larger : str
         The two formulas.
     kind : {"chi-squared", "F"}
-    statistic, df, p_value : float
+        The law to which the statistic is referred.
+    statistic : float
+        Twice the rise in log-likelihood or, for F, that over `df` and the dispersion.
+    df : float
+        The number of parameters that the larger fit adds.
+    p_value : float
+        The chance of so large a statistic if the smaller model is true.
     notes : tuple of str
         Why the p-value is only a guide, where it is.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> smaller, larger = gm.Gompertz().fit(men), gm.Model("deaths ~ age + year").fit(men)
+    >>> test = gm.likelihood_ratio_test(smaller, larger)
+    >>> test.kind, test.df, round(test.statistic)
+    ('chi-squared', 1, 19492)
     """
 
     smaller: str
@@ -81,6 +96,19 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
 
     The fits must have the same rows, family and link. Nesting is judged by the rates and not by
     the spelling, so ``age`` is within ``C(age)``, and an offset within a free slope.
+
+    Parameters
+    ----------
+    smaller, larger : Fit
+        Two fits, of which the first is a special case of the second.
+
+    Returns
+    -------
+    LikelihoodRatioTest
+
+    References
+    ----------
+    Wilks (1938)
 
     Examples
     --------
@@ -129,12 +157,23 @@ def drop_one(fit: Fit, *, progress: bool | None = None) -> pd.DataFrame:
 
     A margin of an interaction has no row, since it cannot go while the interaction stays.
 
+    Parameters
+    ----------
+    fit : Fit
+        The fit with all the terms.
+    progress : bool, optional
+        Force the progress bar on or off.
+
     Returns
     -------
     DataFrame
         By ``term``, after a row ``(none)`` for the fit itself: the ``df`` lost; the ``deviance``,
         ``aic`` and ``bic`` without the term; the ``statistic`` and ``p_value`` of
         `likelihood_ratio_test`; and whether the refit ``converged``.
+
+    References
+    ----------
+    Wilks (1938)
 
     Examples
     --------

@@ -27,10 +27,20 @@ class Stepwise(Displayed):
     fit : Fit
         The chosen model, on the rows that every candidate used.
     direction, criterion : str
+        As they were given to `stepwise`.
     dispersion : float or None
         For a quasi family, what the log-likelihoods were divided by.
     notes : tuple of str
         Where a candidate that did not converge may have changed the path.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+    >>> selection = gm.stepwise("deaths ~ age + year", men, direction="forward")
+    >>> selection.moves
+    ['+ age', '+ year']
+    >>> figure = selection.plot()
     """
 
     fit: Fit
@@ -61,7 +71,12 @@ class Stepwise(Displayed):
         return self._steps.copy()
 
     def plot(self) -> Figure:
-        """What each move gained, and what each move from the chosen model would cost."""
+        """Draw what each move gained, and what each move from the chosen model would cost.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return plots.draw(*self._panels(), title=self._title)
 
     def _panels(self) -> list[plots.Bars]:

@@ -59,7 +59,9 @@ def stepwise(
     data, clip_cohorts, weights, basis
         As for `Model.fit`. A row that the whole formula cannot use is left out for all.
     direction : {"backward", "forward", "both"}
+        Whether a step drops a term, adds one, or may do either.
     criterion : {"aic", "bic"}
+        What the search lowers. BIC keeps fewer terms.
     keep : str or list of str, optional
         Terms that every candidate has, as ``"age + sex"`` or ``["age", "sex"]``.
     start : str or list of str, optional
@@ -67,6 +69,17 @@ def stepwise(
         by default, and the others from the intercept. Kept terms and margins are added to it.
     progress : bool, optional
         Force the progress bar on or off.
+
+    Returns
+    -------
+    Stepwise
+        The chosen fit, and every candidate of every step.
+
+    References
+    ----------
+    Venables and Ripley (2002)
+    Akaike (1974)
+    Schwarz (1978)
 
     Examples
     --------

@@ -56,15 +56,75 @@ class Link:
             cls._twin = None
 
     def link(self, rate: Floats) -> Floats:
-        """The linear predictor of each rate."""
+        """The linear predictor of each rate.
+
+        Parameters
+        ----------
+        rate : array
+            Values of m, or of q if that is what the link `describes`.
+
+        Returns
+        -------
+        array
+            η, in the same shape.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> class Log(gm.Link):
+        ...     def link(self, rate):
+        ...         return np.log(rate)
+        >>> Log().link(np.array([0.01])).round(3).tolist()
+        [-4.605]
+        """
         raise NotImplementedError
 
     def inverse(self, eta: Floats) -> Floats:
-        """The rate of each linear predictor."""
+        """The rate of each linear predictor.
+
+        Parameters
+        ----------
+        eta : array
+            Values of the linear predictor.
+
+        Returns
+        -------
+        array
+            The rates, in the same shape.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> class SquareRoot(gm.Link):
+        ...     def inverse(self, eta):
+        ...         return eta**2
+        >>> SquareRoot().inverse(np.array([0.5])).tolist()
+        [0.25]
+        """
         raise NotImplementedError
 
     def derivative(self, eta: Floats) -> Floats:
-        """The slope of `inverse`. By default it is found by differences."""
+        """The slope of `inverse`. By default it is found by differences.
+
+        Parameters
+        ----------
+        eta : array
+            Values of the linear predictor.
+
+        Returns
+        -------
+        array
+            The change in the rate for a unit of η, in the same shape.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> class SquareRoot(gm.Link):
+        ...     def inverse(self, eta):
+        ...         return eta**2
+        >>> SquareRoot().derivative(np.array([0.1])).round(6).tolist()
+        [0.2]
+        """
         step = _STEP * np.clip(np.abs(eta), 1e-3, 1)
         return (self.inverse(eta + step) - self.inverse(eta - step)) / (2 * step)
 
