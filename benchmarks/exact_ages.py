@@ -1,4 +1,9 @@
-"""The risk of a monthly book in which every life has its own age."""
+"""The risk of a monthly book in which every life has its own age.
+
+The first release also runs this file, and lacks some of the types that it names.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 

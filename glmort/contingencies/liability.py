@@ -20,6 +20,7 @@ from glmort import limits
 from glmort.arrays import Floats, Ints
 from glmort.contingencies import exact_ages
 from glmort.contingencies.lifetime_draws import draw_totals
+from glmort.contingencies.survival import Survival
 from glmort.contingencies.valuation import Valuation
 from glmort.contingencies.variance import chances, mean_and_variance, outcomes
 from glmort.parallel import in_parallel
@@ -86,9 +87,9 @@ class Liability:
                 self.variance[rows] += valued.variance
                 self.shocked_mean[rows] += valued.shocked_mean
                 drawn, totals = self.drawn[rows], valued.totals
-                if valued.to_draw is not None:
-                    draws = self._draws(part)
-                    totals = draw_totals(*valued.to_draw, amounts, sizes, draws, self._random)
+                if (left := valued.to_draw) is not None:
+                    drawing = (amounts, sizes, self._draws(part), self._random)
+                    totals = draw_totals(left.alive, left.values, *drawing)
                 if totals is not None:
                     drawn += totals.reshape(drawn.shape)
                 bar.update(len(amounts) * len(drawn))
@@ -103,14 +104,30 @@ class Liability:
         return part.valuation, cases, scenarios, *part.lives(cases), self._shock, *drawing
 
 
+@dataclass(eq=False)
+class _Lifetimes:
+    """What `draw_totals` needs of a block. The chances are quicker to work out than to send."""
+
+    life: Survival
+    starts: Floats
+    values: Floats
+
+    @cached_property
+    def alive(self) -> Floats:
+        return self.life.at(self.starts)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Lifetimes, (replace(self.life, gap=None), self.starts, self.values)
+
+
 class _Valued(NamedTuple):
-    """A block's part of the liability by scenario, and its draws or what `draw_totals` needs."""
+    """A block's part of the liability by scenario, and its draws or what is still to draw."""
 
     mean: Floats
     variance: Floats
     shocked_mean: Floats | float
     totals: Floats | None
-    to_draw: tuple[Floats, Floats] | None
+    to_draw: _Lifetimes | None
 
 
 def _value(
@@ -133,9 +150,9 @@ def _value(
                 drawing = (case_of, amounts, draws, np.random.default_rng(seed))
                 totals = exact_ages.drawn_totals(life, starts, values, *drawing)
         else:
-            alive = life.at(starts)
-            mean, variance = mean_and_variance(chances(alive), values)
-            to_draw = (alive, values) if draws else None
+            lifetimes = _Lifetimes(life, starts, values)
+            mean, variance = mean_and_variance(chances(lifetimes.alive), values)
+            to_draw = lifetimes if draws else None
         sums, squares = np.bincount(case_of, amounts), np.bincount(case_of, amounts**2)
         shocked = replace(block, first=life.scaled(1 - shock)).value() @ sums if shock else 0.0
         return _Valued(mean @ sums, variance @ squares, shocked, totals, to_draw)
