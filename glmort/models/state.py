@@ -167,7 +167,8 @@ class Spec:
                 "nearly aliased. Simplify the model, or leave out the ages with the fewest deaths."
             ) from error
         if (noisy := noisy_loadings(problem, state.estimate)) is not None:
-            cautions = (*state.estimate.cautions, (IdentificationWarning, noisy))
+            caution: tuple[type[GlmortWarning], Note] = (IdentificationWarning, noisy)
+            cautions = (*state.estimate.cautions, caution)
             state = replace(state, estimate=replace(state.estimate, cautions=cautions))
         return state if self.estimator.by_likelihood else state.with_best_variance()
 
