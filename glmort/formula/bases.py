@@ -19,20 +19,39 @@ from glmort.solver.smoothing import Penalty
 _DEGREE = 3
 _DEFAULT_SIZES = {1: 20, 2: 10}
 _COLUMNS_PER_VALUE = 20
+_FEWER = 'Use method="pspline", with a smaller k.'
 
 
 @dataclass(frozen=True, eq=False)
 class NumericColumns:
-    """Numeric `columns`, one a row of the array. A single unnamed column has no `names`."""
+    """Numeric `columns`, one a row of the array. A single unnamed column has no `names`.
 
-    columns: Floats
+    Those of a Whittaker surface are `stored` as a sparse matrix.
+    """
+
+    stored: Any
     names: tuple[object, ...] = ()
     penalty: Penalty | None = None
+
+    @property
+    def count(self) -> int:
+        return self.stored.shape[0]
+
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.stored, np.ndarray)
+
+    @cached_property
+    def columns(self) -> Floats:
+        if not self.is_sparse:
+            return self.stored
+        _check_values(*self.stored.shape)
+        return self.stored.toarray(order="C")
 
     @cached_property
     def spans_constant(self) -> bool:
         """Whether the columns sum to one, as a full spline basis does."""
-        return len(self.columns) > 1 and bool(np.allclose(self.columns.sum(axis=0), 1, rtol=1e-9))
+        return self.count > 1 and bool(np.allclose(self.stored.sum(axis=0), 1, rtol=1e-9))
 
 
 def smooth(
@@ -70,15 +89,38 @@ def smooth(
         ]
     degree = _DEGREE if method == "pspline" else 1
     counts = [len(knots) - degree - 1 for knots in state["knots"]]
-    remedy = 'Use method="pspline", with a smaller k.'
-    limits.check("COEFFICIENTS", prod(counts), "Coefficients of one smooth", remedy)
-    limits.check("DESIGN_VALUES", prod(counts) * len(variables[0]), "Values of one smooth", remedy)
-    margins = [b_splines(x, t, degree) for x, t in zip(variables, state["knots"], strict=True)]
-    columns = reduce(lambda a, b: (a[:, None] * b[None]).reshape(-1, a.shape[1]), margins)
+    limits.check("COEFFICIENTS", prod(counts), "Coefficients of one smooth", _FEWER)
+    is_sparse = method == "whittaker" and len(variables) > 1
+    _check_values(max(counts) if is_sparse else prod(counts), len(variables[0]))
     if any(each >= count for each, count in zip(orders, counts, strict=True)):
         raise ValueError("there are too few values for differences of that order")
-    names = tuple(range(1, len(columns) + 1))
+    margins = [b_splines(x, t, degree) for x, t in zip(variables, state["knots"], strict=True)]
+    if is_sparse and all(np.isfinite(margin).all() for margin in margins):
+        columns = _sparse_products(*margins)
+    else:
+        columns = reduce(lambda a, b: (a[:, None] * b[None]).reshape(-1, a.shape[1]), margins)
+    names = tuple(range(1, prod(counts) + 1))
     return NumericColumns(columns, names, Penalty(tuple(counts), tuple(orders), tuple(weights)))
+
+
+def _check_values(columns: int, rows: int) -> None:
+    limits.check("DESIGN_VALUES", columns * rows, "Values of one smooth", _FEWER)
+
+
+def _sparse_products(slow: Floats, fast: Floats) -> Any:
+    """The products of two sets of linear B-splines. Each row lies on two neighbours of each."""
+    from scipy.sparse import csc_array
+
+    rows = np.arange(slow.shape[1])
+    first, second = (
+        np.minimum((each != 0).argmax(axis=0), len(each) - 2) + np.array([[0], [1]])
+        for each in (slow, fast)
+    )
+    values = slow[first, rows][:, None] * fast[second, rows]
+    places = (first[:, None] * len(fast) + second).ravel(), np.tile(rows, 4)
+    products = csc_array((values.ravel(), places), (len(slow) * len(fast), len(rows)))
+    products.eliminate_zeros()
+    return products
 
 
 def random(group: Any) -> AsFactor:

@@ -52,7 +52,7 @@ class Design:
             for term, coded in zip(terms, codings, strict=True)
             for coding in coded
         ]
-        self.pieces = [piece for piece in pieces if piece.size]
+        self.pieces = [piece.as_linear_term() for piece in pieces if piece.size]
         self._offsets = [self._offset(encoder.factor(each)) for each in formula.offsets]
         sides = [side for product in self.products for side in (product.loading, product.index)]
         self.all_pieces = [*self.pieces, *sides]

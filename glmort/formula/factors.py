@@ -212,7 +212,7 @@ class Encoder:
         parts = single._numbers(expression, single._evaluate(factor)).columns
         columns = basis.columns.copy()
         columns[:, within.groups] = np.add.reduceat(parts * within.weights, within.starts, axis=1)
-        return replace(basis, columns=columns)
+        return replace(basis, stored=columns)
 
     def _evaluate(self, factor: Factor) -> Any:
         evaluator = Evaluator(self.rows.column, self._functions, factor.states)
@@ -250,7 +250,7 @@ class Encoder:
             else:
                 array = np.full(len(self.rows), array) if array.ndim == 0 else array
                 value = NumericColumns(self._per_row(expression, array)[None])
-        if not np.isfinite(value.columns).all():
+        if not value.is_sparse and not np.isfinite(value.columns).all():
             self._refuse(
                 expression, ~np.isfinite(value.columns).all(axis=0), "infinite or not a number"
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from glmort.formula.bases import NumericColumns
 from glmort.formula.coding import Coding
 from glmort.formula.factors import Encoder, Factor
 from glmort.solver.blocks import Block
+from glmort.solver.bundles import Bundle
 from glmort.solver.smoothing import Penalty
 
 
@@ -22,13 +24,15 @@ class Piece:
     """A product of coded factors, limited to one `group` (a factor and a level's code) if given.
 
     Its columns run over the levels of its plain factors, the first fastest, and then over the
-    columns of its numeric ones. `bases` holds those on the fitted rows.
+    columns of its numeric ones. `bases` holds those on the fitted rows. A piece `by_cell`
+    is a Whittaker surface, whose cells are then kept as the levels of a factor are.
     """
 
     term: str
     coding: Coding
     bases: dict[Factor, NumericColumns]
     group: tuple[Factor, int] | None = None
+    by_cell: bool = False
 
     @property
     def factors(self) -> list[Factor]:
@@ -55,7 +59,7 @@ class Piece:
     @property
     def width(self) -> int:
         """The number of values that are stored for each row."""
-        return prod(self.shape[len(self._plain) :])
+        return 1 if self.by_cell else prod(self.shape[len(self._plain) :])
 
     @property
     def name(self) -> str:
@@ -90,6 +94,8 @@ class Piece:
 
     def block(self, encoder: Encoder) -> Block:
         codes = encoder.crossed_codes(self._plain) if self._plain else None
+        if self.by_cell and (basis := encoder.basis(self._numeric[0][0])).is_sparse:
+            return _on_cells(basis.stored, codes, prod(self.shape[:-1]))
         parts = [self._columns(encoder, factor) for factor, _ in self._numeric]
         if self.group is not None:
             parts.append((encoder.codes(self.group[0]) == self.group[1]).astype(float)[None])
@@ -97,6 +103,12 @@ class Piece:
             parts = [np.broadcast_to(1.0, (1, len(encoder.rows)))]
         values = reduce(_row_products, parts) if parts else None
         return Block(codes, prod(self.shape[: len(self._plain)]), values)
+
+    def as_linear_term(self) -> Piece:
+        """The piece `by_cell`, if it is a surface alone or for each level of plain factors."""
+        is_sparse = any(basis.is_sparse for basis in self.bases.values())
+        is_alone = len(self._numeric) == 1 and not self.indexes
+        return replace(self, by_cell=True) if is_sparse and is_alone else self
 
     def labels(self, *, short: bool = False) -> list[str]:
         """formulaic's names, such as ``C(age)[65]:sex[T.male]``; if `short`, ``age[65]:...``."""
@@ -133,7 +145,7 @@ class Piece:
 
     def _width(self, factor: Factor, reduced: bool) -> int:
         if factor.levels is None:
-            return len(self.bases[factor].columns)
+            return self.bases[factor].count
         if reduced and factor.coding is not None:
             return len(factor.coding[1])
         return len(factor.levels) - reduced
@@ -154,6 +166,19 @@ class Piece:
         if factor.coding is not None:
             return [name + suffix for suffix in factor.coding[1]]
         return [f"{name}[T.{level}]" for level in factor.levels.delete(factor.baseline)]
+
+
+def _on_cells(shares: Any, codes: Ints | None, levels: int) -> Block:
+    """A surface at each of some levels. `shares` has a sparse column of the cells of each row."""
+    from scipy.sparse import csr_array
+
+    (count, n_rows), counts = shares.shape, np.diff(shares.indptr)
+    own = 0 if codes is None else codes.repeat(counts)
+    cells = np.where(own < levels, shares.indices.astype(np.intp) * levels + own, count * levels)
+    if (counts == 1).all() and (shares.data == 1).all():
+        return Block(cells, count * levels, None)
+    table = csr_array((shares.data, cells, shares.indptr), (n_rows, count * levels + 1))
+    return Bundle(np.arange(n_rows), n_rows, None, table[:, :-1])
 
 
 def _row_products(fast: Floats, slow: Floats) -> Floats:

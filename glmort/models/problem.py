@@ -21,6 +21,8 @@ from glmort.solver.families import Family
 from glmort.solver.objective import Objective
 from glmort.solver.predictor import Predictor, Product
 from glmort.solver.smoothing import Penalty, Smoother
+from glmort.solver.structured.groups import grouped
+from glmort.solver.structured.surface import Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +58,16 @@ class Problem:
         self.design = design = Design(formula, encoder)
         typed = design.predictor(encoder)
         penalised = {i: p.penalty for i, p in enumerate(design.all_pieces) if p.penalty is not None}
-        rotations = {number: penalty.rotation() for number, penalty in penalised.items()}
+        blocks = list(typed.linear.blocks)
+        rotations: dict[int, Floats | None] = {}
+        for number, penalty in penalised.items():
+            if design.all_pieces[number].by_cell:
+                blocks[number], rotations[number] = Surface.of(blocks[number], penalty), None
+            else:
+                rotations[number] = penalty.rotation()
         sides = {n: rotations.pop(n) for n in penalised if n >= len(design.pieces)}
         beyond = [(design.all_slices[n], each) for n, each in sides.items() if each is not None]
-        self.conditioning = Conditioning(typed.linear.blocks, len(sample.rows), rotations, beyond)
+        self.conditioning = Conditioning(blocks, len(sample.rows), rotations, beyond)
         products = self._rotated(typed.products, sides) if sides else typed.products
         self.predictor = Predictor(self.conditioning.matrix, products, typed.offset)
         self.smoother = self._smoother(penalised)
@@ -68,6 +76,8 @@ class Problem:
             self.restrictions = with_identification(
                 design, self.conditioning, self.predictor, self.smoother, self.restrictions
             )
+        if self.has_two_stages and self.smoother is None:
+            self.predictor = self._by_group()
         levels = (piece.block(encoder).codes for piece in design.pieces if piece.is_random)
         self.balance = level_balance(sample, [codes for codes in levels if codes is not None])
         self.likelihood = sample.likelihood(family, None, self.balance)
@@ -124,10 +134,20 @@ class Problem:
         """The size of each typed column's values, which is 1 for the levels of a factor."""
         scales = np.ones(self.design.size)
         for piece, columns in zip(self.design.pieces, self.design.piece_slices, strict=True):
-            if piece.bases:
+            if piece.bases and not piece.by_cell:
                 block = piece.block(self.design.encoder).absolute()
                 scales[columns] = np.repeat(block.values.max(axis=1), block.levels)  # type: ignore[union-attr]
         return np.where(scales > 0, scales, 1.0)
+
+    def _by_group(self) -> Predictor:
+        """The predictor by the groups that deviate, unless cohorts or other groups cut across."""
+        design = self.design
+        groups = [each.loading.group if each.deviates else None for each in design.products]
+        factor, *others = {group[0] for group in groups if group is not None}
+        if others or design.indexed_by("cohort").any():
+            return self.predictor
+        owners = [None if group is None else group[1] for group in groups]
+        return grouped(self.predictor, design.encoder.codes(factor), owners)
 
     def _smoother(self, penalised: dict[int, Penalty]) -> Smoother | None:
         if not penalised:

@@ -10,7 +10,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from glmort.arrays import Bools, Floats, Ints
 # Temporaries of this many rows stay in the processor's cache.
 CHUNK_ROWS = 65_536
 _WORTH_NARROWING = 200
+_NORM_ROWS, _NORM_VALUES = 16_384, 2_000_000
 _BASELINE = np.zeros(1)
 
 
@@ -67,9 +70,11 @@ class Block:
         return np.einsum("jn...,jn->n...", picked, self.values)
 
     def sums(self, weights: Floats) -> Floats:
-        """The weighted sum of each column."""
+        """The weighted sum of each column, under a vector of weights or each column of a matrix."""
         if self.codes is None:
             return np.dot(self.values, weights)  # type: ignore[arg-type]
+        if weights.ndim == 2:
+            return self._sparse @ weights
         if self.values is None:
             return self._count(self.codes, weights)
         return np.concatenate([self._count(self.codes, column * weights) for column in self.values])
@@ -109,6 +114,18 @@ class Block:
         """The columns written out, a row per observation."""
         return self.times(np.eye(self.size))
 
+    @cached_property
+    def _sparse(self) -> Any:
+        """The transpose, as a sparse matrix."""
+        from scipy.sparse import csr_array
+
+        assert self.codes is not None
+        rows = np.flatnonzero(self.codes < self.levels)
+        columns = self.codes[rows] + self.levels * np.arange(self.width)[:, None]
+        values = np.ones(len(rows)) if self.values is None else self.values[:, rows].ravel()
+        places = columns.ravel(), np.tile(rows, self.width)
+        return csr_array((values, places), (self.width * self.levels, len(self.codes)))
+
     def _weighted(self, weights: Floats) -> Iterator[Floats]:
         return iter((weights,)) if self.values is None else (v * weights for v in self.values)
 
@@ -122,18 +139,18 @@ class Rotated(Block):
 
     rotation: Floats = None  # type: ignore[assignment]
 
-    @property
-    def _plain(self) -> Block:
+    @cached_property
+    def unrotated(self) -> Block:
         return Block(self.codes, self.levels, self.values)
 
     def times(self, coefficients: Floats) -> Floats:
-        return self._plain.times(self.rotation @ coefficients)
+        return self.unrotated.times(self.rotation @ coefficients)
 
     def sums(self, weights: Floats) -> Floats:
-        return self._plain.sums(weights) @ self.rotation
+        return self.rotation.T @ self.unrotated.sums(weights)
 
     def cross(self, other: Block, weights: Floats) -> Floats:
-        return self.rotation.T @ self._plain.cross(other, weights)
+        return self.rotation.T @ self.unrotated.cross(other, weights)
 
 
 def consecutive_slices(sizes: Sequence[int]) -> list[slice]:
@@ -183,7 +200,7 @@ class Matrix:
         return result
 
     def sums(self, weights: Floats) -> Floats:
-        result = np.zeros(self.size)
+        result = np.zeros((self.size, *weights.shape[1:]))
         for rows, chunk in self.chunks():
             for block, columns in zip(chunk.blocks, self.slices, strict=True):
                 result[columns] += block.sums(weights[rows])
@@ -212,9 +229,13 @@ class Matrix:
             is_factor = type(block) is Block and block.width == 1
             if is_factor and root.shape[1] > 4 * (self.size - block.size) + _WORTH_NARROWING:
                 root = _narrowed(root, columns)
-        length = max(1, 2_000_000 // max(1, root.shape[1]))
-        parts = [np.linalg.norm(chunk.times(root), axis=1) for _, chunk in self.chunks(length)]
-        return np.concatenate(parts) if parts else np.zeros(0)
+        squares = np.zeros(self.n_rows)
+        for rows, chunk in self.chunks(_NORM_ROWS):
+            width = _NORM_VALUES // chunk.n_rows
+            for start in range(0, root.shape[1], width):
+                part = chunk.times(root[:, start : start + width])
+                squares[rows] += np.einsum("ij,ij->i", part, part)
+        return np.sqrt(squares)
 
 
 def _narrowed(root: Floats, levels: slice) -> Floats:

@@ -38,7 +38,7 @@ class Bundle(Block):
         return self._combinations.times(self.table @ coefficients)
 
     def sums(self, weights: Floats) -> Floats:
-        return self._combinations.sums(weights) @ self.table
+        return self.table.T @ self._combinations.sums(weights)
 
     def cross(self, other: Block, weights: Floats) -> Floats:
         if other is self:

@@ -19,6 +19,7 @@ from scipy.linalg import lapack
 from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.information import Information
 from glmort.solver.inverse import Inverse
+from glmort.solver.levels import Leading
 
 # On a unit diagonal, rounding leaves dependent columns a pivot near 1e-14.
 _DEPENDENT = 1e-11
@@ -26,8 +27,7 @@ _ROUNDING = 1e-16
 # A column this much shorter than the longest, in squares, holds only rounding error.
 _EMPTY = 1e-26
 _IMMOVABLE = 1e100
-# Blocks are not pivoted, so one with a pivot below this sends the whole matrix to LAPACK.
-_SOUND_BLOCK = 1e-6
+_ROOT_COLUMNS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +53,13 @@ class Cholesky:
         """An orthonormal basis of the restricted directions, once the matrix is whitened."""
         if self.restrictions is None:
             return np.zeros((len(self._order), 0))
-        whitened = self._divide(self.restrictions[self._order])
+        whitened = self.divide(self.restrictions[self._order])
         whitened /= np.maximum(np.linalg.norm(whitened, axis=0), 1e-30)
         basis, lengths, _ = np.linalg.svd(whitened, False)
         return basis[:, lengths > 1e-12 * lengths.max(initial=0)]
 
     def solve(self, right: Floats) -> Floats:
-        return self._unwhitened(self._allowed(self._divide(right[self._order])))
+        return self._unwhitened(self._allowed(self.divide(right[self._order])))
 
     def root(self) -> Floats:
         """A matrix R such that ``R @ R.T @ right`` is ``solve(right)``."""
@@ -89,7 +89,7 @@ class Cholesky:
         left_out[self.columns] = False
         dependent = np.flatnonzero(left_out)
         overlap = _restricted(matrix, self.restrictions).columns(dependent)[self._order]
-        basis = -self._unwhitened(self._divide(overlap))
+        basis = -self._unwhitened(self.divide(overlap))
         basis[dependent, np.arange(len(dependent))] = 1
         return basis
 
@@ -100,77 +100,48 @@ class Cholesky:
 
     def _unwhitened(self, whitened: Floats) -> Floats:
         result = np.zeros((self.size, *whitened.shape[1:]))
-        result[self._order] = self._divide(whitened, 1)
+        result[self._order] = self.divide(whitened, 1)
         return result
 
-    def _divide(self, right: Floats, transposed: int = 0) -> Floats:
+    def divide(self, right: Floats, transposed: int = 0) -> Floats:
+        """Solve with the factor, or with its transpose, in the order of its own rows."""
         return _triangular(self.lower, right, transposed)
-
-
-class _Levels:
-    """The inverse W of a factor of the block-diagonal part, pulls included.
-
-    `inverses` whiten each level's block. The pulls then leave I + VV', whose inverse root differs
-    from I along the few `axes` of V only.
-    """
-
-    def __init__(self, positions: Ints, inverses: Floats, pulls: Floats) -> None:
-        self.positions, self.inverses = positions, inverses
-        self.axes, self.shrinkage = pulls[:, :0], np.zeros(0)
-        if pulls.any():
-            self.axes, lengths, _ = np.linalg.svd(self.by_level(pulls), False)
-            self.shrinkage = 1 - 1 / np.sqrt(1 + lengths**2)
-
-    def by_level(self, right: Floats, transposed: int = 0) -> Floats:
-        inverses = self.inverses.mT if transposed else self.inverses
-        parts = right.reshape(*self.positions.shape, right.size // self.positions.size)
-        return (inverses * parts if inverses.shape[1] == 1 else inverses @ parts).reshape(
-            right.shape
-        )
-
-    def times(self, right: Floats, transposed: int = 0) -> Floats:
-        right = right if transposed else self.by_level(right)
-        if self.axes.size:
-            right = right - np.dot(self.axes * self.shrinkage, np.dot(self.axes.T, right))
-        return self.by_level(right, 1) if transposed else right
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Bordered(Cholesky):
-    """The factor ``[[W⁻¹, 0], [border', lower]]``, on every level and then on the `rest`."""
+    """The factor ``[[W⁻¹, 0], [border', lower]]``, on the `leading` part and then on the `rest`."""
 
-    levels: _Levels
+    leading: Leading
     border: Floats
     rest: Ints
 
     @cached_property
     def _order(self) -> Ints:
-        return np.concatenate((self.levels.positions.ravel(), self.rest))
+        return np.concatenate((self.leading.positions.ravel(), self.rest))
 
     def log_determinant(self) -> float:
-        whitened = np.log(self.levels.inverses.diagonal(0, 1, 2)).sum()
-        return super().log_determinant() - 2 * float(whitened)
+        return super().log_determinant() + self.leading.log_determinant()
 
     def _unrestricted_root(self) -> Floats:
-        return self._unwhitened(np.eye(len(self._order)))
+        count = len(self._order)
+        root = np.empty((self.size, count))
+        for start in range(0, count, _ROOT_COLUMNS):
+            part = root[:, start : start + _ROOT_COLUMNS]
+            part[:] = self._unwhitened(np.eye(count, part.shape[1], -start))
+        return root
 
     def inverse(self) -> Inverse:
-        levels, count = self.levels, len(self.border)
-        plus = self._unwhitened(np.eye(len(self._order), len(self.rest), -count))
-        pulled = np.zeros((self.size, levels.axes.shape[1]))
-        pulled[self._order[:count]] = levels.by_level(
-            levels.axes * np.sqrt(levels.shrinkage * (2 - levels.shrinkage)), 1
-        )
-        minus = np.concatenate((pulled, self._unwhitened(self._forbidden)), axis=1)
-        return Inverse(plus, minus, levels.positions, levels.inverses.mT)
+        plus = self._unwhitened(np.eye(len(self._order), len(self.rest), -len(self.border)))
+        return self.leading.inverse(plus, self._unwhitened(self._forbidden))
 
-    def _divide(self, right: Floats, transposed: int = 0) -> Floats:
+    def divide(self, right: Floats, transposed: int = 0) -> Floats:
         first, second = right[: len(self.border)], right[len(self.border) :]
         if transposed:
             second = _triangular(self.lower, second, 1)
-            first = self.levels.times(first - self.border @ second, 1)
+            first = self.leading.times(first - self.border @ second, 1)
         else:
-            first = self.levels.times(first)
+            first = self.leading.times(first)
             second = _triangular(self.lower, second - self.border.T @ first, 0)
         return np.concatenate((first, second))
 
@@ -191,16 +162,16 @@ def pivoted(
     usable = diagonal > _EMPTY * diagonal.max(initial=0)
     usable = usable if among is None else usable & among
     known = known_rank + (0 if restrictions is None else restrictions.shape[1])
-    eliminated = None if matrix.is_whole else _eliminate(matrix, np.where(usable, 0, _IMMOVABLE))
+    eliminated = None if matrix.is_whole else matrix.eliminated(np.where(usable, 0, _IMMOVABLE))
     if eliminated is None:
         kept, lower = _independent(matrix.dense(), diagonal, usable, known)
         return Cholesky(size, kept, lower, restrictions if len(kept) else None)
-    levels, border, remainder = eliminated
-    first, rest = matrix.levels[usable[matrix.levels]], matrix.rest
+    leading, border, remainder = eliminated
+    first, rest = leading.positions[usable[leading.positions]], matrix.rest
     kept, lower = _independent(remainder, diagonal[rest], usable[rest], known - len(first))
     columns = np.concatenate((first, rest[kept]))
     return _Bordered(
-        size, columns, lower, restrictions, levels=levels, border=border[:, kept], rest=rest[kept]
+        size, columns, lower, restrictions, leading=leading, border=border[:, kept], rest=rest[kept]
     )
 
 
@@ -216,49 +187,16 @@ def factored(
     # An enormous diagonal holds a coefficient still, and costs less than cutting its column out.
     diagonal = np.full(size, _IMMOVABLE)
     diagonal[columns] = 0 if added is None else added[columns]
-    eliminated = None if matrix.is_whole else _eliminate(matrix, diagonal)
+    eliminated = None if matrix.is_whole else matrix.eliminated(diagonal)
     if eliminated is None:
         lower = _positive_definite(matrix.dense() if is_own else matrix.tall.copy(), diagonal)
         return None if lower is None else Cholesky(size, np.arange(size), lower, restrictions)
-    levels, border, remainder = eliminated
+    leading, border, remainder = eliminated
     if (lower := _positive_definite(remainder, diagonal[matrix.rest])) is None:
         return None
     return _Bordered(
-        size, np.arange(size), lower, restrictions, levels=levels, border=border, rest=matrix.rest
+        size, np.arange(size), lower, restrictions, leading=leading, border=border, rest=matrix.rest
     )
-
-
-def _eliminate(matrix: Information, added: Floats) -> tuple[_Levels, Floats, Floats] | None:
-    """The levels' factor, with a diagonal `added`; the border; and what remains of the rest."""
-    blocks, inside = matrix.blocks.copy(), np.arange(matrix.levels.shape[1])
-    blocks[:, inside, inside] += added[matrix.levels]
-    if (inverses := _inverse_factors(blocks)) is None:
-        return None
-    positions = matrix.levels.ravel()
-    border, corner = matrix.tall[positions], matrix.tall[matrix.rest]
-    if (pulls := matrix.pulls[matrix.rest]).any():
-        border += np.dot(matrix.pulls[positions], pulls.T)
-        corner += np.dot(pulls, pulls.T)
-    levels = _Levels(matrix.levels, inverses, matrix.pulls[positions])
-    border = levels.times(border)
-    corner -= border.T @ border
-    return levels, border, corner
-
-
-def _inverse_factors(blocks: Floats) -> Floats | None:
-    """The inverse of each block's Cholesky factor; None if a block is nearly singular."""
-    inverses = np.zeros_like(blocks)
-    for j in range(blocks.shape[1]):
-        pivot = blocks[:, j, j]
-        inverses[:, j, j] = 1
-        if j:
-            shares = np.einsum("lab,lb->la", inverses[:, :j, :j], blocks[:, :j, j])
-            pivot = pivot - np.einsum("la,la->l", shares, shares)
-            inverses[:, j, :j] = -np.einsum("la,lab->lb", shares, inverses[:, :j, :j])
-        if not (pivot > _SOUND_BLOCK * np.abs(blocks[:, j, j])).all():
-            return None
-        inverses[:, j] /= np.sqrt(pivot)[:, None]
-    return inverses
 
 
 def _independent(

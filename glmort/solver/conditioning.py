@@ -14,6 +14,7 @@ import numpy as np
 from glmort.arrays import Floats
 from glmort.solver.blocks import CHUNK_ROWS, Block, Matrix, Rotated, consecutive_slices
 from glmort.solver.bundles import MANY_ROWS, bundle, bundled
+from glmort.solver.structured.surface import Kronecker
 
 # A column is aliased when the earlier ones leave less than this share of its length, as in R's glm.
 _ALIASED = 1e-11
@@ -24,7 +25,8 @@ _SAMPLE_ROWS = 8_192
 class Conditioning:
     """The working columns of some blocks, and the way between the two kinds of coefficient.
 
-    A block whose position is in `given` stays alone, and is mixed by that matrix unless it is None.
+    A block whose position is in `given` stays alone, and is mixed by that matrix unless it is None
+    or the block has a rotation of its own.
     Coefficients beyond those of the blocks keep their place, and are mixed as `beyond` says.
     """
 
@@ -37,13 +39,15 @@ class Conditioning:
     ) -> None:
         groups = _groups(blocks, n_rows, given)
         typed = consecutive_slices([block.size for block in blocks])
-        self._order = np.r_[np.zeros(0, int), *(typed[each] for group in groups for each in group)]
+        order = [typed[each] for group in groups for each in group]
+        self._order = None if order == typed else np.r_[*order]
         merged, mixings = [], []
         for group in groups:
             members, mixing = [blocks[position] for position in group], None
             if group[0] in given:
                 mixing = given[group[0]]
                 block = rotated(members[0], mixing)
+                mixing = block.rotation if isinstance(block, Rotated) else mixing
             elif len(group) == 1 and members[0].width == 1:
                 block = members[0]
             elif members[0].codes is members[-1].codes:
@@ -62,18 +66,20 @@ class Conditioning:
         mixed = working.copy()
         for columns, mixing in self._mixings:
             mixed[columns] = _mix(mixing, working[columns])
-        result = mixed.copy()
-        result[self._order] = mixed[: len(self._order)]
-        return result
+        if self._order is not None:
+            mixed[self._order] = mixed[: len(self._order)].copy()
+        return mixed
 
     def working(self, typed: Floats) -> Floats:
         """The inverse of `typed`."""
         result = self.reordered(typed)
         for columns, mixing in self._mixings:
             part = result[columns]
-            result[columns] = np.linalg.solve(mixing, part.reshape(len(mixing), -1)).reshape(
-                part.shape
-            )
+            if isinstance(mixing, Kronecker):
+                result[columns] = mixing.T @ part
+            else:
+                solved = np.linalg.solve(mixing, part.reshape(len(mixing), -1))
+                result[columns] = solved.reshape(part.shape)
         return result
 
     def working_forms(self, forms: Floats) -> Floats:
@@ -86,7 +92,8 @@ class Conditioning:
     def reordered(self, typed: Floats) -> Floats:
         """Anything with an entry per typed coefficient, in the working order."""
         result = typed.copy()
-        result[: len(self._order)] = typed[self._order]
+        if self._order is not None:
+            result[: len(self._order)] = typed[self._order]
         return result
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from glmort.arrays import Floats, Ints
 from glmort.solver.blocks import Block, Matrix, consecutive_slices
+from glmort.solver.levels import Elimination, Levels, inverse_factors
 
 # Setting a factor apart costs a fixed time, which is repaid once it saves this many operations.
 _WORTH_OPERATIONS = 4e6
@@ -43,14 +44,23 @@ class Information:
         apart = _largest_factor(design)
         if not apart:
             return cls.whole(design.gram(weights))
-        others = [number for number in range(len(design.blocks)) if number not in apart]
-        count, rows = design.blocks[apart[0]].levels, design.slices
-        levels = np.r_[*(rows[number] for number in apart)].reshape(-1, count).T
-        rest = np.r_[np.zeros(0, int), *(rows[number] for number in others)]
-        columns = consecutive_slices([design.blocks[number].size for number in others])
-        blocks, tall = np.zeros((count, *levels.shape[1:] * 2)), np.zeros((design.size, len(rest)))
+        first = design.blocks[apart[0]]
+        levels = _positions(design, apart).reshape(-1, first.levels).T
+        blocks = np.zeros((first.levels, *levels.shape[1:] * 2))
         for some, chunk in design.chunks():
             _add_blocks(blocks, [chunk.blocks[number] for number in apart], weights[some])
+        return cls(levels, blocks, *cls.border(design, weights, apart), np.zeros((design.size, 0)))
+
+    @staticmethod
+    def border(
+        design: Matrix, weights: Floats, apart: list[int]
+    ) -> tuple[Ints, Floats, dict[int, slice]]:
+        """`rest`, `tall` and `places`, when the blocks with these numbers are set apart."""
+        others = [number for number in range(len(design.blocks)) if number not in apart]
+        rest, rows = _positions(design, others), design.slices
+        columns = consecutive_slices([design.blocks[number].size for number in others])
+        tall = np.zeros((design.size, len(rest)))
+        for some, chunk in design.chunks():
             for position, (right, down) in enumerate(zip(others, columns, strict=True)):
                 for left in (*apart, *others[: position + 1]):
                     part = chunk.blocks[left].cross(chunk.blocks[right], weights[some])
@@ -59,7 +69,7 @@ class Information:
             for left, across in zip(others[:position], columns, strict=False):
                 tall[rows[right], across] = tall[rows[left], down].T
         places = {rows[number].start: own for number, own in zip(others, columns, strict=True)}
-        return cls(levels, blocks, rest, tall, places, np.zeros((design.size, 0)))
+        return rest, tall, places
 
     @classmethod
     def whole(cls, matrix: Floats) -> Information:
@@ -91,11 +101,32 @@ class Information:
             return self.tall[:, positions]
         units = np.zeros((len(self), len(positions)))
         units[positions, np.arange(len(positions))] = 1
-        result = self.pulls @ self.pulls[positions].T
-        result[self.rest] += self.tall.T @ units
-        result[self.levels] += self.blocks @ units[self.levels]
-        result[self.levels] += self.tall[self.levels] @ units[self.rest]
-        return result
+        return self.times(units)
+
+    def times(self, right: Floats) -> Floats:
+        """The product with a matrix."""
+        if self.is_whole:
+            return self.tall @ right
+        result = self.tall @ right[self.rest]
+        result[self.rest] = self.tall.T @ right
+        result[self.levels] += self.blocks @ right[self.levels]
+        return result + self.pulls @ (self.pulls.T @ right) if self.pulls.size else result
+
+    def eliminated(self, added: Floats) -> Elimination | None:
+        """Eliminate what is set apart, with a diagonal `added`; None if it is nearly singular."""
+        blocks, inside = self.blocks.copy(), np.arange(self.levels.shape[1])
+        blocks[:, inside, inside] += added[self.levels]
+        if (inverses := inverse_factors(blocks)) is None:
+            return None
+        positions = self.levels.ravel()
+        border, corner = self.tall[positions], self.tall[self.rest]
+        if (pulls := self.pulls[self.rest]).any():
+            border += np.dot(self.pulls[positions], pulls.T)
+            corner += np.dot(pulls, pulls.T)
+        levels = Levels(self.levels, inverses, self.pulls[positions])
+        border = levels.times(border)
+        corner -= border.T @ border
+        return Elimination(levels, border, corner)
 
     def dense(self) -> Floats:
         if self.is_whole:
@@ -132,6 +163,11 @@ class Information:
                 )
                 within = values.reshape(len(down), len(self.levels), len(across), -1)
                 self.blocks[:, down[:, None], across] += np.einsum("iljl->lij", within)
+
+
+def _positions(design: Matrix, numbers: list[int]) -> Ints:
+    ranges = (np.arange(design.slices[n].start, design.slices[n].stop) for n in numbers)
+    return np.concatenate((np.zeros(0, dtype=int), *ranges))
 
 
 def _largest_factor(design: Matrix) -> list[int]:

@@ -24,6 +24,10 @@ class Inverse:
     def diagonal(self) -> Floats:
         return np.square(self._packed).sum(axis=1) - np.square(self.minus).sum(axis=1)
 
+    def weighted(self, diagonals: Floats) -> Floats:
+        """tr(A⁻¹ Sⱼ), for the diagonal matrices Sⱼ in the rows of `diagonals`."""
+        return diagonals @ self.diagonal
+
     def of_rows(self, design: Matrix) -> Floats:
         """x' A⁻¹ x for each row x of the design, which lies at one level only."""
         squares = design.row_norms(self._packed) ** 2

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -140,6 +141,18 @@ class Likelihood:
         # A crude rate can lie beyond the reach of a user's link.
         inside = np.isfinite(eta)
         return eta if inside.all() else np.where(inside, eta, eta[inside].max(initial=-np.inf))
+
+
+def interleaved(likelihoods: Sequence[Likelihood]) -> Likelihood:
+    """Several on the same rows as one, in which each row is followed by its counterparts."""
+    first = likelihoods[0]
+    if len(likelihoods) == 1:
+        return first
+    names = [name for name in _BY_ROW if getattr(first, name) is not None]
+    by_row: dict[str, Any] = {
+        name: np.array([getattr(each, name) for each in likelihoods]).T.ravel() for name in names
+    }
+    return replace(first, **by_row)
 
 
 class LeastSquares(Likelihood):

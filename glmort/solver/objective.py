@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from glmort.arrays import Bools, Floats, Ints
-from glmort.solver.blocks import Matrix
 from glmort.solver.cholesky import Cholesky, pivoted
 from glmort.solver.information import Information
 from glmort.solver.likelihood import Likelihood
 from glmort.solver.predictor import Predictor, Sides
+from glmort.solver.structured.bands import information_of
 
 
 class Point(NamedTuple):
@@ -81,10 +81,9 @@ class Objective:
         gradient = self.predictor.sums(point.sides, point.score)
         return gradient if self.penalty is None else gradient - self.penalty * point.coefficients
 
-    def information(self, point: Point, jacobian: Matrix | None = None) -> Information:
+    def information(self, point: Point) -> Information:
         """The expected information, penalty included."""
-        jacobian = jacobian or self.predictor.jacobian(point.coefficients)
-        information = Information.of(jacobian, point.weight)
+        information = self.predictor.information(point.coefficients, point.weight)
         if self.penalty is not None:
             information.add_diagonal(self.penalty)
         return information
@@ -96,7 +95,7 @@ class Objective:
         """
         linear = ~self.predictor.loadings
         design = self.predictor.given_loadings(coefficients)
-        information = Information.of(design, around.weight)
+        information = information_of(design, around.weight)
         if self.penalty is not None:
             information.add_diagonal(self.penalty[linear])
         factor = pivoted(information, free[linear], self.restrictions_among(linear))

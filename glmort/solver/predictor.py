@@ -10,6 +10,7 @@ import numpy as np
 from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.blocks import Block, Matrix, consecutive_slices
 from glmort.solver.information import Information
+from glmort.solver.structured.bands import information_of
 
 Sides = list[tuple[Floats, Floats]]
 
@@ -73,7 +74,7 @@ class Predictor:
         for loading, index in self.sides(coefficients) if sides is None else sides:
             eta += loading * index
         if self.offset is not None:
-            eta += self.offset
+            eta += self.offset if eta.ndim == 1 else self.offset[:, None]
         return eta
 
     def sums(self, sides: Sides, weights: Floats) -> Floats:
@@ -91,6 +92,13 @@ class Predictor:
             blocks.append(product.loading.scaled(product.index.times(coefficients[index])))
             blocks.append(product.index.scaled(product.loading.times(coefficients[loading])))
         return Matrix(blocks, self.linear.n_rows)
+
+    def information(
+        self, coefficients: Floats, weights: Floats, among: Bools | None = None
+    ) -> Information:
+        """``J' diag(weights) J``, for the blocks of the Jacobian J `among` some columns."""
+        jacobian = self.jacobian(coefficients)
+        return information_of(jacobian if among is None else jacobian.keeping(among), weights)
 
     def given_loadings(self, coefficients: Floats) -> Matrix:
         """The design of the linear model that remains once the loadings are held."""

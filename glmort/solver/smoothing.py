@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from math import prod
 
 import numpy as np
@@ -46,14 +46,28 @@ class Penalty:
         """The eigenvectors, as columns, that the penalties of all the axes share, if any differ."""
         if self.is_random:
             return None
-        return reduce(
-            np.kron, (_eigen(*axis)[1] for axis in zip(self.shape, self.orders, strict=True))
-        )
+        return reduce(np.kron, self.eigenvectors())
+
+    def eigenvectors(self) -> list[Floats]:
+        """Those of each axis."""
+        return [_eigen(*axis)[1] for axis in zip(self.shape, self.orders, strict=True)]
+
+    def weights_of(self, diagonal: Floats) -> Floats | None:
+        """The weights of the axes that give this rotated penalty, if any do."""
+        values = self.eigenvalues()
+        # A weight is read where the other axes add nothing, so it cannot be lost beside theirs.
+        alone = (values * (np.count_nonzero(values, axis=0) == 1)).argmax(axis=1)
+        weights = diagonal[alone] / values[np.arange(len(values)), alone]
+        return weights if (np.abs(weights @ values - diagonal) <= 1e-12 * diagonal).all() else None
 
     def eigenvalues(self) -> Floats:
         """A row for each penalised axis."""
         if self.is_random:
             return np.ones((1, prod(self.shape)))
+        return self._differences
+
+    @cached_property
+    def _differences(self) -> Floats:
         values = (_eigen(*axis)[0] for axis in zip(self.shape, self.orders, strict=True))
         grids = np.meshgrid(*values, indexing="ij")
         return np.array(
@@ -61,7 +75,7 @@ class Penalty:
         )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _eigen(size: int, order: int) -> tuple[Floats, Floats]:
     if not order:
         return np.zeros(size), np.eye(size)

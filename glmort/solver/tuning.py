@@ -113,7 +113,7 @@ class _Balance:
         likelihood, (coefficients, eta) = objective.likelihood, optimum.point[:2]
         jacobian = objective.predictor.jacobian(coefficients)
         point = optimum.point._replace(weight=likelihood.curvature(eta))
-        information = objective.information(point, jacobian)
+        information = objective.information(point)
         factor = pivoted(information, None, objective.restrictions, optimum.rank)
         self._factor, self._shares, self._inverse = factor, shares, factor.inverse()
         self._prior = _prior(shares.sum(axis=0), objective.restrictions)
@@ -127,7 +127,7 @@ class _Balance:
         self._scale = likelihood.scale(eta, float(leverage @ point.weight))
         self._forces = shares * coefficients
         self._sizes = self._forces @ coefficients / self._scale
-        self.freedom = shares @ (self._prior.diagonal - self._inverse.diagonal)
+        self.freedom = self._prior.weighted(shares) - self._inverse.weighted(shares)
         self.gradient = self._sizes - self.freedom - self._forces @ drift
         # The step that would settle a weight if the coefficients stayed as they are.
         sides = np.maximum([self._sizes - self.gradient, self._sizes], 1e-10)

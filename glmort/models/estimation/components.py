@@ -81,7 +81,7 @@ def holds_trend(problem: Problem, coefficients: Floats) -> bool:
 
     def is_slope_by_age(piece: Piece) -> bool:
         in_year = [f for f in piece.factors if f.expression.variables == ("year",)]
-        is_slope = any(f in piece.bases and len(piece.bases[f].columns) == 1 for f in in_year)
+        is_slope = any(f in piece.bases and piece.bases[f].count == 1 for f in in_year)
         return is_slope and "age" in piece.variables and not piece.indexes & _TIMES
 
     if not any(map(is_slope_by_age, problem.design.pieces)):

@@ -9,10 +9,13 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.models.estimation.identification import identify
-from glmort.models.estimation.likelihood import stages
+from glmort.models.estimation.stages import stages
 from glmort.models.problem import Estimate, Problem
 from glmort.solver.cholesky import Cholesky, factored, pivoted
+from glmort.solver.information import Information
 from glmort.solver.objective import Objective, Point
+
+_COLUMNS = 256
 
 
 def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
@@ -23,8 +26,7 @@ def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
     factor = pivoted(information, None, objective.restrictions, estimate.rank)
     root = factor.root()
     if problem.has_two_stages:
-        dense = information.dense()
-        root = _two_stage_response(problem, objective, dense) @ (dense @ root)
+        _through_two_stages(problem, objective, information, root)
     if problem.family.rate_extras:
         moved, spread = _extra_directions(objective, point, factor)
         in_extras = np.c_[np.zeros((len(spread), root.shape[1])), spread]
@@ -67,16 +69,20 @@ def _identified(problem: Problem, estimate: Estimate, root: Floats, null: Floats
     return root
 
 
-def _two_stage_response(problem: Problem, objective: Objective, information: Floats) -> Floats:
-    """How the two-stage estimate responds to the score: the second stage sees the first's error."""
-    response = np.zeros_like(information)
-    for numbers in stages(problem):
-        among = np.zeros(len(information), dtype=bool)
-        among[objective.predictor.columns_with(numbers)] = True
-        response[among] = 0
-        factor = pivoted(information, among, objective.restrictions)
-        response += factor.solve(np.eye(len(information)) - information @ response)
-    return response
+def _through_two_stages(
+    problem: Problem, objective: Objective, information: Information, root: Floats
+) -> None:
+    """Make the joint optimum's root that of two stages: the second sees the first's error."""
+    masks = [
+        np.isin(range(len(root)), objective.predictor.columns_with(n)) for n in stages(problem)
+    ]
+    first, second = (pivoted(information, among, objective.restrictions) for among in masks)
+    for start in range(0, root.shape[1], _COLUMNS):
+        part = root[:, start : start + _COLUMNS]
+        score = information.times(part)
+        held = first.solve(score)
+        held[masks[1]] = 0
+        part[:] = held + second.solve(score - information.times(held))
 
 
 def _extra_directions(

@@ -154,8 +154,8 @@ def _contains(whole: Piece, part: Piece) -> bool:
 
 def _unweighted_information(problem: Problem, typed: Floats, among: Bools) -> Information:
     """The null space does not depend on the weights, and equal ones show it most clearly."""
-    design = problem.predictor.jacobian(problem.conditioning.working(typed)).keeping(among)
-    information = Information.of(design, np.ones(design.n_rows))
+    working, ones = problem.conditioning.working(typed), np.ones(len(problem.sample.rows))
+    information = problem.predictor.information(working, ones, among)
     if problem.smoother is not None:
         diagonal = np.zeros(len(typed))
         diagonal[among] = information.diagonal()

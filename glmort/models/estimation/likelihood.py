@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from glmort.formula import INDEXES
 from glmort.models.estimation.failures import DEGENERATE, explain_failure, no_cohort_trend
 from glmort.models.estimation.identification import Identified, identify
 from glmort.models.estimation.penalised_products import allowed_start, at_reported_scale
+from glmort.models.estimation.stages import each_stage, stages
 from glmort.models.problem import Estimate, Problem
 from glmort.notes import Note
 from glmort.solver.cholesky import pivoted
@@ -193,29 +194,21 @@ def _ridge(problem: Problem, numbers: list[int]) -> Ridge | None:
 def _in_two_stages(
     problem: Problem, objective: Objective, start: Floats | None = None
 ) -> tuple[Optimum, float]:
-    """Li and Lee's order: the common products, then each group's deviation with those held."""
+    """The common products, then each group's deviation with those held."""
     coefficients, step = np.zeros(problem.design.size), np.zeros(problem.design.size)
-    outcomes = []
-    for numbers in stages(problem):
-        columns = objective.predictor.columns_with(numbers)
-        stage = objective.with_products(numbers, coefficients)
+    outcomes, ridges = [], cache(lambda numbers: _ridge(problem, list(numbers)))
+    for numbers, columns, stage in each_stage(problem, objective, coefficients):
         if start is None:
-            outcomes.append(_from_the_data(stage, _ridge(problem, numbers)))
+            outcomes.append(_from_the_data(stage, ridges(tuple(numbers))))
         else:
             outcomes.append((minimise(stage, start[columns]), 1.0))
         coefficients[columns] = outcomes[-1][0].point.coefficients
         step[columns] = outcomes[-1][0].last_step
-    point = objective.at(coefficients)
-    stop = next((each.stop for each, _ in outcomes if not each.converged), outcomes[-1][0].stop)
-    iterations = sum(each.iterations for each, _ in outcomes)
+    point, (first, *later) = objective.at(coefficients), (each for each, _ in outcomes)
+    stop = next((each.stop for each in (first, *later) if not each.converged), Stop.CONVERGED)
+    iterations = first.iterations + max(each.iterations for each in later)
     rank = pivoted(objective.information(point), None, objective.restrictions).rank
     return Optimum(point, stop, iterations, rank, step), outcomes[0][1]
-
-
-def stages(problem: Problem) -> list[list[int]]:
-    """The products, by number, that each stage estimates: common ones first, deviations second."""
-    deviates = [product.deviates for product in problem.design.products]
-    return [[n for n, each in enumerate(deviates) if each == stage] for stage in (False, True)]
 
 
 def _degrees_of_freedom(objective: Objective, optimum: Optimum) -> float:
@@ -224,7 +217,7 @@ def _degrees_of_freedom(objective: Objective, optimum: Optimum) -> float:
         return optimum.rank
     information = objective.information(optimum.point)
     factor = pivoted(information, None, objective.restrictions, optimum.rank)
-    return factor.rank - float(objective.penalty @ factor.inverse().diagonal)
+    return factor.rank - float(factor.inverse().weighted(objective.penalty[None])[0])
 
 
 def _undetermined(problem: Problem, identified: Identified) -> list[Note]:

@@ -5,69 +5,125 @@ A shortcut takes the deaths, and gives None where its steps do not close in on a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from glmort.arrays import Floats
 from glmort.formula.loadings import normalise_loadings
 from glmort.models.estimation.covariance import likelihood_root, replicate_inverse
+from glmort.models.estimation.identification import identify
+from glmort.models.estimation.stages import each_stage
 from glmort.models.problem import Estimate, Problem
+from glmort.solver.cholesky import Cholesky, factored, pivoted
+from glmort.solver.newton import minimise
+from glmort.solver.objective import Objective
 from glmort.solver.replicates import follow, follow_with_extras
 
 _LARGE = 2_000
 
 
-class Shortcut(Protocol):
-    problem: Problem
-
-    def __call__(self, deaths: Floats) -> Estimate | None: ...
-
-
-def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:
-    """The route that suits the model; none suits groups' deviations, which move too far."""
-    family = problem.family
-    # The steps take a whole inverse, which for thousands of levels costs more than a refit.
-    if problem.has_two_stages or (problem.smoother is not None and problem.design.size > _LARGE):
-        return None
-    if family.rate_extras:
-        return _WithExtras(problem, estimate)
-    return _Plain(problem, estimate, around_fit)
-
-
-class _Plain:
-    def __init__(self, problem: Problem, estimate: Estimate, around_fit: bool) -> None:
+class Shortcut:
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self.problem, self.estimate = problem, estimate
-        working = problem.conditioning.working(estimate.coefficients)
-        self.start = problem.objective(estimate).at(working)
-        self.inverse = replicate_inverse(problem, estimate, expected=around_fit)
+        self.start = problem.conditioning.working(estimate.coefficients)
 
     def __call__(self, deaths: Floats) -> Estimate | None:
-        problem = self.problem
-        working = follow(problem.objective(self.estimate, deaths), self.start, self.inverse)
-        if working is None:
-            return None
+        raise NotImplementedError
+
+    def together(self, deaths: Sequence[Floats], width: int) -> list[Estimate | None]:
+        """The estimate for each of up to `width` sets of deaths."""
+        return [self(each) for each in deaths]
+
+    def _at(self, working: Floats) -> Estimate:
         # The steps keep a unit norm or an orthogonality to first order only.
-        typed = normalise_loadings(problem.design, problem.conditioning.typed(working))
+        typed = normalise_loadings(self.problem.design, self.problem.conditioning.typed(working))
         return replace(self.estimate, coefficients=typed)
 
 
-class _WithExtras:
+def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:
+    """The route that suits the model, if any does."""
+    has_extras = bool(problem.family.rate_extras)
+    if problem.has_two_stages:
+        is_plain = not has_extras and not problem.has_penalised_products
+        return _InStages(problem, estimate, around_fit) if is_plain else None
+    # The steps take a whole inverse, which for thousands of levels costs more than a refit.
+    if problem.smoother is not None and problem.design.size > _LARGE:
+        return None
+    return _WithExtras(problem, estimate) if has_extras else _Plain(problem, estimate, around_fit)
+
+
+class _Plain(Shortcut):
+    def __init__(self, problem: Problem, estimate: Estimate, around_fit: bool) -> None:
+        super().__init__(problem, estimate)
+        self.inverse = replicate_inverse(problem, estimate, expected=around_fit)
+
+    def __call__(self, deaths: Floats) -> Estimate | None:
+        return self.together([deaths], 1)[0]
+
+    def together(self, deaths: Sequence[Floats], width: int) -> list[Estimate | None]:
+        objectives = [self.problem.objective(self.estimate, each) for each in deaths]
+        # The last digits of a product depend on its width, and a replicate's must not.
+        objectives += objectives[-1:] * (width - len(deaths))
+        reached = follow(objectives, self.start, self.inverse.dot)[: len(deaths)]
+        return [None if working is None else self._at(working) for working in reached]
+
+
+class _InStages(Shortcut):
+    """Each stage has its own factor. One that moves too far for that takes Newton's steps."""
+
+    def __init__(self, problem: Problem, estimate: Estimate, around_fit: bool) -> None:
+        super().__init__(problem, estimate)
+        self.starts: list[tuple[Floats, Cholesky]] = []
+        coefficients = np.zeros(len(self.start))
+        for _, columns, stage in each_stage(problem, problem.objective(estimate), coefficients):
+            # The first stage's linear terms were overwritten by the second's.
+            start = minimise(stage, self.start[columns]).point.coefficients
+            self.starts.append((start, _factor(stage, start, around_fit)))
+            coefficients[columns] = start
+
+    def __call__(self, deaths: Floats) -> Estimate | None:
+        problem, working = self.problem, np.zeros(len(self.start))
+        stages = each_stage(problem, problem.objective(self.estimate, deaths), working)
+        for (_, columns, stage), (start, factor) in zip(stages, self.starts, strict=True):
+            (reached,) = follow([stage], start, factor.solve)
+            if reached is None:
+                optimum = minimise(stage, start, max_iterations=30)
+                if not optimum.converged:
+                    return None
+                reached = optimum.point.coefficients
+            working[columns] = reached
+        identified = identify(problem, working, self.estimate.rank)
+        if not identified.succeeded:
+            return None
+        return replace(self.estimate, coefficients=identified.coefficients)
+
+
+def _factor(objective: Objective, optimum: Floats, expected: bool) -> Cholesky:
+    predictor, point = objective.predictor, objective.at(optimum)
+    information = objective.information(point)
+    predictor.stiffen(information, optimum, np.ones(len(optimum), dtype=bool))
+    factor = pivoted(information, None, objective.restrictions)
+    if expected:
+        return factor
+    observed = predictor.observed(information, point.score)
+    return factored(observed, factor.columns, objective.restrictions) or factor
+
+
+class _WithExtras(Shortcut):
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
-        self.problem, self.estimate = problem, estimate
-        working = problem.conditioning.working(estimate.coefficients)
-        self.start = np.append(working, list(problem.family_of(estimate).rate_extras.values()))
+        super().__init__(problem, estimate)
+        self.start = np.append(self.start, list(problem.family_of(estimate).rate_extras.values()))
         root = problem.conditioning.working(likelihood_root(problem, estimate))
         self.inverse = root @ root.T
 
     def __call__(self, deaths: Floats) -> Estimate | None:
         problem = self.problem
         objective = problem.objective(self.estimate, deaths)
-        reached = follow_with_extras(objective, self.start, self.inverse)
+        reached = follow_with_extras(objective, self.start, self.inverse.dot)
         if reached is None:
             return None
         working, extras = np.split(reached, [problem.design.size])
-        typed = normalise_loadings(problem.design, problem.conditioning.typed(working))
         named = dict(zip(problem.family.rate_extras, extras.tolist(), strict=True))
-        return replace(self.estimate, coefficients=typed, extras=self.estimate.extras | named)
+        return replace(self._at(working), extras=self.estimate.extras | named)

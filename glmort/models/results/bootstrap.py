@@ -27,11 +27,14 @@ from glmort.models.results.replicate_scenarios import replicate_scenarios, simul
 from glmort.models.state import FitState
 from glmort.parallel import in_batches, read_jobs
 from glmort.projection.simulation import read_seed
+from glmort.solver.blocks import CHUNK_ROWS
 from glmort.solver.memory import keep_freed_memory
 from glmort.solver.threads import threads_for
 
 # A refit of each part of a subject.
 Replicate = tuple[FitState, ...]
+
+_WIDTHS = (25, 10, 5, 2)
 
 
 class Subject(Protocol):
@@ -252,16 +255,26 @@ class _Task:
         self.family, self.dispersion = observed.family, subject.dispersion()
         self.mean = observed.expected if around_fit else observed.deaths
         self.residuals = residuals(observed).to_numpy() if method == "residual" else None
+        # As many replicates at a time as stay in the processor's cache.
+        self.width = next((n for n in _WIDTHS if n * len(self.mean) <= CHUNK_ROWS), 1)
 
     def __call__(self, replicates: Sequence[int]) -> list[list[Estimate] | None]:
         keep_freed_memory()
+        width = self.width
+        some = (replicates[start : start + width] for start in range(0, len(replicates), width))
         with threads_for(0):
-            return [self.estimates(replicate) for replicate in replicates]
+            return [each for numbers in some for each in self.estimates(numbers)]
 
-    def estimates(self, replicate: int) -> list[Estimate] | None:
+    def estimates(self, replicates: Sequence[int]) -> list[list[Estimate] | None]:
+        deaths = [self.deaths(replicate) for replicate in replicates]
+        by_part = [
+            refit.together([each[rows] for each in deaths], self.width)
+            for refit, rows in self.refits
+        ]
+        return [self._settled(*each) for each in zip(replicates, *by_part, strict=True)]
+
+    def _settled(self, replicate: int, *found: Estimate | None) -> list[Estimate] | None:
         """None unless every part converges."""
-        deaths = self.deaths(replicate)
-        found = [refit(deaths[rows]) for refit, rows in self.refits]
         settled = [each for each in found if each is not None and each.failure is None]
         if len(settled) < len(found):
             return None

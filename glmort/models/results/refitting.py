@@ -1,5 +1,6 @@
 """Refitting a model to other deaths on the same rows."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -26,8 +27,14 @@ class Refitter:
 
     def __call__(self, deaths: Floats) -> Estimate | None:
         """The estimate, converged or not; None if the estimator refuses these deaths."""
-        if self._shortcut is not None and (estimate := self._shortcut(deaths)) is not None:
-            return estimate
+        return self.together([deaths], 1)[0]
+
+    def together(self, deaths: Sequence[Floats], width: int) -> list[Estimate | None]:
+        """The estimate for each of up to `width` sets of deaths, sooner than one by one."""
+        near = self._shortcut.together(deaths, width) if self._shortcut else [None] * len(deaths)
+        return [found or self._in_full(each) for found, each in zip(near, deaths, strict=True)]
+
+    def _in_full(self, deaths: Floats) -> Estimate | None:
         state = self.state
         try:
             return state.spec.estimator.estimate(state.problem, deaths, state.estimate)
