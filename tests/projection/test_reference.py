@@ -1,6 +1,7 @@
 """StMoMo's forecasts, from StMoMo's own fitted parameters."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import glmort as gm
 from glmort.projection import Arima, fitted_table
 from tests.projection.structures import Forecast
 
+DENMARK = Path(__file__).parents[1] / "models" / "fixtures" / "stmomo_denmark_male.json"
 CASES = [("denmark_male", n) for n in range(9)] + [("england_wales_male", n) for n in range(10)]
 
 
@@ -17,11 +19,14 @@ def by_label(values):
     return pd.Series(values).rename(int)
 
 
-def crude_rates(population, entry, external):
+def results_and_data(population, request):
     if population == "denmark_male":
-        frame = gm.datasets.denmark().select(sex="male").frame
-    else:
-        frame = pd.read_csv(external / "england_wales_male.csv")
+        return DENMARK, gm.datasets.denmark().select(sex="male").frame
+    reference, external = map(request.getfixturevalue, ("reference", "external"))
+    return reference / f"stochastic_{population}.json", pd.read_csv(external / f"{population}.csv")
+
+
+def crude_rates(frame, entry):
     last = frame[frame["year"] == entry["years"][1]].set_index("age")
     last = last.loc[slice(*entry["ages"])]
     exposure = last["exposure"] + (entry["link"] == "logit") * last["deaths"] / 2
@@ -29,8 +34,9 @@ def crude_rates(population, entry, external):
 
 
 @pytest.mark.parametrize(("population", "position"), CASES)
-def test_forecasts_match_stmomo(population, position, reference, external, structure):
-    entry = json.loads((reference / f"stochastic_{population}.json").read_text())[position]
+def test_forecasts_match_stmomo(population, position, request, structure):
+    results, frame = results_and_data(population, request)
+    entry = json.loads(results.read_text())[position]
     ages, expected = np.arange(entry["ages"][0], entry["ages"][1] + 1), entry["forecast"]
     fit = structure(
         ages,
@@ -40,7 +46,7 @@ def test_forecasts_match_stmomo(population, position, reference, external, struc
         by_label(entry["cohort_index"]) if "cohort_index" in entry else None,
         link=entry["link"],
         cohort_loadings=ages[-1] - ages if entry["model"] == "M8" else np.ones(len(ages)),
-        observed=crude_rates(population, entry, external),
+        observed=crude_rates(frame, entry),
     )
     kind, orders = "m" if entry["link"] == "log" else "q", expected["cohort_arima"]
 
