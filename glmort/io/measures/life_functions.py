@@ -39,8 +39,9 @@ def are_survivors(frame: pd.DataFrame, measure: str) -> bool:
     """
     if not never_rise(frame, measure):
         return False
-    falls = -by_table(frame, frame[measure]).pct_change() / by_table(frame, frame["age"]).diff()
-    return not falls[frame["age"].between(15, 45)].median() > _FASTEST_FALL_OF_THE_YOUNG
+    changes = by_table(frame, frame[measure]).pct_change(fill_method=None)
+    falls = -changes / by_table(frame, frame["age"]).diff()
+    return not falls[frame["age"].between(15, 45)].dropna().median() > _FASTEST_FALL_OF_THE_YOUNG
 
 
 def starts_at_radix(values: Any) -> bool:

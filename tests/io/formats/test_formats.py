@@ -109,7 +109,7 @@ def test_parquet_keeps_its_types_and_its_index(write):
         code=["13", "33"] * 2,
         band=pd.Categorical(["low", "high"] * 2, ["low", "high"], ordered=True),
         zone=pd.Categorical([75, 13] * 2),
-        seen=pd.Timestamp("2020-01-31"),
+        seen=pd.Timestamp("2020-01-31").as_unit("ms"),  # Parquet has no unit of seconds.
     )
     assert_frame_equal(gm.read_data(write(frame.to_parquet())).frame, frame)
     q = pd.DataFrame({"qx": [0.01, 0.02]}, pd.RangeIndex(60, 62, name="age"))
