@@ -101,7 +101,9 @@ def test_a_guess_is_answered_by_an_error_of_pythons_own_kind(guess, kind, answer
 def test_any_other_name_or_option_is_met_with_those_that_exist(names):
     with pytest.raises(AttributeError, match=r"no attribute 'nothing'\. It has .*aic"):
         _ = names["fit"].nothing
-    with pytest.raises(TypeError, match=r"no option 'nBoot'.*Fit\.bootstrap\(n, \*, seed=None"):
+    with pytest.raises(
+        TypeError, match=r"nBoot= is not an option.*Fit\.bootstrap\(n, \*, seed=None"
+    ):
         names["fit"].bootstrap(nBoot=3)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from glmort.arrays import Floats
 from glmort.contingencies.flows import Leg
 from glmort.contingencies.sensitivity import RateCurve, convexity, duration
 from glmort.contingencies.survival import AnyTable
-from glmort.contingencies.valuation import CaseBlock, LifeOptions, Valuation
+from glmort.contingencies.valuation import CaseBlock, Valuation, life_options
 from glmort.contingencies.variance import variance
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
@@ -28,6 +28,13 @@ class Benefit(Displayed):
     """Payments that depend on one life, on two or on none.
 
     Benefits add, subtract and scale: ``50_000 * (Insurance(term=10) + PureEndowment(10))``.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> endowment = 50_000 * (gm.Insurance(term=10) + gm.PureEndowment(10))
+    >>> round(endowment.value(gm.datasets.table("TD88-90"), age=60, interest=0.025))
+    39907
     """
 
     # Makes `array * benefit` and `series * benefit` one benefit, not an array of them.
@@ -44,7 +51,9 @@ class Benefit(Displayed):
         age: Any = None,
         interest: Any,
         year: Any = None,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Any:
         """The expected present value, Σ amount × discount factor × probability of its condition.
 
@@ -80,6 +89,7 @@ class Benefit(Displayed):
         >>> gm.Insurance().value(td, age=60, interest=[0, 0.025]).round(6).tolist()
         [1.0, 0.636612]
         """
+        options = life_options(assumption, second_age, second_table)
         valuation = Valuation(self._legs, table, age, interest, year, **options)
         return valuation.measure("value", CaseBlock.value)
 
@@ -90,9 +100,21 @@ class Benefit(Displayed):
         age: Any = None,
         interest: Any,
         year: Any = None,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Any:
-        """The standard deviation of the present value, exactly; arguments as in `value`.
+        """The standard deviation of the present value, exactly.
+
+        Parameters
+        ----------
+        table, age, interest, year, assumption, second_age, second_table
+            As in `value`.
+
+        Returns
+        -------
+        float, array or Series
+            One figure for each case, shaped as in `value`.
 
         Examples
         --------
@@ -100,6 +122,7 @@ class Benefit(Displayed):
         >>> round(gm.Annuity().std(gm.datasets.table("TD88-90"), age=60, interest=0.025), 4)
         5.9912
         """
+        options = life_options(assumption, second_age, second_table)
         valuation = Valuation(self._legs, table, age, interest, year, **options)
         return valuation.measure("std", lambda block: np.sqrt(variance(block)))
 
@@ -109,11 +132,22 @@ class Benefit(Displayed):
         *,
         age: Any = None,
         year: Any = None,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> pd.Series:
-        """The expected payments, undiscounted, by time in years from now.
+        """The expected payments, undiscounted.
 
-        Arrays give the total of all their policies, and scenarios their mean.
+        Parameters
+        ----------
+        table, age, year, assumption, second_age, second_table
+            As in `value`.
+
+        Returns
+        -------
+        Series
+            The payments by time in years from now. Arrays give the total of all their policies, and
+            scenarios their mean.
 
         Examples
         --------
@@ -122,6 +156,7 @@ class Benefit(Displayed):
         >>> flows.round(6).to_dict()
         {0.0: 1.0, 1.0: 0.984344}
         """
+        options = life_options(assumption, second_age, second_table)
         return Valuation(self._legs, table, age, 0, year, **options).cash_flows()
 
     def bought_with(
@@ -133,9 +168,25 @@ class Benefit(Displayed):
         interest: Any,
         year: Any = None,
         loading: float = 0.0,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Any:
         """How much of this benefit a capital buys: capital × (1 - loading) / value.
+
+        Parameters
+        ----------
+        capital : float or array
+            The single premium.
+        loading : float
+            The share of the capital that goes to expenses.
+        table, age, interest, year, assumption, second_age, second_table
+            As in `value`.
+
+        Returns
+        -------
+        float, array or Series
+            The multiple of the benefit, such as a yearly annuity, shaped as in `value`.
 
         Examples
         --------
@@ -147,6 +198,7 @@ class Benefit(Displayed):
         """
         invested = non_negative("capital", capital)
         share = unloaded_share(loading)
+        options = life_options(assumption, second_age, second_table)
         valuation = Valuation(
             self._legs, table, age, interest, year, {"capital": invested}, **options
         )
@@ -165,13 +217,32 @@ class Benefit(Displayed):
         interest: Any,
         year: Any = None,
         kind: str = "macaulay",
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Any:
-        """The mean time of payment, weighted by present value; arguments as in `value`.
+        """The mean time of payment, weighted by present value.
 
-        ``kind="modified"`` gives -V'(i) / V, for a parallel shift if `interest` is a curve.
+        Parameters
+        ----------
+        table, age, interest, year, assumption, second_age, second_table
+            As in `value`.
+        kind : {"macaulay", "modified"}
+            The modified duration is -V'(i) / V, for a parallel shift if `interest` is a curve.
+
+        Returns
+        -------
+        float, array or Series
+            The duration in years, shaped as in `value`.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> round(gm.Annuity().duration(gm.datasets.table("TD88-90"), age=60, interest=0.025), 3)
+        9.795
         """
         modified = one_of("kind", kind, ["macaulay", "modified"]) == "modified"
+        options = life_options(assumption, second_age, second_table)
         valuation = Valuation(self._legs, table, age, interest, year, **options)
         return valuation.measure("duration", lambda block: duration(block, modified=modified))
 
@@ -182,9 +253,29 @@ class Benefit(Displayed):
         age: Any = None,
         interest: Any,
         year: Any = None,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Any:
-        """V''(i) / V, for a parallel shift if `interest` is a curve; arguments as in `value`."""
+        """The convexity V''(i) / V, for a parallel shift if `interest` is a curve.
+
+        Parameters
+        ----------
+        table, age, interest, year, assumption, second_age, second_table
+            As in `value`.
+
+        Returns
+        -------
+        float, array or Series
+            One figure for each case, shaped as in `value`.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> round(gm.Annuity().convexity(gm.datasets.table("TD88-90"), age=60, interest=0.025), 1)
+        156.6
+        """
+        options = life_options(assumption, second_age, second_table)
         valuation = Valuation(self._legs, table, age, interest, year, **options)
         return valuation.measure("convexity", convexity)
 
@@ -195,11 +286,25 @@ class Benefit(Displayed):
         age: Any = None,
         interest: Any = None,
         year: Any = None,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> RateCurve:
-        """Value, duration and convexity against flat rates, by default from 0% to 6%.
+        """Value, duration and convexity against flat rates of interest.
 
         They are those of `cash_flows`: the total of arrays, and the mean of scenarios.
+
+        Parameters
+        ----------
+        interest : array, optional
+            The rates; by default from 0% to 6%, in steps of 0.25%.
+        table, age, year, assumption, second_age, second_table
+            As in `value`.
+
+        Returns
+        -------
+        RateCurve
+            The figures at each rate.
 
         Examples
         --------
@@ -208,6 +313,7 @@ class Benefit(Displayed):
         >>> curve.frame.loc[0.025, ["value", "duration"]].round(3).tolist()
         [14.899, 9.795]
         """
+        options = life_options(assumption, second_age, second_table)
         flows = self.cash_flows(table, age=age, year=year, **options)
         return RateCurve(flows, _DEFAULT_RATES if interest is None else interest)
 

@@ -77,13 +77,53 @@ class AnnuityBook(Displayed):
         return len(self._frame)
 
     def cash_flows(self, table: Tables, *, year: int | None = None) -> pd.Series:
-        """The expected payments, undiscounted, by time in years; over scenarios, their mean."""
+        """The expected payments, undiscounted.
+
+        Parameters
+        ----------
+        table, year
+            As in `reserve`.
+
+        Returns
+        -------
+        Series
+            The book's payments by time in years from now; over scenarios, their mean.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> book.cash_flows(gm.datasets.table("TD88-90")).head(3).round().tolist()
+        [2000.0, 1939.0, 1876.0]
+        """
         parts, _ = self._parts(table, year, 0)
         flows = pd.concat([part.valuation.cash_flows(part.amounts) for part in parts])
         return flows.groupby(level="time").sum()
 
     def reserve(self, table: Tables, *, year: int | None = None, interest: Interest) -> Any:
-        """The expected liability: a float, or a Series with E(Λ|Π) for each scenario Π."""
+        """The expected liability.
+
+        Parameters
+        ----------
+        table : table, scenarios or dict
+            The mortality of all the lives, or of each sex as ``{"female": ..., "male": ...}``.
+        year : int, optional
+            The calendar year now, for prospective tables or scenarios.
+        interest : float or YieldCurve
+            The yearly effective rate.
+
+        Returns
+        -------
+        float or Series
+            A float on fixed tables, or a Series with E(Λ|Π) for each scenario Π.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> round(book.reserve(gm.datasets.table("TD88-90"), interest=0.025))
+        22472
+        """
         parts, n_scenarios = self._parts(table, year, interest)
         total = np.zeros(n_scenarios or 1)
         for part in parts:
@@ -102,7 +142,28 @@ class AnnuityBook(Displayed):
         interest: Interest,
         progress: bool | None = None,
     ) -> VarianceSplit:
-        """V(Λ) = E[V(Λ|Π)] + V[E(Λ|Π)], poolable and systematic, without drawing any lifetime."""
+        """V(Λ) = E[V(Λ|Π)] + V[E(Λ|Π)], poolable and systematic, without drawing any lifetime.
+
+        Parameters
+        ----------
+        table, year, interest
+            As in `reserve`.
+        progress : bool, optional
+            Whether to show a bar, as in `risk`.
+
+        Returns
+        -------
+        VarianceSplit
+            The mean, and the two parts of the variance. On a fixed table it is all poolable.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> split = book.variance_split(gm.datasets.table("TD88-90"), interest=0.025)
+        >>> round(split.std), split.systematic_share
+        (7395, 0.0)
+        """
         parts, n_scenarios = self._parts(table, year, interest)
         return VarianceSplit(Liability(n_scenarios or 1).add(parts, progress), len(self))
 
@@ -122,6 +183,8 @@ class AnnuityBook(Displayed):
 
         Parameters
         ----------
+        table, year, interest
+            As in `reserve`.
         draws : int, optional
             How many times every lifetime is drawn under each scenario: by default once, or
             10,000 times on a fixed table.
@@ -133,6 +196,19 @@ class AnnuityBook(Displayed):
             Whether to show a bar. By default a long run shows one in a terminal or a notebook.
         n_jobs : int, optional
             How many workers share the book; -1 is every core. The result depends on the seed alone.
+
+        Returns
+        -------
+        BookRisk
+            The exact moments, the simulated liabilities, and the capital that they need.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+        >>> round(risk.mean), round(risk.shocked_reserve)
+        (22472, 24618)
         """
         parts, n_scenarios = self._parts(table, year, interest)
         if draws is None:
@@ -154,7 +230,30 @@ class AnnuityBook(Displayed):
         by: str = "volatility",
         progress: bool | None = None,
     ) -> SplitTable:
-        """The variance split under several sets of scenarios, whose keys are values of `by`."""
+        """The variance split under several sets of scenarios.
+
+        Parameters
+        ----------
+        tables : dict
+            Each set under its label. A set is what `reserve` takes as its table.
+        year, interest, progress
+            As in `variance_split`.
+        by : str
+            What the labels are, which names the index.
+
+        Returns
+        -------
+        SplitTable
+            A row for each set.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> tables = {name: gm.datasets.table(name) for name in ("TD88-90", "TV88-90")}
+        >>> book.compare(tables, interest=0.025, by="table").frame["mean"].round().to_dict()
+        {'TD88-90': 22472.0, 'TV88-90': 27655.0}
+        """
         if not isinstance(tables, Mapping) or not tables:
             raise OptionError("tables must map labels to scenarios, such as {1: usual, 2: wild}.")
         rows = [
@@ -174,10 +273,30 @@ class AnnuityBook(Displayed):
     ) -> Breakdown:
         """The variance in three parts: `poolable`, `volatility` around a known trend, and `trend`.
 
-        `table` holds scenarios with an uncertain drift, and `known_trend` the same model's without.
-        The trend's part is the difference of their systematic variances, so it has the sampling
-        error of both; simulate them with the same seed. The columns are each part's `variance`, its
-        square root `std` (0 for a negative part) and its `share`.
+        The trend's part is the difference of two systematic variances, so it has the sampling error
+        of both. Simulate the two sets with the same seed.
+
+        Parameters
+        ----------
+        table, known_trend : scenarios or dict
+            Scenarios with an uncertain drift, and the same model's without.
+        year, interest, progress
+            As in `variance_split`.
+
+        Returns
+        -------
+        Breakdown
+            Each part's `variance`, its square root `std` (0 for a negative part) and its `share`.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [70], "amount": 1000, "term": 10}))
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> walks = [gm.RandomWalk(drift_uncertainty=each) for each in (True, False)]
+        >>> whole, known = (fit.simulate(50, 10, period=walk, seed=1) for walk in walks)
+        >>> list(book.trend_risk(whole, known_trend=known, year=2013, interest=0.02).frame.index)
+        ['poolable', 'volatility', 'trend']
         """
         whole, known = (
             self.variance_split(each, year=year, interest=interest, progress=progress)

@@ -1,7 +1,7 @@
 """A contract: benefits in exchange for premiums."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from glmort.contingencies.benefit import Benefit, positive, unloaded_share
 from glmort.contingencies.products import PureEndowment
 from glmort.contingencies.reserves import Reserves
 from glmort.contingencies.survival import AnyTable
-from glmort.contingencies.valuation import CaseBlock, LifeOptions, Valuation
+from glmort.contingencies.valuation import CaseBlock, LifeOptions, Valuation, life_options
 from glmort.contingencies.variance import variance
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
@@ -59,7 +59,9 @@ class Contract(Displayed):
         year: Any = None,
         loading: float = 0.0,
         deviations: float = 0.0,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Any:
         """The premium (E[B] + α sd[B]) / ((1 - λ) ä), by default the net premium.
 
@@ -72,8 +74,21 @@ class Contract(Displayed):
             λ, the share of each premium that goes to expenses.
         deviations : float
             α, the number of standard deviations added to the value of the benefits.
+        table, age, interest, year, assumption, second_age, second_table
+            As in `Annuity.value`.
 
-        The other arguments, and the shape of the result, are those of `Annuity.value`.
+        Returns
+        -------
+        float, array or Series
+            The premium of each case, shaped as in `Annuity.value`.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> contract = gm.Contract(100_000 * gm.Insurance(term=10), gm.Annuity(term=10))
+        >>> td = gm.datasets.table("TD88-90")
+        >>> round(contract.premium(td, age=40, interest=0.025, loading=0.05), 2)
+        430.04
         """
         share, deviations = unloaded_share(loading), number("deviations", deviations)
 
@@ -84,6 +99,7 @@ class Contract(Displayed):
                 cost = cost + deviations * np.sqrt(variance(benefits))
             return cost / (share * positive(premiums.value(), _NO_PREMIUMS))
 
+        options = life_options(assumption, second_age, second_table)
         return self._valuation(table, age, interest, year, options).measure("premium", premium)
 
     def reserves(
@@ -93,12 +109,24 @@ class Contract(Displayed):
         age: float,
         interest: Any,
         year: int | None = None,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> Reserves:
         """The net premium reserve at each anniversary, for a policy whose lives are all alive.
 
         It is taken after the payments that end a year (in arrears, or on death) and before those
         that start one (in advance, or a pure endowment).
+
+        Parameters
+        ----------
+        table, age, interest, year, assumption, second_age, second_table
+            As in `Annuity.value`, for one policy on one table.
+
+        Returns
+        -------
+        Reserves
+            The reserve at each anniversary, by three methods.
 
         Examples
         --------
@@ -109,6 +137,7 @@ class Contract(Displayed):
         >>> reserves.frame["prospective"].round(2).tolist()
         [0.0, 320.08, 652.95, 1000.0]
         """
+        options = life_options(assumption, second_age, second_table)
         valuation = self._valuation(table, age, interest, year, options)
         valuation.require_one_case(
             "A table of reserves",

@@ -79,18 +79,58 @@ class YieldCurve(Displayed):
         return pd.Series(self._spot, index, name="spot rate", copy=True)
 
     def discount(self, time: Any) -> Any:
-        """The value now of 1 paid in `time` years."""
+        """The value now of 1 paid in `time` years.
+
+        Parameters
+        ----------
+        time : float or array
+            Years from now.
+
+        Returns
+        -------
+        float or array
+            The discount factor (1 + s(t))^-t.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.YieldCurve([0.01, 0.02]).discount([1, 2]).round(4).tolist()
+        [0.9901, 0.9612]
+        """
         times = non_negative("time", time).values
         factors = discount_factors(times.astype(float), self._force(times))
         return factors if factors.ndim else float(factors)
 
     def shift(self, change: float) -> YieldCurve:
-        """The curve with `change` added to every spot rate."""
+        """The curve with `change` added to every spot rate.
+
+        Parameters
+        ----------
+        change : float
+            0.01 raises the curve by one percentage point.
+
+        Returns
+        -------
+        YieldCurve
+            The shifted curve.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.YieldCurve([0.01, 0.02]).shift(0.01).rates.round(4).tolist()
+        [0.02, 0.03]
+        """
         require_single(change=change)
         return YieldCurve(self.rates + float(Argument.read("change", change).values))
 
     def plot(self) -> Figure:
-        """Draw the spot rates."""
+        """Draw the spot rates.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+        """
         times = pd.Index(np.linspace(0, self._maturities[-1], 200), name="maturity")
         curve = pd.Series(np.expm1(self._force(times.to_numpy())), times, name="spot rate")
         return plots.draw(plots.Lines(ylabel="spot rate", curves=curve, points=self.rates))

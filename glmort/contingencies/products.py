@@ -50,6 +50,10 @@ class Annuity(Benefit):
     status : {"single", "second", "joint", "last_survivor", "reversionary"}
         Paid while the first life lasts; the second; both; either; or the second after the first.
 
+    References
+    ----------
+    Dickson, Hardy and Waters (2020)
+
     Examples
     --------
     >>> import glmort as gm
@@ -80,10 +84,17 @@ class Annuity(Benefit):
 
 
 class AnnuityCertain(Benefit):
-    """1 a year for `term` years, whoever lives; the options are those of `Annuity`.
+    """1 a year for `term` years, whoever lives.
 
-    In advance it is worth (1 - vⁿ) / (1 - v), with v = 1 / (1 + i). It needs no table. An infinite
-    term is a perpetuity, which has a value where interest ends above `growth`.
+    In advance it is worth (1 - vⁿ) / (1 - v), with v = 1 / (1 + i). It needs no table.
+
+    Parameters
+    ----------
+    term : float or array
+        Years of payment. Infinity is a perpetuity, which has a value where interest ends above
+        `growth`.
+    defer, frequency, timing, pattern, growth
+        As for `Annuity`.
 
     Examples
     --------
@@ -116,9 +127,19 @@ class AnnuityCertain(Benefit):
 class Insurance(Benefit):
     """1 at the end of the period of death, if that falls in the `term` years after `defer`.
 
-    A period is 1/`frequency` year. `pattern` and `growth` change the sum once a year, as for
-    `Annuity`. ``status="joint"`` pays on the first of two deaths, and ``"last_survivor"`` on the
-    second.
+    Parameters
+    ----------
+    term : float or array, optional
+        Years of cover, a whole number of periods. None, or infinity in an array, is for life.
+    defer : float or array
+        Years before the cover starts.
+    frequency : int
+        Periods a year. The whole sum is paid at the end of the period of death.
+    pattern, growth
+        They change the sum once a year, as for `Annuity`.
+    status : {"single", "second", "joint", "last_survivor"}
+        Paid on the death of the first life; of the second; of whichever dies first; or of whichever
+        dies last.
 
     Examples
     --------
@@ -144,6 +165,13 @@ class Insurance(Benefit):
 
 class PureEndowment(Benefit):
     """1 after `term` years if the life has lasted until then: vⁿ ₙpₓ.
+
+    Parameters
+    ----------
+    term : float or array
+        The years n until the payment.
+    status : str
+        The lives that the payment depends on, as for `Annuity`.
 
     Examples
     --------
@@ -172,6 +200,8 @@ class Payments(Benefit):
         life dies in that period; or in any case.
     timing : {"advance", "arrears"}, optional
         For payments on survival or certain; in advance by default.
+    defer, frequency, status
+        As for `Annuity`.
 
     Examples
     --------

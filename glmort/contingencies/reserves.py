@@ -37,7 +37,24 @@ _SHOWN_STEPS = 12
 
 
 class Reserves(Displayed):
-    """The reserve of a contract at each anniversary, by three methods that agree."""
+    """The reserve of a contract at each anniversary, made by `Contract.reserves`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        By anniversary: the age, the chance of being in force, the values of future benefits and
+        premiums, and the reserve by three methods that agree.
+    premium : float
+        The net premium.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> contract = gm.Contract(1000 * gm.PureEndowment(2), gm.Annuity(term=2))
+    >>> reserves = contract.reserves(gm.datasets.table("TD88-90"), age=60, interest=0.025)
+    >>> round(reserves.premium, 2), reserves.frame["prospective"].round(2).tolist()
+    (469.88, [0.0, 489.28, 1000.0])
+    """
 
     def __init__(self, benefits: CaseBlock, premiums: CaseBlock, age: float) -> None:
         last = max(_last_anniversary(flows) for flows in benefits.flows + premiums.flows)
@@ -80,7 +97,13 @@ class Reserves(Displayed):
         return self.frame[column]
 
     def plot(self) -> Figure:
-        """Draw the reserve, and the two values whose difference it is."""
+        """Draw the reserve, and the two values whose difference it is.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+        """
         frame = self._frame.rename_axis("years since issue")
         reserves, sides = frame[_METHODS], frame[["benefits", "premiums"]]
         return plots.draw(

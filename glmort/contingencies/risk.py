@@ -26,6 +26,19 @@ class Breakdown(Displayed):
     """Figures on a book's risk, a row for each measure, source or size.
 
     Variances are in squared money, so they are in `frame` and the display leaves them out.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        All the figures.
+
+    Examples
+    --------
+    >>> import glmort as gm, pandas as pd
+    >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+    >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+    >>> risk.capital().frame.columns.tolist()
+    ['liability', 'capital', 'share']
     """
 
     def __init__(self, title: str, frame: pd.DataFrame) -> None:
@@ -44,9 +57,20 @@ class Breakdown(Displayed):
 class SplitTable(Breakdown):
     """The variance split against one quantity, such as the size of the book or the volatility.
 
-    Its `frame` has the `mean`, the `poolable_variance` and `systematic_variance`, their square
-    roots `poolable_std` and `systematic_std`, the `systematic_share` and the
-    `coefficient_of_variation`.
+    Attributes
+    ----------
+    frame : DataFrame
+        The `mean`, the `poolable_variance` and `systematic_variance`, their square roots
+        `poolable_std` and `systematic_std`, the `systematic_share` and the
+        `coefficient_of_variation`.
+
+    Examples
+    --------
+    >>> import glmort as gm, pandas as pd
+    >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+    >>> split = book.variance_split(gm.datasets.table("TD88-90"), interest=0.025)
+    >>> split.by_size([2, 200]).frame["mean"].round().tolist()
+    [22472.0, 2247235.0]
     """
 
     def __init__(self, frame: pd.DataFrame, *, log_x: bool = False) -> None:
@@ -54,7 +78,13 @@ class SplitTable(Breakdown):
         self._log_x = log_x
 
     def plot(self) -> Figure:
-        """Draw the systematic share."""
+        """Draw the systematic share.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+        """
         return plots.draw(self._panel({}))
 
     def _panel(self, marks: dict[str, float]) -> plots.Panel:
@@ -71,7 +101,25 @@ class SplitTable(Breakdown):
 
 
 class VarianceSplit(Displayed):
-    """V(Λ) = E[V(Λ|Π)] + V[E(Λ|Π)], exact for the scenarios Π given, each equally likely."""
+    """V(Λ) = E[V(Λ|Π)] + V[E(Λ|Π)], exact for the scenarios Π given, each equally likely.
+
+    Attributes
+    ----------
+    mean, variance, std, coefficient_of_variation : float
+        The moments of the liability Λ.
+    poolable_variance, systematic_variance, systematic_share : float
+        The two terms, and the share of the second in their sum.
+    by_scenario : DataFrame
+        The mean and variance of Λ in each scenario.
+
+    Examples
+    --------
+    >>> import glmort as gm, pandas as pd
+    >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+    >>> split = book.variance_split(gm.datasets.table("TD88-90"), interest=0.025)
+    >>> round(split.mean), round(split.std)
+    (22472, 7395)
+    """
 
     def __init__(self, liability: Liability, n_lives: int) -> None:
         self._means, self._variances = liability.mean, liability.variance
@@ -119,7 +167,26 @@ class VarianceSplit(Displayed):
         return pd.DataFrame({"mean": self._means, "variance": self._variances}, index, copy=True)
 
     def by_size(self, lives: Any = None) -> SplitTable:
-        """The split for books of the same make-up with these numbers of lives."""
+        """The split for books of the same make-up with these numbers of lives.
+
+        Parameters
+        ----------
+        lives : sequence of int, optional
+            The sizes; by default from 100 to a million.
+
+        Returns
+        -------
+        SplitTable
+            A row for each size.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> split = book.variance_split(gm.datasets.table("TD88-90"), interest=0.025)
+        >>> split.by_size([2, 200]).frame["coefficient_of_variation"].round(3).tolist()
+        [0.329, 0.033]
+        """
         if lives is None:
             lives = [10**power * step for power in range(2, 6) for step in (1, 3)] + [10**6]
         sizes = Argument.read("lives", lives).within(1, 1e12, "at least 1").values.ravel()
@@ -129,7 +196,13 @@ class VarianceSplit(Displayed):
         return SplitTable(pd.DataFrame(rows, pd.Index(sizes, name="lives", copy=True)), log_x=True)
 
     def plot(self) -> Figure:
-        """Draw the systematic share against the size of the book."""
+        """Draw the systematic share against the size of the book.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+        """
         return plots.draw(self._size_panel())
 
     def _size_panel(self) -> plots.Panel:
@@ -161,7 +234,25 @@ class VarianceSplit(Displayed):
 
 
 class BookRisk(VarianceSplit):
-    """The distribution of a book's liability. Its moments are exact; its tail is simulated."""
+    """The distribution of a book's liability, made by `AnnuityBook.risk`.
+
+    Its moments, which are those of a `VarianceSplit`, are exact. Its tail is simulated.
+
+    Attributes
+    ----------
+    liability : Series
+        The simulated liabilities.
+    shocked_reserve : float
+        The expected liability with every q lowered by the shock.
+
+    Examples
+    --------
+    >>> import glmort as gm, pandas as pd
+    >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+    >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+    >>> len(risk.liability), round(risk.shocked_reserve / risk.mean, 3)
+    (10000, 1.095)
+    """
 
     def __init__(self, liability: Liability, n_lives: int, shock: float) -> None:
         super().__init__(liability, n_lives)
@@ -185,7 +276,26 @@ class BookRisk(VarianceSplit):
         return self._shocked_mean
 
     def quantile(self, level: Any) -> Any:
-        """The liability that is not exceeded with this probability; a Series for several."""
+        """The simulated liability that is not exceeded with this probability.
+
+        Parameters
+        ----------
+        level : float or sequence of float
+            The probability, between 0 and 1.
+
+        Returns
+        -------
+        float or Series
+            A Series by level if there are several.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+        >>> round(risk.quantile(0.5), -3)
+        23000.0
+        """
         levels = Argument.read("level", level).within(0, 1, "between 0 and 1").values
         if not levels.ndim:
             return float(np.quantile(self._drawn, levels))
@@ -193,17 +303,73 @@ class BookRisk(VarianceSplit):
         return pd.Series(np.quantile(self._drawn, levels.ravel()), index, name="liability")
 
     def value_at_risk(self, level: float = _SOLVENCY_LEVEL) -> float:
-        """The quantile of the liability. `capital` gives its excess over the mean."""
+        """The quantile of the liability.
+
+        Parameters
+        ----------
+        level : float
+            The probability that it is not exceeded.
+
+        Returns
+        -------
+        float
+            The liability itself. `capital` gives its excess over the mean.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+        >>> round(risk.value_at_risk(0.95), -3)
+        34000.0
+        """
         return self.quantile(fraction("level", level))
 
     def expected_shortfall(self, level: float = _SOLVENCY_LEVEL) -> float:
-        """The mean of the worst 1 - `level` of outcomes: VaR + E(Λ - VaR)⁺/(1 - level)."""
+        """The mean of the worst 1 - `level` of outcomes: VaR + E(Λ - VaR)⁺/(1 - level).
+
+        Parameters
+        ----------
+        level : float
+            The level of the value at risk, beyond which outcomes are averaged.
+
+        Returns
+        -------
+        float
+            The liability itself. `capital` gives its excess over the mean.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+        >>> round(risk.expected_shortfall(0.95), -3)
+        36000.0
+        """
         threshold = np.quantile(self._drawn, fraction("level", level), method="inverted_cdf")
         return float(threshold + np.maximum(self._drawn - threshold, 0).mean() / (1 - level))
 
     def capital(self, level: float = _SOLVENCY_LEVEL) -> Breakdown:
-        """The standard shock beside the model's figures: the `liability` under each, the `capital`
-        that it needs above the mean, and that capital's `share` of the mean.
+        """The capital that the standard shock needs, beside the model's figures.
+
+        Parameters
+        ----------
+        level : float
+            The level of the value at risk and of the expected shortfall.
+
+        Returns
+        -------
+        Breakdown
+            The `liability` under each measure, the `capital` that it needs above the mean, and that
+            capital's `share` of the mean.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+        >>> round(float(risk.capital().frame.loc["shock of 20%", "share"]), 3)
+        0.095
         """
         percent = f"{100 * fraction('level', level):g}%"
         figures = {
@@ -221,8 +387,23 @@ class BookRisk(VarianceSplit):
     def plot(self, *, beside: Mapping[Any, BookRisk] | None = None) -> Figure:
         """Draw the distribution and, under scenarios, the systematic share against size.
 
-        With `beside`, such as ``{"fixed table": other}``, the distributions are drawn together.
-        To name this one, list it among them.
+        Parameters
+        ----------
+        beside : dict, optional
+            Other results by name, such as ``{"fixed table": other}``. The distributions are then
+            drawn together. To name this one, list it among them.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> book = gm.AnnuityBook(pd.DataFrame({"age": [65, 72], "amount": 1000}))
+        >>> risk = book.risk(gm.datasets.table("TD88-90"), interest=0.025, seed=1)
+        >>> figure = risk.plot()
         """
         if beside is not None:
             return plots.draw(self._together(beside))

@@ -42,7 +42,19 @@ def _nonzero(values: Floats) -> Floats:
 
 
 class RateCurve(Displayed):
-    """The value of expected cash flows against a flat rate of interest."""
+    """The value of expected cash flows against a flat rate, made by `Annuity.rate_curve`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The value, the two durations and the convexity, by rate of interest.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> gm.AnnuityCertain(10).rate_curve(interest=[0, 0.05]).frame["value"].round(3).tolist()
+    [10.0, 8.108]
+    """
 
     def __init__(self, cash_flows: pd.Series, interest: Any) -> None:
         rates = yearly_rate("interest", interest).values.astype(float).ravel()
@@ -63,7 +75,13 @@ class RateCurve(Displayed):
         return self._frame.copy()
 
     def plot(self) -> Figure:
-        """Draw the value and the duration against the rate."""
+        """Draw the value and the duration against the rate.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+        """
         frame = self._frame.sort_index()
         return plots.draw(
             plots.Lines(ylabel="present value", curves=frame["value"], title="Value"),

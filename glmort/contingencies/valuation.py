@@ -38,6 +38,10 @@ class LifeOptions(TypedDict, total=False):
     second_table: AnyTable | None
 
 
+def life_options(assumption: str, second_age: Any, second_table: AnyTable | None) -> LifeOptions:
+    return {"assumption": assumption, "second_age": second_age, "second_table": second_table}
+
+
 @dataclass(frozen=True, eq=False)
 class CaseBlock:
     """Some cases under some scenarios. Probabilities have the axes scenario, case and payment."""
@@ -113,13 +117,7 @@ class Valuation:
         assumption: str = "uniform",
         second_age: Any = None,
         second_table: AnyTable | None = None,
-        **unknown: Any,
     ) -> None:
-        if unknown:
-            raise TypeError(
-                f"{next(iter(unknown))}= is not an option here. A life is described by age=, "
-                "year=, assumption=, second_age= and second_table=."
-            )
         _check_lives(legs, table, age, second_age, second_table)
         self.legs = legs
         arguments: dict[Hashable, Argument] = {

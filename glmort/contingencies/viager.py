@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from glmort.arguments import one_of
 from glmort.contingencies.benefit import unloaded_share
 from glmort.contingencies.products import Annuity, AnnuityCertain
 from glmort.contingencies.survival import AnyTable
-from glmort.contingencies.valuation import LifeOptions
+from glmort.contingencies.valuation import life_options
 from glmort.contingencies.viager_sale import Seller, ViagerSale, buyer_outcomes
 from glmort.display import Displayed, Summary
 from glmort.errors import OptionError
@@ -105,18 +105,35 @@ class Viager(Displayed):
         interest: Any,
         year: int | None = None,
         appreciation: float = 0.0,
-        **options: Unpack[LifeOptions],
+        assumption: str = "uniform",
+        second_age: Any = None,
+        second_table: AnyTable | None = None,
     ) -> ViagerSale:
         """The annuity that makes the sale fair, and the buyer's possible outcomes.
 
         Parameters
         ----------
+        table, age, interest, year, assumption
+            As in `Annuity.value`, for one sale. Scenarios are averaged.
         appreciation : float
             The yearly rise in the home's price. It only enters the buyer's yearly return.
-
-        The other arguments are those of `Annuity.value`, for one sale. With `second_age` there are
         two sellers, and everything runs until the second death. Scenarios are averaged.
+        second_age, second_table
+            A second seller. Everything then runs until the second death.
+
+        Returns
+        -------
+        ViagerSale
+            The annuity, the parts of the price, and the buyer's outcome for each date of death.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> viager = gm.Viager(300_000, bouquet=60_000)
+        >>> round(viager.value(gm.datasets.table("TV88-90"), age=78, interest=0.03).annuity)
+        29676
         """
+        options = life_options(assumption, second_age, second_table)
         seller = Seller(table, age, interest, year, options, self._payments)
         if self.kind == "three_part":
             defer = self._wait(seller.age)
@@ -154,7 +171,24 @@ class Viager(Displayed):
         )
 
     def taxable_share(self, age: float) -> float:
-        """The part subject to income tax of an annuity that starts at this age."""
+        """The part subject to income tax of an annuity that starts at this age.
+
+        Parameters
+        ----------
+        age : float
+            The annuitant's age when the annuity starts.
+
+        Returns
+        -------
+        float
+            One less the exempt share for that age.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.Viager(300_000).taxable_share(65)
+        0.4
+        """
         earned = [share for least, share in self.exempt_shares if number("age", age) >= least]
         return round(1 - (earned[-1] if earned else 0.0), 12)
 

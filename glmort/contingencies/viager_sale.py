@@ -113,7 +113,28 @@ def _internal_rate(paid: Floats, times: Floats, end: Floats, home: Floats) -> Fl
 
 
 class ViagerSale(Displayed):
-    """The fair terms of a viager, and the distribution of its buyer's outcome."""
+    """The fair terms of a viager, and the distribution of its buyer's outcome.
+
+    Attributes
+    ----------
+    annuity : float
+        The yearly annuity that makes the sale fair.
+    parts : Series
+        The price, split into the bouquet, the occupation and the annuity.
+    outcomes : DataFrame
+        The buyer's outcome for each period in which the seller can die.
+    break_even_age, loss_probability : float
+        The age past which the home costs more than its price, and the chance of passing it.
+    taxable_share : float
+        The part of the annuity that is subject to income tax.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> viager = gm.Viager(300_000, bouquet=60_000, rent=9_000)
+    >>> viager.value(gm.datasets.table("TV88-90"), age=78, interest=0.03).parts.round().to_dict()
+    {'bouquet': 60000.0, 'occupation': 72785.0, 'annuity': 167215.0}
+    """
 
     def __init__(
         self,
@@ -173,6 +194,24 @@ class ViagerSale(Displayed):
         """The yearly amount of a deferred annuity if the seller moves out and starts it at `age`.
 
         It has the value of the annuity that it replaces, on the basis of the sale.
+
+        Parameters
+        ----------
+        age : float
+            The seller's age at the new start, no later than the one agreed.
+
+        Returns
+        -------
+        float
+            The yearly amount.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> viager = gm.Viager(300_000, bouquet=160_000, rent=9_000, kind="three_part")
+        >>> sale = viager.value(gm.datasets.table("TGF05"), age=78, year=2025, interest=0.03)
+        >>> round(sale.annuity), round(sale.annuity_from(88))
+        (15665, 4785)
         """
         first, wait = self._seller.age, number("age", age) - self._seller.age
         if not 0 <= wait <= self._defer:
@@ -187,6 +226,11 @@ class ViagerSale(Displayed):
         """Draw the buyer's gain against the seller's age at death, and the chance of each age.
 
         The ages stop where the seller's chance of being alive falls below one in a thousand.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
         """
         alive = self._outcomes["probability"].iloc[::-1].cumsum().iloc[::-1]
         outcomes = self._outcomes[alive >= _RAREST_DRAWN].rename_axis("seller's age at death")

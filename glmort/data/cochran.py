@@ -25,6 +25,26 @@ class Cochran(Displayed):
     Ages pass in a year if each has a death, and at least 80% of them have five or more deaths and
     five or more survivors. Of two equally wide ranges that pass, the younger is reported.
     Several populations are each judged alone, and `passes` and `ages` hold for them all.
+
+    Attributes
+    ----------
+    passes : bool
+        Whether all the ages pass in every year.
+    ages : (int, int) or None
+        The widest range that passes in every year.
+    frame, map : DataFrame
+        The verdict for each year, and for each cell.
+
+    References
+    ----------
+    Cochran (1954)
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> criterion = gm.datasets.denmark().cochran(sex="female", year=2012)
+    >>> criterion.passes, criterion.ages
+    (False, (11, 99))
     """
 
     def __init__(self, deaths: pd.DataFrame, survivors: pd.DataFrame) -> None:
@@ -65,7 +85,23 @@ class Cochran(Displayed):
         return self._widest(_passing_ranges(self._grades.to_numpy()).min(axis=0))
 
     def plot(self, **selection: Any) -> Figure:
-        """The map of cells, for each population. ``age=`` and ``year=`` choose a part of it."""
+        """Draw the map of cells, for each population.
+
+        Parameters
+        ----------
+        **selection
+            ``age=`` and ``year=`` choose a part of the map, as in `MortalityData.select`.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> figure = gm.datasets.denmark().cochran(sex="female").plot(age=(0, 40))
+        """
         maps = {"": self._grades}
         if others := self._grades.columns.names[:-1]:
             cells = self._grades.T.reset_index(others)

@@ -30,7 +30,26 @@ _MOST_CURVES = 3
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrudeRates(Displayed):
-    """Estimates of q, made by `MortalityData.crude_rates` or `Records.crude_rates`."""
+    """Estimates of q, made by `MortalityData.crude_rates` or `Records.crude_rates`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The deaths, exposure, estimate, standard error and interval of each cell.
+    per : {"year", "cohort", "age"}
+        What a cell is, besides an age.
+    level : float
+        The level of the intervals.
+    notes : tuple of str
+        Sentences on how the data was obtained.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> crude = gm.datasets.denmark().crude_rates()
+    >>> crude.frame.loc[("male", 2012, 65), ["lower", "upper"]].astype(float).round(4).tolist()
+    [0.0132, 0.0156]
+    """
 
     _cells: pd.DataFrame
     _covariates: list[str]
@@ -54,6 +73,18 @@ class CrudeRates(Displayed):
 
         An age that lacks any of those neighbours has no value, and is flagged.
 
+        Parameters
+        ----------
+        half_width : int
+            The number h of ages taken on each side.
+
+        Returns
+        -------
+        CrudeRates
+            The averages, with standard errors that treat the ages as independent.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> crude = gm.datasets.denmark().select(sex="male", year=2012).crude_rates()
         >>> int(crude.moving_average(2).frame["estimate"].isna().sum())
@@ -89,10 +120,20 @@ class CrudeRates(Displayed):
         )
 
     def table(self, **conditions: Any) -> LifeTable | ProspectiveTable:
-        """The estimates as a table: prospective, or a life table for rates by age alone.
+        """The estimates as a table.
 
-        Conditions, as in `MortalityData.select`, pick one population.
+        Parameters
+        ----------
+        **conditions
+            As in `MortalityData.select`. They must leave one population.
 
+        Returns
+        -------
+        ProspectiveTable or LifeTable
+            A life table if the rates are by age alone.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> crude = gm.datasets.denmark().select(year=(2008, 2012)).crude_rates(per="age")
         >>> round(float(crude.table(sex="female").q[80]), 2)
@@ -119,8 +160,24 @@ class CrudeRates(Displayed):
     def plot(self, *, log: bool = True, **conditions: Any) -> Figure:
         """Estimates and intervals by age: a panel per population, and up to three years or cohorts.
 
-        Conditions, as in `MortalityData.select`, choose what to draw, and ``log=False`` gives a
-        linear axis. A moving average is drawn as a curve over the crude rates.
+        A moving average is drawn as a curve over the crude rates.
+
+        Parameters
+        ----------
+        log : bool
+            False puts q on a linear axis.
+        **conditions
+            What to draw, as in `MortalityData.select`.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> figure = gm.datasets.denmark().crude_rates().plot(sex="male", year=2012)
         """
         crude = self._cells["estimate"] if self._unsmoothed is None else self._unsmoothed
         cells = self._cells.assign(_crude=crude.to_numpy())[matching(self._cells, conditions)]

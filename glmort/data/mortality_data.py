@@ -22,7 +22,6 @@ from glmort.data.estimators import TITLES, constant_force, proportion, with_inte
 from glmort.data.frames import (
     check_names_are_free,
     column_names,
-    group_codes,
     numbers,
     own_copy,
     whole_numbers,
@@ -31,11 +30,11 @@ from glmort.data.overview import KINDS, overview_panels
 from glmort.data.populations import check_one_population, distinguishing
 from glmort.data.regrouping import regrouped
 from glmort.data.selecting import matching, rows_of
-from glmort.data.sex import standardise_sex, totals_among
+from glmort.data.totals import summed, without_totals
 from glmort.display import Displayed, Summary, span
 from glmort.errors import DataError, DataWarning, OptionError, counted, name_some, warn
 from glmort.guesses import NoSuchItem
-from glmort.notes import Note, as_note, worded
+from glmort.notes import Note, as_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,7 +87,7 @@ class MortalityData(Displayed):
     ) -> None:
         self._exposure_type = one_of("exposure_type", exposure_type, ("central", "initial"))
         one_of("open_ended", open_ended, (True, False, np.True_, np.False_))
-        frame, on_totals = _without_totals(own_copy(frame, CELL_COLUMNS))
+        frame, on_totals = without_totals(own_copy(frame, CELL_COLUMNS))
         columns = {name: frame[name] for name in CELL_COLUMNS}
         age, self._grid, on_ages = read_ages(columns["age"], open_ended, age_widths)
         year = whole_numbers(columns["year"], _LAST_YEAR)
@@ -159,6 +158,18 @@ class MortalityData(Displayed):
         A tuple is a range with both ends included (None for no bound), a list names several
         values, and anything else is one value. An age group is chosen by its first age.
 
+        Parameters
+        ----------
+        **conditions
+            Each is named after a column, as in ``age=(60, 89)`` or ``sex="male"``.
+
+        Returns
+        -------
+        MortalityData
+            The cells that are kept, in their order. If there is none, that is an error.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> gm.datasets.denmark().select(age=(90, None), year=[1980, 2000]).years.tolist()
         [1980, 2000]
@@ -169,11 +180,25 @@ class MortalityData(Displayed):
     def pool(self, *columns: str, age_widths: Any = None) -> MortalityData:
         """Add up deaths, exposures and amounts over these covariates, or by default over them all.
 
-        A sum is missing where any of its parts is. Pooling ``"year"`` gives one period, which
-        takes the name of its middle year. `age_widths` adds ages up into groups, and then only the
-        covariates named are pooled. It is one width, at whose multiples groups start, or a width by
-        first age, as in ``{0: 1, 1: 4, 5: 95}``.
+        A sum is missing where any of its parts is.
 
+        Parameters
+        ----------
+        *columns : str
+            The covariates to add up over. ``"year"`` gives one period, which takes the name of its
+            middle year.
+        age_widths : int or dict, optional
+            Adds ages up into groups, and then only the covariates named are pooled. It is one
+            width, at whose multiples groups start, or a width by first age, as in
+            ``{0: 1, 1: 4, 5: 95}``.
+
+        Returns
+        -------
+        MortalityData
+            The sums, without the pooled covariates.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> gm.datasets.denmark().pool("sex").frame.columns.tolist()
         ['age', 'year', 'deaths', 'exposure']
@@ -199,7 +224,7 @@ class MortalityData(Displayed):
             fact = f"The years {span(self.years)} are pooled, under the year {middle}."
             notes.append(Note("pooled_years", fact))
             frame = frame.assign(year=middle)
-        cells = _summed(frame, [*kept, "year", "age"], amount_columns(frame))
+        cells = summed(frame, [*kept, "year", "age"], amount_columns(frame))
         if len(cells) == len(frame) and any(self._frame[name].nunique() > 1 for name in pooled):
             warn(
                 f"Pooling over {name_some(pooled)} added nothing up: the cells also differ in "
@@ -211,9 +236,19 @@ class MortalityData(Displayed):
     def table(self, **conditions: Any) -> ProspectiveTable:
         """The crude rates m = D / E and q = 1 - exp(-m), with E the central exposure.
 
-        Conditions, as in `select`, pick one population. Cells that are absent, or have no
-        exposure, are missing. An age group's rate holds at each of its ages.
+        Parameters
+        ----------
+        **conditions
+            As in `select`. They must leave one population.
 
+        Returns
+        -------
+        ProspectiveTable
+            Cells that are absent, or have no exposure, are missing. An age group's rate holds at
+            each of its ages.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> round(float(gm.datasets.denmark().table(sex="male").m.loc[65, 2012]), 3)
         0.015
@@ -243,6 +278,11 @@ class MortalityData(Displayed):
         level : float
             The level of the intervals.
 
+        Returns
+        -------
+        CrudeRates
+            The estimates, with their standard errors and intervals.
+
         Examples
         --------
         >>> import glmort as gm
@@ -263,7 +303,7 @@ class MortalityData(Displayed):
         check_names_are_free(names, RATE_COLUMNS)
         if "cohort" not in frame.columns:
             frame = frame.assign(cohort=frame["year"] - frame["age"])
-        cells = _summed(frame, [*names, *axes])
+        cells = summed(frame, [*names, *axes])
         deaths, exposure = cells["deaths"].to_numpy(), cells["exposure"].to_numpy()
         trials = exposure + deaths / 2 if method == "binomial" else exposure
         estimator = constant_force if method == "constant_force" else proportion
@@ -274,8 +314,24 @@ class MortalityData(Displayed):
         """Cochran's criterion: where the data is enough for normal and χ² approximations.
 
         Ages pass in a year if each has a death, and at least 80% have five or more deaths and five
-        or more survivors (E - D/2). Conditions are as in `select`. Each population is judged alone.
+        or more survivors (E - D/2). Each population is judged alone.
 
+        Parameters
+        ----------
+        **conditions
+            The cells to judge, as in `select`.
+
+        Returns
+        -------
+        Cochran
+            The verdict for each cell and each year, and the widest range of ages that passes.
+
+        References
+        ----------
+        Cochran (1954)
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> gm.datasets.denmark().cochran(sex="male", age=(40, 95)).ages
         (40, 95)
@@ -298,10 +354,21 @@ class MortalityData(Displayed):
         Parameters
         ----------
         kind : {"m", "deaths", "exposure"}
+            What to draw: crude central rates, deaths or central exposure.
         log : bool, optional
             Whether the scale is logarithmic; by default it is for rates only.
         **conditions
             As in `select`. Up to eight chosen ages are drawn over time.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> figure = gm.datasets.denmark().plot(sex="female", age=[65, 75, 85])
         """
         if kind in ("q", "life_expectancy"):
             raise OptionError(f"That is drawn from a table: data.table(...).plot({kind!r}).")
@@ -373,28 +440,3 @@ def some_cells(data: MortalityData, kept: Bools, notes: Iterable[str] = ()) -> M
 def with_cells(data: MortalityData, frame: pd.DataFrame) -> MortalityData:
     """Data of the same kind, on valid cells at the same ages."""
     return data._with(frame, data._grid)
-
-
-def _summed(frame: pd.DataFrame, by: list[str], others: Iterable[str] = ()) -> pd.DataFrame:
-    """Deaths, exposure and the `others` by these columns. A missing part makes a missing sum."""
-    codes, cells = group_codes(frame, by)
-    return cells.assign(
-        **{name: np.bincount(codes, frame[name]) for name in ("deaths", "exposure", *others)}
-    )
-
-
-def _without_totals(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
-    """Rows for both sexes together would count every death twice."""
-    totals = totals_among(standardise_sex(frame))
-    if not totals:
-        return frame, []
-    is_total = frame["sex"].isin(totals)
-    pooling = worded(python="pool('sex')", command="--sex total")
-    note = Note(
-        "left_out",
-        f"Left out {counted(int(is_total.sum()), 'row')} with sex {name_some(map(repr, totals))}, "
-        "which repeat the female and male rows;",
-        f"{pooling} gives the total.",
-    )
-    warn(note, DataWarning)
-    return rows_of(frame, ~is_total.to_numpy()), [note]

@@ -20,6 +20,7 @@ def split_by_life(
     Parameters
     ----------
     frame : pandas or Polars frame
+        The rows to split, such as those of `Records.person_periods`.
     test_size : float
         The share of lives in the test set. Each set gets at least one.
     seed : int, optional

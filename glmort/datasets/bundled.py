@@ -22,6 +22,11 @@ def denmark() -> MortalityData:
     The exposure at age 98 appears too high: over all years, the death rate there is below that at
     97 for both sexes. Select ages up to 97 before fitting a closure, which reads the last ages.
 
+    Returns
+    -------
+    MortalityData
+        Central exposures at ages 0 to 99, with the covariate ``sex``.
+
     Examples
     --------
     >>> import glmort as gm
@@ -47,6 +52,11 @@ def table(name: str) -> Any:
 
         The survivors come from the Society of Actuaries' collection. The generational tables were
         set by the order of 1 August 2006. Case, spaces and hyphens do not matter.
+
+    Returns
+    -------
+    LifeTable or ProspectiveTable
+        The table, under that name.
 
     Examples
     --------

@@ -60,6 +60,11 @@ def simulated_records(n: int = 10_000, *, seed: int | None = None, effects: bool
     effects : bool
         If false, no covariate but sex matters, and mortality is exactly that of the tables.
 
+    Returns
+    -------
+    Records
+        One synthetic record for each life.
+
     Examples
     --------
     >>> import glmort as gm

@@ -16,7 +16,7 @@ class NoSuchAttribute(OptionError, AttributeError):
 
 
 class NoSuchOption(OptionError, TypeError):
-    """Another library's option for something that glmort does otherwise."""
+    """An unknown option, such as another library's for something that glmort does otherwise."""
 
 
 class NoSuchItem(OptionError, KeyError):
@@ -97,9 +97,10 @@ def _misfit(
         if answer := _answer(OPTIONS, [function.__name__, *owners], each):
             return NoSuchOption(f"{name}() has no option {each!r}. {answer}")
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
-    fact = f"{name}() has no option {unknown[0]!r}" if unknown and not takes_any else str(error)
     plain = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
-    return TypeError(f"{fact}. The call is {name}{plain}.")
+    if unknown and not takes_any:
+        return NoSuchOption(f"{unknown[0]}= is not an option. The call is {name}{plain}.")
+    return TypeError(f"{error}. The call is {name}{plain}.")
 
 
 def _binds(signature: inspect.Signature, arguments: Any, options: dict[str, Any]) -> bool:

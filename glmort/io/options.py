@@ -77,6 +77,11 @@ def checked_options(given: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(**options)
 
 
+def options_among(arguments: Mapping[str, Any]) -> ReadOptions:
+    """The common options among all the arguments of a reader, which passes its `locals()`."""
+    return checked_options({name: arguments[name] for name in OPTION_NAMES if name in arguments})
+
+
 def as_texts(values: Any) -> tuple[str, ...]:
     """One value or several, as they would be written in a file."""
     several = isinstance(values, list | tuple | set | frozenset | range)

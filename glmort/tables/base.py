@@ -71,8 +71,17 @@ class RateTable(Displayed, Exported):
     ) -> Any:
         """The probability ₜpₓ that a life aged exactly `age` lives `t` more years.
 
-        `t` may be fractional, and broadcasts with the other arguments, which are those of
-        `life_expectancy`.
+        Parameters
+        ----------
+        age, t : number or array
+            The exact age, and the years to survive. Both may be fractional.
+        year, kind, assumption
+            As in `life_expectancy`.
+
+        Returns
+        -------
+        float, Series or array
+            A probability for each life: `age`, `t` and `year` broadcast together.
 
         Examples
         --------
@@ -105,6 +114,11 @@ class RateTable(Displayed, Exported):
         assumption : {"uniform", "constant_force", "balducci"}
             How deaths fall within a year of age.
 
+        Returns
+        -------
+        float, Series or array
+            The expectancy in years, for each age and year.
+
         Examples
         --------
         >>> import glmort as gm
@@ -126,6 +140,11 @@ class RateTable(Displayed, Exported):
         ----------
         method : Closure
             Kannisto, Exponential, DenuitGoderniaux, CoaleKisker, Truncation or your own.
+
+        Returns
+        -------
+        LifeTable or ProspectiveTable
+            A closed table of the same kind.
 
         Examples
         --------
@@ -150,8 +169,14 @@ class RateTable(Displayed, Exported):
         Parameters
         ----------
         reference : LifeTable or ProspectiveTable
+            The table whose shape is followed.
         converge : int, optional
             The years of age over which each ratio moves smoothly to 1. By default it never does.
+
+        Returns
+        -------
+        LifeTable or ProspectiveTable
+            A table of the same kind, with the further ages.
 
         Examples
         --------
@@ -172,6 +197,12 @@ class RateTable(Displayed, Exported):
         factor : float or Series by age
             0.8 is Solvency II's longevity shock.
         kind : {"q", "m"}
+            Which rate is multiplied.
+
+        Returns
+        -------
+        LifeTable or ProspectiveTable
+            A table of the same kind.
 
         Examples
         --------
@@ -191,6 +222,11 @@ class RateTable(Displayed, Exported):
             Positive to treat lives as older, negative as younger. In a series, each shift holds
             from its age until the next one listed.
 
+        Returns
+        -------
+        LifeTable or ProspectiveTable
+            A table of the same kind.
+
         Examples
         --------
         >>> import glmort as gm
@@ -208,12 +244,18 @@ class RateTable(Displayed, Exported):
 
         Parameters
         ----------
-        other : a table of the same kind
+        other : LifeTable or ProspectiveTable
+            The second table, of the same kind as this one.
         weight : float
             The share w of this table.
         age : int, optional
             By default the share is the same at every age. With `age`, the blend starts there
             with that share, which then follows the survivors of each cohort.
+
+        Returns
+        -------
+        LifeTable or ProspectiveTable
+            A table of the same kind.
 
         Examples
         --------

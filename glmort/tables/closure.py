@@ -86,17 +86,50 @@ class Closure:
         check_ages(self.start, self.end)
 
     def fit(self, ages: Ints, q: Floats) -> ArrayLike:
-        """Fit the curve to each column of `q`, which has a row for each of the `ages`.
+        """Fit the curve to each column of `q`.
 
-        A column holds one year of a table or of a scenario. Return a row for each parameter, with
-        a value for each column: NaN for a year that cannot be fitted.
+        Parameters
+        ----------
+        ages : array of int
+            The ages to fit.
+        q : 2-D array
+            Their probabilities of death, with a row for each age. A column holds one year of a
+            table or of a scenario.
+
+        Returns
+        -------
+        2-D array
+            A row for each parameter, with a value for each column: NaN for a year that cannot be
+            fitted.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Kannisto().fit(np.array([90, 91]), np.array([[0.20], [0.22]])).round(2).tolist()
+        [[-13.9], [0.14]]
         """
         raise NotImplementedError
 
     def curve(self, parameters: Floats, ages: Ints) -> ArrayLike:
-        """The probability of death at each of the `ages`, which come in any order.
+        """The probability of death at each of the `ages`.
 
-        `parameters` has a row for each parameter, and a column for each of the `ages`.
+        Parameters
+        ----------
+        parameters : 2-D array
+            A row for each parameter, and a column for each of the `ages`.
+        ages : array of int
+            The ages, which come in any order.
+
+        Returns
+        -------
+        array
+            One q for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Kannisto().curve(np.array([[-10.0], [0.1]]), np.array([100])).round(4).tolist()
+        [0.3935]
         """
         raise NotImplementedError
 

@@ -72,11 +72,38 @@ class Exported(Guided):
         """Write the table as CSV, a row for each cell, which `read_table` reads back equal.
 
         Every digit is kept, a missing cell is empty, and an open last age is written ``99+``.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, which is replaced whole or not at all.
+
+        Examples
+        --------
+        >>> import glmort as gm, pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp()) / "table.csv"
+        >>> gm.datasets.table("TD88-90").to_csv(path)
+        >>> gm.read_table(path) == gm.datasets.table("TD88-90")
+        True
         """
         write_csv(self._exported(), path)
 
     def to_excel(self, path: PathLike) -> None:
-        """Write the table as an .xlsx workbook, laid out as by `to_csv`, on a sheet of its name."""
+        """Write the table as an .xlsx workbook, laid out as by `to_csv`, on a sheet of its name.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, whose name must end in .xlsx. It is replaced whole or not at all.
+
+        Examples
+        --------
+        >>> import glmort as gm, pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp()) / "table.xlsx"
+        >>> gm.datasets.table("TD88-90").to_excel(path)
+        >>> gm.read_table(path).name
+        'TD88-90'
+        """
         write_excel({self.name or "table": self._exported()}, path, title=self.name)
 
 

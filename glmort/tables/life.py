@@ -35,6 +35,15 @@ class LifeTable(RateTable):
     Build one with `from_q`, `from_m` or `from_lx`, at any first age. The force of mortality is
     constant within each age, so q = 1 - exp(-m). A table is closed when its last q is 1.
 
+    Attributes
+    ----------
+    q, m : Series
+        The probability of death and the central rate, by age.
+    frame : DataFrame
+        The full table, with survivors and life expectancies.
+    closed : bool
+        Whether q is 1 at the last age.
+
     Examples
     --------
     >>> import glmort as gm
@@ -66,6 +75,7 @@ class LifeTable(RateTable):
             Ages are whole numbers, or labels such as ``60-64`` and ``85+``. NaN is a missing rate.
             For an age group, the probability of dying within the group.
         name : str, optional
+            The name shown in displays and plots.
         open_ended : bool
             Whether the last age is an open group, which a closure replaces. From central rates no
             closure is needed: the group's life expectancy is one over its rate.
@@ -73,6 +83,11 @@ class LifeTable(RateTable):
             The years in every age group, or in each by its first age: inf for an open one. The
             table shows a group's yearly rate at each of its ages, and is valued on rates that
             vary within the group.
+
+        Returns
+        -------
+        LifeTable
+            The table.
 
         Examples
         --------
@@ -90,7 +105,26 @@ class LifeTable(RateTable):
         open_ended: bool = False,
         age_widths: AgeWidths = None,
     ) -> Self:
-        """Build a table from central rates, in deaths per person and year. See `from_q`."""
+        """Build a table from central rates.
+
+        Parameters
+        ----------
+        m : Series by age
+            Deaths per person and year, even for an age group.
+        name, open_ended, age_widths
+            As in `from_q`.
+
+        Returns
+        -------
+        LifeTable
+            The table, with q = 1 - exp(-m).
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> gm.LifeTable.from_m(pd.Series({80: 0.05, 81: 0.06})).q.round(4).tolist()
+        [0.0488, 0.0582]
+        """
         return cls._read("m", m, name, open_ended, age_widths)
 
     @classmethod
@@ -102,11 +136,27 @@ class LifeTable(RateTable):
         open_ended: bool = False,
         age_widths: AgeWidths = None,
     ) -> Self:
-        """Build a table from survivors: q(x) = 1 - l(x + 1) / l(x). See `from_q`.
+        """Build a table from survivors: q(x) = 1 - l(x + 1) / l(x).
 
-        The table is closed if they end in zero, in an open group, at age 110 or over, or at no more
-        than one in 10,000 of the first. Otherwise their last age has no rate, and the table ends
-        one age before.
+        Parameters
+        ----------
+        lx : Series by age
+            The number alive at each exact age, from any radix.
+        name, open_ended, age_widths
+            As in `from_q`.
+
+        Returns
+        -------
+        LifeTable
+            It is closed if the survivors end in zero, in an open group, at age 110 or over, or at
+            no more than one in 10,000 of the first. Otherwise their last age has no rate, and the
+            table ends one age before.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> gm.LifeTable.from_lx(pd.Series({98: 1000, 99: 600, 100: 0})).q.round(4).to_dict()
+        {98: 0.4, 99: 1.0}
         """
         return cls._read("lx", lx, name, open_ended, age_widths)
 
@@ -152,7 +202,28 @@ class LifeTable(RateTable):
         return pd.DataFrame(columns, self._age_index(), copy=True)
 
     def lookup(self, age: ArrayLike, year: ArrayLike | None = None, kind: str = "q") -> Floats:
-        """The rates ("q" or "m") at these ages, NaN where there is none. `year` has no effect."""
+        """The rates at these ages.
+
+        Parameters
+        ----------
+        age : number or array
+            The ages, of which any fraction is dropped.
+        year : number or array, optional
+            It broadcasts with `age`, and changes no rate.
+        kind : {"q", "m"}
+            Which rate to give.
+
+        Returns
+        -------
+        array
+            The rates, NaN where the table has none.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.datasets.table("TD88-90").lookup([60, 150]).round(5).tolist()
+        [0.01566, nan]
+        """
         values = self._values(kind)
         if year is not None:
             age = broadcast_cells(age, year)[0]
@@ -164,6 +235,16 @@ class LifeTable(RateTable):
 
         With v = 1 / (1 + i), D = vˣ l and C = vˣ⁺¹ d. N sums D from each age on, S sums N, M sums C
         and R sums M.
+
+        Parameters
+        ----------
+        interest : float
+            The yearly effective rate i: 0.025 for 2.5%.
+
+        Returns
+        -------
+        DataFrame
+            The columns D, N, S, C, M and R, from 100,000 lives at the first age.
 
         Examples
         --------
@@ -205,6 +286,11 @@ class LifeTable(RateTable):
         end : int, optional
             The last year; by default 200 years on, so that any life can be followed to its end.
 
+        Returns
+        -------
+        ProspectiveTable
+            The rates of each year from `start` to `end`.
+
         Examples
         --------
         >>> import glmort as gm
@@ -220,7 +306,19 @@ class LifeTable(RateTable):
         return ProspectiveTable(rates, start, self._renamed("improved"))
 
     def select(self, *, age: Any = None, year: Any = None) -> Self:
-        """The table at a range of ages, as in `MortalityData.select`. `year` has no effect.
+        """The table at a range of ages.
+
+        Parameters
+        ----------
+        age : tuple, optional
+            The first and last ages, as in `MortalityData.select`.
+        year : optional
+            It has no effect, as the rates are the same in every year.
+
+        Returns
+        -------
+        LifeTable
+            The table at those ages.
 
         Examples
         --------
@@ -234,9 +332,24 @@ class LifeTable(RateTable):
         return type(self)(rates, self.name, None if is_cut else self._remedy)
 
     def plot(self, *, age: Any = None, log: bool = True) -> Figure:
-        """Draw the probabilities of death and the survivors by age, and return the figure.
+        """Draw the probabilities of death and the survivors by age.
 
-        `age` chooses the ages shown, and ``log=False`` puts q on a linear axis.
+        Parameters
+        ----------
+        age : tuple, optional
+            The ages shown, as in `MortalityData.select`.
+        log : bool
+            False puts q on a linear axis.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> figure = gm.datasets.table("TD88-90").plot(age=(40, 100))
         """
         frame = self.frame
         return plots.draw(

@@ -42,6 +42,15 @@ class ProspectiveTable(RateTable):
     Build one with `from_q`, `from_m` or `from_lx`. The cohort born in c is aged x in year c + x.
     A cell that the table does not cover is NaN, and a value that needs it is an error.
 
+    Attributes
+    ----------
+    q, m : DataFrame
+        The probability of death and the central rate, by age and year.
+    ages, years : array
+        The ages and calendar years covered.
+    closed : bool
+        Whether q is 1 at the last age.
+
     Examples
     --------
     >>> import glmort as gm
@@ -79,6 +88,11 @@ class ProspectiveTable(RateTable):
         name, open_ended, age_widths
             As in `LifeTable.from_q`.
 
+        Returns
+        -------
+        ProspectiveTable
+            The table, by calendar year whichever way it was given.
+
         Examples
         --------
         >>> q = pd.DataFrame({1950: [0.010, 0.012], 1951: [0.009, 0.011]}, index=[60, 61])
@@ -100,7 +114,27 @@ class ProspectiveTable(RateTable):
         columns: str = "year",
         age_widths: AgeWidths = None,
     ) -> Self:
-        """Build a table from central rates, in deaths per person and year. See `from_q`."""
+        """Build a table from central rates.
+
+        Parameters
+        ----------
+        m : DataFrame
+            Deaths per person and year, laid out as in `from_q`.
+        name, open_ended, columns, age_widths
+            As in `from_q`.
+
+        Returns
+        -------
+        ProspectiveTable
+            The table, with q = 1 - exp(-m).
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> m = pd.DataFrame({2020: [0.05, 0.06], 2021: [0.04, 0.05]}, index=[80, 81])
+        >>> gm.ProspectiveTable.from_m(m).q[2021].round(4).tolist()
+        [0.0392, 0.0488]
+        """
         return cls._read("m", m, name, open_ended, columns, age_widths)
 
     @classmethod
@@ -113,9 +147,26 @@ class ProspectiveTable(RateTable):
         columns: str = "year",
         age_widths: AgeWidths = None,
     ) -> Self:
-        """Build a table from survivors, each column read as by `LifeTable.from_lx`. See `from_q`.
+        """Build a table from survivors, each column read as by `LifeTable.from_lx`.
 
-        Once a column has died out, its q is 1 up to the table's last age.
+        Parameters
+        ----------
+        lx : DataFrame
+            The number alive at each exact age, laid out as in `from_q`.
+        name, open_ended, columns, age_widths
+            As in `from_q`.
+
+        Returns
+        -------
+        ProspectiveTable
+            Once a column has died out, its q is 1 up to the table's last age.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> lx = pd.DataFrame({1920: [1000, 600, 0], 1921: [1000, 650, 0]}, index=[98, 99, 100])
+        >>> gm.ProspectiveTable.from_lx(lx, columns="cohort").cohort(1921).q.round(4).to_dict()
+        {98: 0.35, 99: 1.0}
         """
         return cls._read("lx", lx, name, open_ended, columns, age_widths)
 
@@ -150,7 +201,26 @@ class ProspectiveTable(RateTable):
         return self._framed(self._rates.m)
 
     def lookup(self, age: ArrayLike, year: ArrayLike, kind: str = "q") -> Floats:
-        """The rates ("q" or "m") at these ages and years, NaN where there is none."""
+        """The rates at these ages and years.
+
+        Parameters
+        ----------
+        age, year : number or array
+            They broadcast together, and any fraction is dropped.
+        kind : {"q", "m"}
+            Which rate to give.
+
+        Returns
+        -------
+        array
+            The rates, NaN where the table has none.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> gm.datasets.table("TGF05").lookup(80, [2020, 2040]).round(4).tolist()
+        [0.0193, 0.0119]
+        """
         if year is None:
             raise OptionError(
                 f"A prospective table's rates depend on the year: give {option('year')}."
@@ -162,7 +232,24 @@ class ProspectiveTable(RateTable):
         return np.where(has_age & has_year, values[rows, columns], np.nan)
 
     def period(self, year: int) -> LifeTable:
-        """The life table of one calendar year, on the ages that have a rate in it."""
+        """The life table of one calendar year.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        LifeTable
+            That year's rates, on the ages that have one.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> round(gm.datasets.table("TGF05").period(2030).life_expectancy(60), 2)
+        31.51
+        """
         year = whole_number("year", year, minimum=None)
         known = self.years[~np.isnan(self._rates.q).all(axis=0)]
         if year not in known:
@@ -173,7 +260,24 @@ class ProspectiveTable(RateTable):
         return self._slice(np.full(len(self.ages), year), str(year), None)
 
     def cohort(self, year: int) -> LifeTable:
-        """The life table of those born in one year, on the ages at which the table follows them."""
+        """The life table of those born in one year.
+
+        Parameters
+        ----------
+        year : int
+            The year of birth.
+
+        Returns
+        -------
+        LifeTable
+            Their rates, on the ages at which the table follows them.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> round(gm.datasets.table("TGF05").cohort(1970).life_expectancy(60), 2)
+        35.07
+        """
         if self._split is not self:
             return self._split.cohort(year)
         year = whole_number("year", year, minimum=None)
@@ -197,6 +301,11 @@ class ProspectiveTable(RateTable):
         The fall across missing years is spread evenly over them. It is missing before an age's
         first rate, after its last, and where q rises from 0.
 
+        Returns
+        -------
+        ImprovementScale
+            The falls by age and year.
+
         Examples
         --------
         >>> import glmort as gm
@@ -207,7 +316,17 @@ class ProspectiveTable(RateTable):
         return scale_of(self)
 
     def select(self, *, age: Any = None, year: Any = None) -> Self:
-        """The table on a range of ages and of years, as in `MortalityData.select`.
+        """The table on a range of ages and of years.
+
+        Parameters
+        ----------
+        age, year : tuple, optional
+            The first and the last to keep, as in `MortalityData.select`.
+
+        Returns
+        -------
+        ProspectiveTable
+            That part of the table.
 
         Examples
         --------
@@ -234,6 +353,16 @@ class ProspectiveTable(RateTable):
             As in `MortalityData.select`. Up to eight chosen ages are drawn over time.
         log : bool
             False puts rates on a linear axis.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> figure = gm.datasets.table("TGF05").plot(age=[65, 85], year=(2010, 2050))
         """
         years = self.years[among("year", year, self.years)]
         if one_of("kind", kind, ("q", "m", "life_expectancy")) == "life_expectancy":

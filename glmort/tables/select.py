@@ -2,36 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from glmort import plots
-from glmort.arguments import whole_number
 from glmort.arrays import Floats, Ints
-from glmort.display import Displayed, Summary, span
-from glmort.errors import OptionError, TableError
-from glmort.notes import option
-from glmort.tables import adjustments, fractional, lifetimes
-from glmort.tables.broadcasting import Argument
+from glmort.display import Summary, span
+from glmort.errors import OptionError
+from glmort.tables import adjustments
 from glmort.tables.closure import Closure
-from glmort.tables.export import Exported
 from glmort.tables.improvement.scale import ImprovementScale, improvement_factors
 from glmort.tables.labelled import OLDEST_AGE
 from glmort.tables.life import LifeTable
 from glmort.tables.prospective import ProspectiveTable
-from glmort.tables.rates import Rates, m_from_q, without_repeated_deaths
+from glmort.tables.select_lives import SelectLives
 from glmort.tables.select_rates import RateAt, SelectRates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class SelectTable(Displayed, Exported):
+class SelectTable(SelectLives):
     """Rates that depend on the time since selection for some years, and on age alone after that.
 
     A life selected at age x has the rate ``select.loc[x, d]`` at age x + d - 1, and the ultimate
@@ -46,6 +41,7 @@ class SelectTable(Displayed, Exported):
         q by attained age. With a prospective table, `select` has a row for each calendar ``year``
         and ``age``.
     name : str, optional
+        The name shown in displays and plots.
 
     Examples
     --------
@@ -65,78 +61,34 @@ class SelectTable(Displayed, Exported):
         name: str | None = None,
     ) -> None:
         is_table = isinstance(ultimate, LifeTable | ProspectiveTable)
-        self._ultimate: Any = ultimate if is_table else LifeTable.from_q(ultimate)
+        self._ultimate = ultimate if is_table else LifeTable.from_q(ultimate)
         years = getattr(self._ultimate, "years", None)
         self._select = (
             select if isinstance(select, SelectRates) else SelectRates.read(select, years)
         )
         self._name = None if name is None else str(name)
 
-    @property
-    def name(self) -> str | None:
-        """The name shown in displays and plots."""
-        return self._name
-
-    @property
-    def select(self) -> pd.DataFrame:
-        """The select q, by age at selection and duration."""
-        return self._select.frame()
-
-    @property
-    def ultimate(self) -> Any:
-        """The table that holds after the select period."""
-        return self._ultimate
-
-    @property
-    def ages(self) -> Ints:
-        """The ages that a life can have, selected or not, in order."""
-        select, ultimate = self._select, self._ultimate.ages
-        ends = (select.ages + select.lengths)[select.lengths > 0]
-        return np.arange(min(select.known_ages[0], ultimate[0]), max(ends.max(), ultimate[-1] + 1))
-
-    @property
-    def years(self) -> Ints:
-        """The calendar years. A table that is the same in every year has no such attribute."""
-        if self._select.years is None:
-            raise AttributeError("This select table is the same in every year, so it has no years.")
-        return self._ultimate.years
-
-    @property
-    def closed(self) -> bool:
-        """Whether the ultimate table is closed."""
-        return self._ultimate.closed
-
-    @property
-    def open_ended(self) -> bool:
-        """Whether the last ultimate age stands for an open group."""
-        return self._ultimate.open_ended
-
-    def selected_at(self, age: int) -> Any:
-        """The table, from that age on, of a life selected at `age`.
-
-        It is a `LifeTable`, or a `ProspectiveTable` if the rates change with the year.
-        """
-        known, years = self._select.known_ages, self._select.years
-        if whole_number("age", age) not in known:
-            raise TableError(
-                f"The table has no select rates for age {age}: its ages at selection are "
-                f"{span(known)}. Choose one that it lists, or use .ultimate."
-            )
-        ages = np.arange(int(age), self.ages[-1] + 1)[:, None]
-        q, m = (self.lookup(ages, years, kind, duration=ages - int(age)) for kind in ("q", "m"))
-        length = self._select.lengths[self._select.ages == age][0]
-        if (q[length - 1] == 1).all():
-            q, m = q[:length], m[:length]
-        is_open = self.open_ended and len(q) > length and age + length <= self._ultimate.ages[-1]
-        label = f"selected at {age}"
-        name = f"{self.name}, {label}" if self.name else label
-        if years is not None:
-            return ProspectiveTable(Rates(q, m, int(age), is_open).trimmed(), years[0], name)
-        rates = Rates(q[:, 0], m[:, 0], int(age), is_open)
-        return LifeTable(without_repeated_deaths(rates.trimmed()), name)
-
     def period(self, year: int) -> SelectTable:
-        """The select table of one calendar year. One that has no years is the same in each."""
+        """The select table of one calendar year.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        SelectTable
+            That year's rates. A table that has no years is the same in each.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> table.improve(0.01, start=2020).period(2021).select[1].round(4).tolist()
+        [0.099]
+        """
         if self._select.years is None:
             return self
         ultimate = self._ultimate.period(year)
@@ -145,112 +97,74 @@ class SelectTable(Displayed, Exported):
             SelectRates(q, self._select.ages, None), ultimate, name=self._renamed(year)
         )
 
-    def lookup(
-        self,
-        age: ArrayLike,
-        year: ArrayLike | None = None,
-        kind: str = "q",
-        *,
-        duration: ArrayLike = 0,
-    ) -> Floats:
-        """The rates ("q" or "m") at these ages and durations, NaN where there is none.
+    def close(self, method: Closure) -> SelectTable:
+        """Close the ultimate table.
+
+        Parameters
+        ----------
+        method : Closure
+            As in `LifeTable.close`.
+
+        Returns
+        -------
+        SelectTable
+            The same select rates, on the closed table.
 
         Examples
         --------
-        >>> import glmort as gm
-        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), pd.Series({60: 0.2, 61: 0.3}))
-        >>> table.lookup([60, 61, 61], duration=[0, 1, 0]).tolist()
-        [0.1, 0.3, nan]
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> table.close(gm.Truncation(end=61)).selected_at(60).q.to_dict()
+        {60: 0.1, 61: 1.0}
         """
-        ultimate = self._ultimate.lookup(age, year, kind)
-        try:
-            cells = [np.floor(np.asarray(each, dtype=float)) for each in (age, duration)]
-            ages, durations, years = np.broadcast_arrays(
-                *cells, np.floor(0 if year is None else year)
-            )
-        except (TypeError, ValueError):
-            raise OptionError(
-                "duration must hold numbers, the completed years since selection, and broadcast "
-                "with age and year."
-            ) from None
-        q, is_ultimate = self._select.at(ages, years, durations)
-        return np.where(is_ultimate, ultimate, q if kind == "q" else m_from_q(q))
-
-    def survival(
-        self,
-        age: ArrayLike,
-        t: ArrayLike = 1,
-        *,
-        year: ArrayLike | None = None,
-        duration: ArrayLike = 0,
-        kind: str = "cohort",
-        assumption: str = "uniform",
-    ) -> Any:
-        """The probability that a life aged exactly `age` lives `t` more years.
-
-        The life was selected `duration` whole years ago. See `LifeTable.survival`.
-        """
-
-        def measure(table: Any, ages: Floats, years: Floats, times: Floats) -> Any:
-            return table.survival(ages, times, year=years, kind=kind, assumption=assumption)
-
-        return self._measured("survival", measure, age, year, duration, Argument.read("t", t))
-
-    def life_expectancy(
-        self,
-        age: ArrayLike,
-        year: ArrayLike | None = None,
-        *,
-        duration: ArrayLike = 0,
-        kind: str = "cohort",
-        curtate: bool = False,
-        assumption: str = "uniform",
-    ) -> Any:
-        """The mean time left to a life that was selected `duration` whole years ago.
-
-        See `LifeTable.life_expectancy`.
-        """
-
-        def measure(table: Any, ages: Floats, years: Floats) -> Any:
-            options = {"kind": kind, "curtate": curtate, "assumption": assumption}
-            return table.life_expectancy(ages, years, **options)
-
-        return self._measured("life_expectancy", measure, age, year, duration)
-
-    def commutation(self, interest: float) -> pd.DataFrame:
-        """The commutation columns of lives just selected, by age. See `LifeTable.commutation`.
-
-        The survivors of each age at selection join those of the ultimate table when their select
-        rates end. Where none are left by then, they start from 100,000.
-        """
-        if self._select.years is not None:
-            raise OptionError("These rates change with the year. Take .period(year) first.")
-        joined, rows = self._ultimate.frame["l"], {}
-        for age, length in zip(self._select.ages, self._select.lengths, strict=True):
-            if length:
-                table = self.selected_at(age)
-                ours, theirs = (each.get(age + length, 0) for each in (table.frame["l"], joined))
-                share = theirs / ours if ours > 0 and theirs > 0 else 1.0
-                rows[age] = share * table.commutation(interest).reindex([age]).iloc[0]
-        return pd.DataFrame(rows).T.rename_axis("age")
-
-    def close(self, method: Closure) -> SelectTable:
-        """Close the ultimate table. See `LifeTable.close`."""
         return SelectTable(self._select, self._ultimate.close(method), name=self.name)
 
     def extend(self, reference: Any, *, converge: int | None = None) -> SelectTable:
         """Extend the ultimate table along a reference, or along the ultimate table of a select one.
 
-        See `LifeTable.extend`.
+        Parameters
+        ----------
+        reference, converge
+            As in `LifeTable.extend`.
+
+        Returns
+        -------
+        SelectTable
+            The same select rates, on the extended table.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> th = gm.datasets.table("TH00-02")
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.005}}), th.select(age=(60, 85)))
+        >>> table.closed, table.extend(th).closed
+        (False, True)
         """
         along = reference.ultimate if isinstance(reference, SelectTable) else reference
         ultimate = self._ultimate.extend(along, converge=converge)
         return SelectTable(self._select, ultimate, name=self.name)
 
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> SelectTable:
-        """Multiply the select and ultimate rates. A Series is by attained age.
+        """Multiply the select and ultimate rates.
 
-        See `LifeTable.scale`.
+        Parameters
+        ----------
+        factor, kind
+            As in `LifeTable.scale`. A Series is by attained age.
+
+        Returns
+        -------
+        SelectTable
+            The scaled table.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> table.scale(0.5).selected_at(60).q.round(4).to_dict()
+        {60: 0.05, 61: 0.15, 62: 1.0}
         """
         ultimate, ages = self._ultimate.scale(factor, kind=kind), self.ages
         factors = adjustments.factors_by_age(factor, ages)[self._attained_rows()]
@@ -260,7 +174,23 @@ class SelectTable(Displayed, Exported):
     def shift(self, years: int | pd.Series) -> SelectTable:
         """Give each age x the rate of age x + `years`, at the same duration.
 
-        See `LifeTable.shift`.
+        Parameters
+        ----------
+        years : int or Series by age
+            As in `LifeTable.shift`.
+
+        Returns
+        -------
+        SelectTable
+            The shifted table.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> table.shift(-2).selected_at(62).q.to_dict()
+        {62: 0.1, 63: 0.3, 64: 1.0}
         """
         ultimate = self._ultimate.shift(years)
         shifts = adjustments.shifts_by_age(years if hasattr(years, "keys") else int(years))
@@ -277,8 +207,25 @@ class SelectTable(Displayed, Exported):
     def blend(self, other: SelectTable, weight: float = 0.5, *, age: int | None = None) -> Any:
         """Mix two select tables, q = w q₁ + (1 - w) q₂, at the ages of selection that both have.
 
-        With `age`, the result is the table of a group selected at that age with that mix, which
-        then follows the survivors. See `LifeTable.blend`.
+        Parameters
+        ----------
+        other, weight
+            The second select table, and the share w of this one.
+        age : int, optional
+            The age at which a group is selected with that mix, which then follows the survivors.
+
+        Returns
+        -------
+        SelectTable, LifeTable or ProspectiveTable
+            A select table or, with `age`, the table of that group.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> table.blend(table.scale(0.5)).select[1].round(4).tolist()
+        [0.075]
         """
         if not isinstance(other, SelectTable):
             raise OptionError(
@@ -303,7 +250,23 @@ class SelectTable(Displayed, Exported):
     ) -> SelectTable:
         """Project the select and ultimate rates alike, by attained age and calendar year.
 
-        See `LifeTable.improve`.
+        Parameters
+        ----------
+        scale, start, end
+            As in `LifeTable.improve`.
+
+        Returns
+        -------
+        SelectTable
+            A select table whose rates change with the year.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> round(table.improve(0.01, start=2020).survival(60, year=2021), 4)
+        0.901
         """
         if self._select.years is not None:
             raise OptionError("These rates already change with the year. Take .period(year) first.")
@@ -314,15 +277,32 @@ class SelectTable(Displayed, Exported):
         return SelectTable(select, ultimate, name=self._renamed("improved"))
 
     def plot(self, *, age: Any = None, log: bool = True) -> Figure:
-        """Draw the ultimate q and the select q of a few ages, and return the figure.
+        """Draw the ultimate q and the select q of a few ages.
 
-        Rates that change with the year are drawn for the first one. `age` chooses the attained
-        ages shown, and ``log=False`` gives a linear axis.
+        Rates that change with the year are drawn for the first one.
+
+        Parameters
+        ----------
+        age, log
+            The attained ages shown, and the axis, as in `LifeTable.plot`.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm, pandas as pd
+        >>> ultimate = pd.Series({60: 0.2, 61: 0.3, 62: 1.0})
+        >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), ultimate)
+        >>> figure = table.plot(log=False)
         """
         table = self._first_period()
         known, curves = table._select.known_ages, {"ultimate": table._ultimate.q}
-        for age in known[np.unique(np.linspace(0, len(known) - 1, 4).astype(int))]:
-            curves[f"selected at {age}"] = table.selected_at(age).q.loc[: age + self._select.period]
+        for first in known[np.unique(np.linspace(0, len(known) - 1, 4).astype(int))]:
+            q = table.selected_at(first).q
+            curves[f"selected at {first}"] = q.loc[: first + self._select.period]
         panel = plots.Lines(curves=pd.DataFrame(curves).sort_index(), ylabel="q", log=True)
         return plots.draw(panel, title=table.name, selection={"age": age}, log=log)
 
@@ -333,33 +313,6 @@ class SelectTable(Displayed, Exported):
 
     def __hash__(self) -> int:
         return hash(self._ultimate)
-
-    def _measured(
-        self,
-        name: str,
-        measure: Callable[..., Any],
-        age: Any,
-        year: Any,
-        duration: Any,
-        *more: Argument,
-    ) -> Any:
-        """Apply `measure` to the lives of each age at selection, on their own table."""
-        ages, years = lifetimes.read_lives(self, age, year)
-        arguments = [ages, *more, years, Argument.read("duration", duration)]
-        exact, *others, calendar, since = lifetimes.flattened(arguments)
-        if not ((since >= 0) & (since <= exact) & (since == np.floor(since))).all():
-            raise OptionError(
-                f"{option('duration')} counts whole years since selection, from 0 up to the age."
-            )
-        selected = np.where(since < self._select.period, fractional.split_age(exact)[0] - since, -1)
-        values = np.empty(len(exact))
-        for first in np.unique(selected).astype(int):
-            table, lives = (
-                self._ultimate if first < 0 else self.selected_at(first),
-                selected == first,
-            )
-            values[lives] = measure(table, *(each[lives] for each in (exact, calendar, *others)))
-        return lifetimes.labelled(values, name, arguments)
 
     @property
     def _split(self) -> SelectTable:

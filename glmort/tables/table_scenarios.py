@@ -9,35 +9,46 @@ import numpy as np
 import pandas as pd
 
 from glmort import limits
-from glmort.ages import AgeGrid, splitting
-from glmort.arguments import one_of, whole_number
+from glmort.ages import AgeGrid
+from glmort.arguments import whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary, span
 from glmort.errors import TableError
-from glmort.tables import adjustments, closure, fractional, lifetimes
+from glmort.tables import closure, fractional, lifetimes
 from glmort.tables.broadcasting import common_shape, slices
-from glmort.tables.closures import closing
-from glmort.tables.extension import plan_extension
 from glmort.tables.prospective import ProspectiveTable
-from glmort.tables.rates import Rates, m_from_q, q_from_m
+from glmort.tables.rates import Rates, m_from_q
 
-_CELLS_AT_ONCE = 500_000
-# A closure passes over its rates dozens of times, so they should stay in the processor's cache.
-_CELLS_FITTED_AT_ONCE = 40_000
-_SCENARIOS_CHECKED = 50
-# A few extreme scenarios are expected to misbehave.
-_TOLERATED_FALLS = 0.05
+CELLS_AT_ONCE = 500_000
 
 
 class TableScenarios(Displayed):
-    """Random prospective tables on the same ages and years.
+    """Random prospective tables on the same ages and years, such as those of `Fit.simulate`.
 
-    A subclass gives `n_scenarios`, `ages`, `years`, `open_ended` and `_q`. ``scenarios[i]`` is one
-    of the tables; everything else works on a few scenarios at a time, in bounded memory.
+    ``scenarios[i]`` is one of the tables; everything else works on a few scenarios at a time, in
+    bounded memory.
+
+    Attributes
+    ----------
+    n_scenarios : int
+        The number of tables.
+    ages, years : array
+        The ages and calendar years that each covers.
+    open_ended, closed : bool
+        Whether the last age is an open group, and whether q is 1 there.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+    >>> scenarios = fit.simulate(20, 10, seed=1)
+    >>> len(scenarios.scale(0.8)), scenarios[0].q.shape
+    (20, (20, 49))
     """
 
+    # A subclass gives these four, as fields or as properties, and `_q`.
     if TYPE_CHECKING:
-        # Declared for type checkers alone, so that subclasses may use fields or properties.
+
         @property
         def n_scenarios(self) -> int: ...
         @property
@@ -71,7 +82,9 @@ class TableScenarios(Displayed):
         return self._ungrouped()
 
     def _ungrouped(self) -> TableScenarios:
-        return self if self._groups is None else _Split(self)
+        from glmort.tables.derived_scenarios import SplitScenarios
+
+        return self if self._groups is None else SplitScenarios(self)
 
     def __len__(self) -> int:
         return self.n_scenarios
@@ -90,24 +103,125 @@ class TableScenarios(Displayed):
         return ProspectiveTable(rates, years[0], f"scenario {position}")
 
     def close(self, method: closure.Closure) -> TableScenarios:
-        """Close every scenario, year by year, as `ProspectiveTable.close` does."""
-        return _Closed(self._ungrouped(), closure.check_method(method))
+        """Close every scenario, year by year, as `ProspectiveTable.close` does.
+
+        Parameters
+        ----------
+        method : Closure
+            The curve, such as ``gm.Kannisto()``. It is fitted when a value is asked for.
+
+        Returns
+        -------
+        TableScenarios
+            The closed scenarios.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> scenarios = fit.simulate(20, 10, seed=1)
+        >>> scenarios.close(gm.Kannisto()).closed
+        True
+        """
+        from glmort.tables.derived_scenarios import ClosedScenarios
+
+        return ClosedScenarios(self._ungrouped(), closure.check_method(method))
 
     def extend(self, reference: Any, *, converge: int | None = None) -> TableScenarios:
-        """Follow a reference at other ages, as `ProspectiveTable.extend` does."""
-        return _Extended(self._ungrouped(), reference, converge)
+        """Follow a reference at other ages, as `ProspectiveTable.extend` does.
+
+        Parameters
+        ----------
+        reference, converge
+            As in `ProspectiveTable.extend`.
+
+        Returns
+        -------
+        TableScenarios
+            The scenarios, with the further ages.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> scenarios = fit.simulate(20, 10, seed=1)
+        >>> int(scenarios.extend(gm.datasets.table("TH00-02")).ages[0])
+        0
+        """
+        from glmort.tables.derived_scenarios import ExtendedScenarios
+
+        return ExtendedScenarios(self._ungrouped(), reference, converge)
 
     def scale(self, factor: float | pd.Series, *, kind: str = "q") -> TableScenarios:
-        """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does."""
-        return _Scaled(self if np.isscalar(factor) else self._ungrouped(), factor, kind)
+        """Multiply q, or m, in every scenario, as `ProspectiveTable.scale` does.
+
+        Parameters
+        ----------
+        factor, kind
+            As in `ProspectiveTable.scale`.
+
+        Returns
+        -------
+        TableScenarios
+            The scaled scenarios.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> scenarios = fit.simulate(20, 10, seed=1)
+        >>> round(float(scenarios.scale(0.8)[0].q.loc[70, 2020] / scenarios[0].q.loc[70, 2020]), 4)
+        0.8
+        """
+        from glmort.tables.derived_scenarios import ScaledScenarios
+
+        return ScaledScenarios(self if np.isscalar(factor) else self._ungrouped(), factor, kind)
 
     def period(self, year: int) -> pd.DataFrame:
-        """The q of one calendar year, by scenario and age."""
+        """The q of one calendar year in each scenario.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, and a column for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> scenarios = fit.simulate(20, 10, seed=1)
+        >>> scenarios.period(2020).shape
+        (20, 20)
+        """
         year = whole_number("year", year, minimum=None)
         return self._frame(np.full(len(self.ages), year), f"the year {year}")
 
     def cohort(self, year: int) -> pd.DataFrame:
-        """The q of those born in one year, by scenario and age, as far as they are followed."""
+        """The q of those born in one year, in each scenario.
+
+        Parameters
+        ----------
+        year : int
+            The year of birth.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, and a column for each age at which they are followed.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> scenarios = fit.simulate(20, 10, seed=1)
+        >>> scenarios.cohort(1935).columns[-3:].tolist()
+        [85, 86, 87]
+        """
         year = whole_number("year", year, minimum=None)
         return self._ungrouped()._frame(year + np.asarray(self.ages), f"the cohort born in {year}")
 
@@ -120,9 +234,26 @@ class TableScenarios(Displayed):
         curtate: bool = False,
         assumption: str = "uniform",
     ) -> pd.Series | pd.DataFrame:
-        """The mean time left to live in each scenario. See `ProspectiveTable.life_expectancy`.
+        """The mean time left to live in each scenario.
 
-        One age and year give a Series by scenario; several give a column for each.
+        Parameters
+        ----------
+        age, year, kind, curtate, assumption
+            As in `ProspectiveTable.life_expectancy`.
+
+        Returns
+        -------
+        Series or DataFrame
+            One age and year give a Series by scenario; several give a column for each.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(70, 89)))
+        >>> scenarios = fit.simulate(20, 10, seed=1)
+        >>> closed = scenarios.close(gm.Kannisto())
+        >>> round(closed.life_expectancy(70, 2013, kind="period").mean())
+        14
         """
         step = lifetimes.year_step(kind)
         arguments = lifetimes.read_lives(self, age, year)
@@ -156,7 +287,7 @@ class TableScenarios(Displayed):
 
     def _chunks(self, cells: int) -> Iterator[slice]:
         """Slices of scenarios small enough to hold `cells` rates for each."""
-        return slices(len(self), _CELLS_AT_ONCE // max(cells, 1))
+        return slices(len(self), CELLS_AT_ONCE // max(cells, 1))
 
     def _check_memory(self, cells: int) -> None:
         remedy = "Simulate fewer scenarios, or ask for fewer values at a time."
@@ -200,165 +331,3 @@ def scenario_groups(scenarios: TableScenarios) -> AgeGrid | None:
 
 def scenario_q(scenarios: TableScenarios, chosen: slice, ages: Ints, years: Ints) -> Floats:
     return scenarios._q(chosen, ages, years)
-
-
-class _Derived(TableScenarios):
-    """Scenarios computed from others."""
-
-    def __init__(self, source: TableScenarios) -> None:
-        self._source = source
-
-    @property
-    def n_scenarios(self) -> int:
-        return self._source.n_scenarios
-
-    @property
-    def ages(self) -> Ints:
-        return np.array(self._source.ages)
-
-    @property
-    def years(self) -> Ints:
-        return np.array(self._source.years)
-
-    @property
-    def open_ended(self) -> bool:
-        return self._source.open_ended
-
-    @property
-    def closed(self) -> bool:
-        return self._source.closed
-
-
-class _Scaled(_Derived):
-    def __init__(self, source: TableScenarios, factor: Any, kind: str) -> None:
-        super().__init__(source)
-        self._factors = adjustments.factors_by_age(factor, self.ages)
-        self._kind = one_of("kind", kind, ("q", "m"))
-
-    @property
-    def _groups(self) -> AgeGrid | None:
-        return self._source._groups
-
-    def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
-        factors = self._factors[np.asarray(ages) - self._source.ages[0]]
-        return adjustments.scaled_q(self._source._q(scenarios, ages, years), factors, self._kind)
-
-
-class _Split(_Derived):
-    """Scenarios by age group, at single ages."""
-
-    def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
-        ages, years = np.broadcast_arrays(ages, years)
-        source, chosen = self._source, range(len(self))[scenarios]
-        own, (needed, column) = np.asarray(source.ages), np.unique(years, return_inverse=True)
-        column = column.reshape(years.shape)
-        grid = Rates(own, own, own[0], source.open_ended).in_groups(source._groups).grid
-        q = np.empty((len(chosen), *ages.shape))
-        for chunk in slices(len(chosen), _CELLS_FITTED_AT_ONCE // max(len(needed) * len(own), 1)):
-            some = _as_slice(chosen[chunk])
-            given = source._q(some, grid.ages[:, None], needed[None, :]).swapaxes(0, 1)
-            m = splitting.split(grid, m_from_q(given))
-            q[chunk] = np.moveaxis(q_from_m(m[ages - own[0], :, column]), -1, 0)
-        return q
-
-
-class _Extended(_Derived):
-    def __init__(self, source: TableScenarios, reference: Any, converge: Any) -> None:
-        super().__init__(source)
-        self._plan = plan_extension(source[0]._rates, self.years, reference, converge)
-
-    @property
-    def ages(self) -> Ints:
-        return self._plan.ages.copy()
-
-    @property
-    def open_ended(self) -> bool:
-        return self._source.open_ended and bool(self._plan.ages[-1] == self._plan.last)
-
-    @property
-    def closed(self) -> bool:
-        return self._source.closed or bool(self._plan.closes)
-
-    def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
-        plan, (ages, years) = self._plan, np.broadcast_arrays(ages, years)
-        added, (edge, read) = plan.is_added(ages), plan.edges(ages, years)
-        q = self._source._q(scenarios, np.where(added, edge, ages), np.where(added, read, years))
-        return np.where(added, q_from_m(plan.m(m_from_q(q), ages, years)), q)
-
-
-def _as_slice(chosen: range) -> slice:
-    return slice(chosen.start, chosen.stop if chosen.stop >= 0 else None, chosen.step)
-
-
-class _Closed(_Derived):
-    def __init__(self, source: TableScenarios, method: closure.Closure) -> None:
-        super().__init__(source)
-        ages = np.asarray(source.ages)
-        last_single = int(ages[-1]) - (source.open_ended or source.closed)
-        self._closing = closing.Closing.of(method, ages, last_single, has_open_rate=False)
-        self._method, self._plan = method, self._closing.plan
-        self._late = self._late_years()
-        self._check_shape()
-
-    @property
-    def ages(self) -> Ints:
-        return np.arange(self._source.ages[0], self._plan.end + 1)
-
-    @property
-    def open_ended(self) -> bool:
-        return False
-
-    @property
-    def closed(self) -> bool:
-        return True
-
-    def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
-        ages, years = np.broadcast_arrays(ages, years)
-        shape, ages, years = ages.shape, ages.ravel(), years.ravel()
-        chosen = range(len(self))[scenarios]
-        q = np.empty((len(chosen), len(ages)))
-        old = ages >= self._plan.start
-        if not old.all():
-            q[:, ~old] = self._source._q(scenarios, ages[~old], years[~old])
-        if old.any():
-            first_year = self.years[0]
-            places = years[old] - first_year
-            needed, column = np.unique(self._late.sources(places), return_inverse=True)
-            parameters = self._parameters(chosen, first_year + needed)
-            q[:, old] = self._closing.q(parameters[:, column], ages[old])
-            q[:, np.flatnonzero(old)[self._late.is_lost(ages[old], places)]] = np.nan
-        return q.reshape(len(chosen), *shape)
-
-    def _late_years(self) -> closing.LateYears:
-        """The scenarios lack the same cells, so the first one tells."""
-        plan, years = self._plan, self.years
-        if not plan.read.size or self._source.closed:
-            return closing.LateYears(len(years), plan.start, np.ones(len(years), bool))
-        ages = np.array([[plan.read[0]], [plan.start - 1]])
-        youngest, before = self._source._q(slice(0, 1), ages, years[None, :])[0]
-        return closing.LateYears.of(plan, self._parameters(range(1), years)[0], youngest, before)
-
-    def _parameters(self, chosen: range, years: Ints) -> Floats:
-        """The closing curves, of shape (scenarios, years, parameters)."""
-        read = self._closing.read
-        if not read.size or not chosen:
-            return self._closing.fit(np.empty((len(chosen), len(years), len(read))))
-        cells, fitted = len(years) * len(read), []
-        for chunk in slices(len(chosen), _CELLS_AT_ONCE // cells):
-            q = self._source._q(_as_slice(chosen[chunk]), read[None, :], years[:, None])
-            parts = slices(len(q), _CELLS_FITTED_AT_ONCE // cells)
-            fitted += [self._closing.fit(q[part]) for part in parts]
-        return np.concatenate(fitted)
-
-    def _check_shape(self) -> None:
-        """Try the closure on the first scenarios, so that a bad one is reported at once."""
-        ages, start = self.ages, self._plan.start
-        ages = ages[ages >= start - closing.AGES_BEFORE]
-        q = self._q(slice(0, _SCENARIOS_CHECKED), ages[None, :], self.years[:, None])
-        if np.isnan(q[..., -1]).all():
-            raise closing.unfitted(self._method, self._plan)
-        falls = closing.falling(q[..., ages < start], q[..., ages >= start])
-        years = self.years[falls.mean(axis=0) > _TOLERATED_FALLS]
-        if years.size:
-            where = f" in {falls.any(axis=1).sum()} of the first {len(q)} scenarios"
-            closing.warn_of_fall(self._method, self._plan, f"{where}, from {years[0]}")

@@ -18,6 +18,13 @@ def test_a_life_passes_from_select_to_ultimate_rates():
     assert len(table.plot().axes[0].lines) == 4
 
 
+def test_a_plot_shows_the_ages_asked_for_and_otherwise_them_all():
+    table = gm.SelectTable(SELECT, ULTIMATE)
+    for age, shown in (None, table.ages.tolist()), ((61, 62), [61, 62]):
+        lines = table.plot(age=age).axes[0].lines
+        assert sorted({x for line in lines for x in line.get_xdata()}) == shown
+
+
 def test_closing_closes_the_ultimate_table():
     table = gm.SelectTable(SELECT, ULTIMATE.loc[:63])
     assert not table.selected_at(60).closed

@@ -159,6 +159,18 @@ class Records(Displayed):
 
         Contracts stay merged as they were, so the parts of a portfolio add up to the whole.
 
+        Parameters
+        ----------
+        **conditions
+            Each is named after a column, as in ``sex="male"`` or ``entry=("2015-01-01", None)``.
+
+        Returns
+        -------
+        Records
+            The records that are kept.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> set(gm.datasets.simulated_records(100, seed=1).select(sex="male").frame["sex"])
         {'male'}
@@ -182,9 +194,24 @@ class Records(Displayed):
     ) -> Records:
         """Fill a covariate's missing values at random, in the proportions of the known ones.
 
-        Proportions are over lives, within each group of `by`. A life with the value on another of
-        its records takes that one.
+        Proportions are over lives. A life with the value on another of its records takes that one.
 
+        Parameters
+        ----------
+        column : str
+            The covariate to fill.
+        by : str or list of str, optional
+            Covariates within whose groups the proportions are taken.
+        seed : int, optional
+            Fixes who gets which value.
+
+        Returns
+        -------
+        Records
+            A filled copy, with a note that counts the values imputed.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> frame = gm.datasets.simulated_records(100, seed=1).frame
         >>> frame.loc[:9, "sex"] = None
@@ -232,6 +259,11 @@ class Records(Displayed):
             (Σ w d), ``exposure_amount`` (Σ w E) and ``exposure_amount_squared`` (Σ w² E). A
             life's amount is the sum over its contracts in force.
 
+        Returns
+        -------
+        MortalityData
+            A cell for each age, year and group of `by`.
+
         Examples
         --------
         >>> import glmort as gm
@@ -269,14 +301,26 @@ class Records(Displayed):
     ) -> pd.DataFrame:
         """A row per life, age and calendar year, in the study that `cells` describes.
 
-        The columns are ``id`` (the record's row if there was none), ``age``, ``year``, ``died``,
-        ``exposure``, ``scheduled_exposure`` and the covariates, with text as categories. Exposure
-        is the time lived. Scheduled exposure differs from it only for a death: it runs on to the
-        next birthday, the end of the year or the end of the study, whichever comes first.
+        Exposure is the time lived. Scheduled exposure differs from it only for a death: it runs on
+        to the next birthday, the end of the year or the end of the study, whichever comes first.
 
-        With `duration`, rows also end at each anniversary of entry, and a column ``duration`` has
-        the completed years since entry, unless the records have a column of that name.
+        Parameters
+        ----------
+        start, end, min_age
+            As in `cells`.
+        duration : bool
+            Whether rows also end at each anniversary of entry. A column ``duration`` then has the
+            completed years since entry, unless the records have a column of that name.
 
+        Returns
+        -------
+        DataFrame
+            The columns are ``id`` (the record's row if there was none), ``age``, ``year``,
+            ``died``, ``exposure``, ``scheduled_exposure`` and the covariates, with text as
+            categories.
+
+        Examples
+        --------
         >>> import glmort as gm, pandas as pd
         >>> life = {"birth": "1950-07-02", "entry": "2010-01-01", "exit": "2010-09-30", "died": 1}
         >>> gm.Records(pd.DataFrame([life])).person_periods(end="2019-12-31")
@@ -322,6 +366,15 @@ class Records(Displayed):
         level : float
             The level of the intervals.
 
+        Returns
+        -------
+        CrudeRates
+            The estimates, with their standard errors and intervals.
+
+        References
+        ----------
+        Kaplan and Meier (1958)
+
         Examples
         --------
         >>> import glmort as gm
@@ -355,10 +408,20 @@ class Records(Displayed):
         by: str | Sequence[str] | None = None,
         min_age: int | None = None,
     ) -> pd.DataFrame:
-        """Lives, deaths, exposure and mean exact ages at entry and at death, a row per group.
+        """Lives, deaths, exposure and mean exact ages at entry and at death.
 
-        The arguments are those of `cells`. The age at entry is that at entry into the study.
+        Parameters
+        ----------
+        start, end, by, min_age
+            As in `cells`.
 
+        Returns
+        -------
+        DataFrame
+            A row for each group. The age at entry is that at entry into the study.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> int(gm.datasets.simulated_records(1_000, seed=1).summary(by="sex")["lives"].sum())
         1000

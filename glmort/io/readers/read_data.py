@@ -1,11 +1,13 @@
 """Reading deaths and exposures."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from glmort.arguments import one_of
 from glmort.data import MortalityData
 from glmort.errors import DataError, name_some
+from glmort.guesses import guided
 from glmort.io.formats.loading import Readable, load_sheets
 from glmort.io.measures import assemble
 from glmort.io.measures.cells import Cells
@@ -16,7 +18,7 @@ from glmort.io.measures.life_functions import is_life_table
 from glmort.io.measures.plausibility import check_deaths_are_observed, check_population_is_exposure
 from glmort.io.measures.units import as_fractions
 from glmort.io.measures.years import dated, lacking_years
-from glmort.io.options import checked_options
+from glmort.io.options import options_among
 from glmort.io.questions import question
 from glmort.io.readers.pairs import paired, read_measures
 from glmort.io.readers.wrong_reader import wrong_reader
@@ -29,6 +31,7 @@ from glmort.notes import Note
 _MEASURES = dict.fromkeys(EXPOSURES, "exposure") | {"deaths": "deaths", "m": "m", "rate": "m"}
 
 
+@guided
 def read_data(
     path: Readable,
     exposures: Readable = None,
@@ -38,7 +41,19 @@ def read_data(
     sex: str | None = None,
     year: int | None = None,
     per: float | None = None,
-    **options: Any,
+    columns: Mapping[Any, Any] | None = None,
+    select: Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    cells: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    sex_codes: Mapping[Any, str] | None = None,
+    age_widths: Any = None,
+    dayfirst: bool | None = None,
+    latest_year: int | None = None,
+    death_codes: Any = None,
 ) -> MortalityData:
     """Read deaths and exposures from a file of any usual format, or from a frame.
 
@@ -62,13 +77,31 @@ def read_data(
         The year of a file that gives none.
     per : float, optional
         The base of rates that stand in for deaths or exposure: 1000 for per thousand.
-    **options
-        ``columns={"Alter": "age"}`` says what a column is, by its header, its letter or its
-        position from 0. ``sheet=`` picks a sheet or an R object, ``cells="A2:G113"`` a range,
-        ``select={"geo": "FR"}`` some rows and ``select={"block": "Basic"}`` one of several tables.
-        ``encoding=``, ``separator=``, ``decimal=``, ``missing=`` and
-        ``sex_codes={1: "male", 2: "female"}`` say how the file is written, and
-        ``age_widths=`` is as in `MortalityData`.
+    columns : dict, optional
+        What a column is, by its header, its letter or its position from 0, as in
+        ``{"Alter": "age"}``.
+    select : dict, optional
+        Which rows to read, as in ``{"geo": "FR"}``, or which of several tables, as in
+        ``{"block": "Basic"}``.
+    sheet : str or int, optional
+        The sheet of a workbook, or the object of an R file, by name or by position from 0.
+    cells : str, optional
+        Where the table is, as in ``"A2:G113"``. In text, rows are lines and columns are fields.
+    encoding, separator, decimal : str, optional
+        How a text file is written, as in ``"cp1250"``, ``";"`` and ``","``.
+    missing : str or list of str, optional
+        Further texts that stand for a missing value.
+    sex_codes : dict, optional
+        What the codes for sex mean, as in ``{1: "male", 2: "female"}``.
+    age_widths : int, Series or dict, optional
+        The widths of the age groups, as in `MortalityData`.
+    dayfirst, latest_year, death_codes
+        For files of records: see `read_records`. Every reader accepts them.
+
+    Returns
+    -------
+    MortalityData
+        The cells. Its ``notes`` say what was interpreted or left out.
 
     Examples
     --------
@@ -80,12 +113,12 @@ def read_data(
     0   60  2020    12.0    1234.5
     """
     one_of("exposure_type", exposure_type, ("central", "initial", None))
-    checked = checked_options(options)
+    checked = options_among(locals())
     if exposures is None:
         sheets = load_sheets(path, checked)
         return data_in(sheets, exposure_type, open_ended, sex, year, per)
     paths = {"deaths": path, "exposure": exposures}
-    files = (dated(cells, year) for cells in read_measures(paths.items(), checked))
+    files = (dated(each, year) for each in read_measures(paths.items(), checked))
     parts = dict(zip(paths, files, strict=True))
     return assemble.mortality_data(paired(parts, sex), exposure_type, open_ended)
 

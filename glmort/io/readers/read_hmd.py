@@ -1,22 +1,37 @@
 """Reading the Human Mortality Database and its sisters."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from glmort.data import MortalityData
 from glmort.errors import OptionError
+from glmort.guesses import guided
 from glmort.io.formats.loading import Readable
 from glmort.io.measures import assemble
-from glmort.io.options import checked_options
+from glmort.io.options import options_among
 from glmort.io.readers.pairs import paired, read_measures
 
 
+@guided
 def read_hmd(
     deaths: Readable = None,
     exposures: Readable = None,
     rates: Readable = None,
     *,
     sex: str | None = None,
-    **options: Any,
+    columns: Mapping[Any, Any] | None = None,
+    select: Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    cells: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    sex_codes: Mapping[Any, str] | None = None,
+    age_widths: Any = None,
+    dayfirst: bool | None = None,
+    latest_year: int | None = None,
+    death_codes: Any = None,
 ) -> MortalityData:
     """Read two files of the Human Mortality Database, or of a database in its format.
 
@@ -31,8 +46,15 @@ def read_hmd(
         and populations on 1 January for the exposures.
     sex : {"female", "male", "total"}, optional
         One column only. By default there are rows for each sex, and none for their total.
-    **options
+    columns, select, sheet, cells, encoding, separator, decimal, missing, sex_codes, age_widths
         As for `read_data`.
+    dayfirst, latest_year, death_codes
+        For files of records: see `read_records`. Every reader accepts them.
+
+    Returns
+    -------
+    MortalityData
+        Deaths and central exposures.
 
     Examples
     --------
@@ -53,5 +75,5 @@ def read_hmd(
             f"read_hmd needs two of deaths=, exposures= and rates=, and was given {len(paths)}. "
             "A file of rates or a life table alone is read by read_table."
         )
-    parts = read_measures(paths.items(), checked_options(options))
+    parts = read_measures(paths.items(), options_among(locals()))
     return assemble.mortality_data(paired(dict(zip(paths, parts, strict=True)), sex))

@@ -1,6 +1,7 @@
 """Reading individual records."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,8 +14,9 @@ from glmort.arrays import Bools
 from glmort.data import Records
 from glmort.data.spelling import plain
 from glmort.errors import DataError, GlmortError, counted
+from glmort.guesses import guided
 from glmort.io.formats.loading import Readable, load_sheets, one_sheet
-from glmort.io.options import checked_options
+from glmort.io.options import options_among
 from glmort.io.questions import question
 from glmort.io.tabular.grid import matches
 from glmort.io.tabular.roles import holds_records, lacking
@@ -25,7 +27,25 @@ from glmort.io.values.dates import has_short_years, looks_like_dates, read_dates
 from glmort.notes import Note, as_note
 
 
-def read_records(path: Readable, *, faulty: str = "error", **options: Any) -> Records:
+@guided
+def read_records(
+    path: Readable,
+    *,
+    faulty: str = "error",
+    dayfirst: bool | None = None,
+    latest_year: int | None = None,
+    death_codes: Any = None,
+    age_basis: str | None = None,
+    columns: Mapping[Any, Any] | None = None,
+    select: Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    cells: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    sex_codes: Mapping[Any, str] | None = None,
+) -> Records:
     """Read individual records from a file of any usual format, or from a frame.
 
     Each row has dates of birth, entry and exit, and either a status or a date of death. An age at
@@ -35,12 +55,25 @@ def read_records(path: Readable, *, faulty: str = "error", **options: Any) -> Re
     Parameters
     ----------
     path : path or frame
+        The records, a row for each policy.
     faulty : {"error", "set_aside"}
         What to do with records that cannot be true, as in `Records`.
-    **options
-        Those of `read_data`; ``dayfirst=``, if no date shows the order; ``latest_year=``, the
-        last year that a two-digit year can mean; ``death_codes=["D"]``, the values of the
-        status that mean death; and ``age_basis=``, as in `Records`.
+    dayfirst : bool, optional
+        Whether 03/04/2010 is in April. It is needed if no date in the file shows the order.
+    latest_year : int, optional
+        The last year that a two-digit year can mean.
+    death_codes : str or list of str, optional
+        The values of the status that mean death, as in ``["D"]``.
+    age_basis : {"last", "nearest"}, optional
+        What an age at entry means, as in `Records`. By default it is the age last birthday, unless
+        its header says otherwise.
+    columns, select, sheet, cells, encoding, separator, decimal, missing, sex_codes
+        As for `read_data`.
+
+    Returns
+    -------
+    Records
+        The records. Their ``notes`` say what was interpreted or set aside.
 
     Examples
     --------
@@ -51,7 +84,7 @@ def read_records(path: Readable, *, faulty: str = "error", **options: Any) -> Re
            birth      entry       exit  died
     0 1950-01-31 2010-02-01 2015-06-01     1
     """
-    return records_in(load_sheets(path, checked_options(options)), faulty)
+    return records_in(load_sheets(path, options_among(locals())), faulty)
 
 
 def records_in(sheets: list[Sheet], faulty: str = "error") -> Records:

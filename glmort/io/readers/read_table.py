@@ -14,6 +14,7 @@ from glmort.arguments import one_of
 from glmort.data.sex import sex_named
 from glmort.data.spelling import key
 from glmort.errors import DataWarning, GlmortError, name_some, warn
+from glmort.guesses import guided
 from glmort.io.formats.loading import FRAME_NAME, Readable, load_pages, opened, sheets_of
 from glmort.io.formats.source import Source
 from glmort.io.measures import distinct
@@ -28,7 +29,7 @@ from glmort.io.measures.table_kinds import (
     not_mortality,
 )
 from glmort.io.measures.units import as_fractions, stated_base
-from glmort.io.options import ReadOptions, checked_options
+from glmort.io.options import ReadOptions, options_among
 from glmort.io.questions import question
 from glmort.io.readers import arranged, soa
 from glmort.io.readers.pairs import with_hmd_conventions
@@ -46,6 +47,7 @@ from glmort.tables.groups import with_open_rate
 _EXPORTED = re.compile(r"age,(duration,)?(year,)?(q|improvement)")
 
 
+@guided
 def read_table(
     path: Readable | int,
     *,
@@ -57,7 +59,17 @@ def read_table(
     name: str | None = None,
     open_ended: bool = False,
     age_widths: int | Mapping[int, float] | pd.Series | None = None,
-    **options: Any,
+    select: Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    cells: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    sex_codes: Mapping[Any, str] | None = None,
+    dayfirst: bool | None = None,
+    latest_year: int | None = None,
+    death_codes: Any = None,
 ) -> Any:
     """Read a table from a file of any usual format, from a frame, or by its SOA number.
 
@@ -82,8 +94,10 @@ def read_table(
         Which of the tables in one SOA file, from 1.
     name, open_ended, age_widths
         As in `LifeTable.from_q`. ``age_widths=1`` says that ages with gaps are single ages.
-    **options
+    select, sheet, cells, encoding, separator, decimal, missing, sex_codes
         As for `read_data`.
+    dayfirst, latest_year, death_codes
+        For files of records: see `read_records`. Every reader accepts them.
 
     Returns
     -------
@@ -100,7 +114,7 @@ def read_table(
     """
     one_of("kind", kind, ("q", "m", "lx", "improvement", None))
     across = one_of("columns", columns, ("year", "cohort")) if isinstance(columns, str) else None
-    checked = checked_options(options | {"columns": None if across else columns})
+    checked = options_among(locals() | {"columns": None if across else columns, "age_widths": None})
     is_number = isinstance(path, Integral) and not isinstance(path, bool)
     source = soa.numbered_source(path) if is_number else opened(path)
     sheets, title = _sheets(source, checked, part, kind, per)
@@ -108,35 +122,35 @@ def read_table(
     # Under glmort's own headers, rates of any shape are what they say they are.
     is_own = _is_exported(first)
     is_trusted = is_own or kind is not None
-    cells, kind = _rates(sheets, kind, sex, is_own=is_own, actuarial=bool(title))
-    if _is_by_cohort(cells, first):
+    found, kind = _rates(sheets, kind, sex, is_own=is_own, actuarial=bool(title))
+    if _is_by_cohort(found, first):
         across = across or "cohort"
     else:
-        cells = with_hmd_conventions(cells)
-    cells = _one_population(cells, sex)
+        found = with_hmd_conventions(found)
+    found = _one_population(found, sex)
     if kind != "lx":
         # The SOA's values are fractions, unless they are far too large to be.
-        largest = cells.frame[kind].abs().max()
+        largest = found.frame[kind].abs().max()
         is_sure = per is None and (largest <= 1 if is_own else title and largest < 2)
-        cells = as_fractions(cells, kind, 1 if is_sure else per)
+        found = as_fractions(found, kind, 1 if is_sure else per)
     is_checked = kind in ("q", "m") and not is_trusted
-    if is_checked and (reason := too_high_for_the_young(cells.frame, kind)):
-        raise not_mortality(cells, reason, kind)
-    values = arranged.labelled_values(cells, kind, is_own=is_own)
+    if is_checked and (reason := too_high_for_the_young(found.frame, kind)):
+        raise not_mortality(found, reason, kind)
+    values = arranged.labelled_values(found, kind, is_own=is_own)
     # The SOA's tables say in their names how they count ages.
-    for note in cells.notes if not title else ():
+    for note in found.notes if not title else ():
         if note.code in ("age_definition", "other_tables"):
             warn(note, DataWarning)
     if values.ndim == 2 and across is None:
-        across = columns_of(cells, values, kind, is_matrix=bool(title or matrix_axis(first)))
-    name = name or title or _usual_name(sheets, cells)
-    open_ended = open_ended or bool(np.isinf(cells.frame[WIDTH]).any())
+        across = columns_of(found, values, kind, is_matrix=bool(title or matrix_axis(first)))
+    name = name or title or _usual_name(sheets, found)
+    open_ended = open_ended or bool(np.isinf(found.frame[WIDTH]).any())
     try:
         if kind == "improvement":
-            return arranged.improvement_scale(cells, values, name, is_own=is_own)
-        if "duration" in cells.frame:
-            return arranged.select_table(cells, kind, name, open_ended)
-        values, widths = arranged.with_widths(cells, values, kind, age_widths)
+            return arranged.improvement_scale(found, values, name, is_own=is_own)
+        if "duration" in found.frame:
+            return arranged.select_table(found, kind, name, open_ended)
+        values, widths = arranged.with_widths(found, values, kind, age_widths)
         shape: dict[str, Any] = {"name": name, "open_ended": open_ended, "age_widths": widths}
         if values.ndim == 2 and (values.shape[1] > 1 or is_own):
             table = getattr(ProspectiveTable, f"from_{kind}")(values, columns=across, **shape)
@@ -147,7 +161,7 @@ def read_table(
             table = with_open_rate(table, _open_rate(sheets, sex, per, table))
         return table
     except GlmortError as error:
-        raise type(error)(as_note(error).after(f"{cells.name}: ")) from None
+        raise type(error)(as_note(error).after(f"{found.name}: ")) from None
 
 
 def _open_rate(sheets: list[Sheet], sex: str | None, per: float | None, table: Any) -> Any:

@@ -31,7 +31,22 @@ _COALE_KISKER_AGES = {65, 80}
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ClosureComparison(Displayed):
-    """Closures side by side: `frame` holds their measures, and `tables` the closed tables."""
+    """Closures side by side, made by `compare_closures`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The measures of each method, from the lowest deviance up.
+    tables : dict
+        The table as each method closes it, by the method's name.
+
+    Examples
+    --------
+    >>> import glmort as gm
+    >>> women = gm.datasets.denmark().select(sex="female", age=(60, 97), year=2012)
+    >>> list(gm.compare_closures([gm.Kannisto(), gm.Exponential()], women).tables)
+    ['Kannisto', 'Exponential']
+    """
 
     _frame: pd.DataFrame
     _tables: Mapping[str, Any]
@@ -50,7 +65,24 @@ class ClosureComparison(Displayed):
         return dict(self._tables)
 
     def plot(self, *, age: Any = None) -> Figure:
-        """Draw each closed table of one year over the crude rates, and return the figure."""
+        """Draw each closed table of one year over the crude rates.
+
+        Parameters
+        ----------
+        age : tuple, optional
+            The ages shown, as in `MortalityData.select`.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> women = gm.datasets.denmark().select(sex="female", age=(60, 97), year=2012)
+        >>> figure = gm.compare_closures([gm.Kannisto()], women).plot(age=(80, 110))
+        """
         curves = pd.DataFrame({name: _period(t, self._year).q for name, t in self._tables.items()})
         panel = plots.Lines(
             curves=curves.loc[self._crude_q.index.min() :],
@@ -102,6 +134,12 @@ def compare_closures(
     age, year : int, optional
         Of the annuity: by default 65, or the first age if higher, and the last observed year.
     interest : float
+        The yearly rate at which the annuity is valued.
+
+    Returns
+    -------
+    ClosureComparison
+        The measures of each method, and the table that it gives.
 
     Examples
     --------

@@ -33,6 +33,10 @@ class Kannisto(Closure):
     fit_ages : (int, int), optional
         The first and last ages fitted; by default the 15 before `start`. None leaves an end open.
 
+    References
+    ----------
+    Thatcher, Kannisto and Vaupel (1998)
+
     Examples
     --------
     >>> import glmort as gm
@@ -52,7 +56,24 @@ class Kannisto(Closure):
         object.__setattr__(self, "fit_ages", fitted_range(self.fit_ages))
 
     def fit(self, ages: Ints, q: Floats) -> Floats:
-        """The rows a and b, for each column of `q`."""
+        """Fit a and b by Poisson likelihood.
+
+        Parameters
+        ----------
+        ages, q
+            As in `Closure.fit`.
+
+        Returns
+        -------
+        2-D array
+            The rows a and b, with a value for each column of `q`.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Kannisto().fit(np.array([90, 91]), np.array([[0.20], [0.22]])).round(2).tolist()
+        [[-13.9], [0.14]]
+        """
         rows = q.T
         usable = rows < 1
         fitted = np.flatnonzero(enough(usable) & ((usable & (rows > 0)).sum(axis=-1) >= 2))
@@ -72,7 +93,24 @@ class Kannisto(Closure):
         return parameters
 
     def curve(self, parameters: Floats, ages: Ints) -> Floats:
-        """The q at each age, from the parameters in its column."""
+        """The q at each age, from the parameters in its column.
+
+        Parameters
+        ----------
+        parameters, ages
+            As in `Closure.curve`.
+
+        Returns
+        -------
+        array
+            One q for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Kannisto().curve(np.array([[-10.0], [0.1]]), np.array([100])).round(4).tolist()
+        [0.3935]
+        """
         return q_from_m(1 / (1 + np.exp(-parameters[0] - parameters[1] * ages)))
 
 

@@ -47,11 +47,45 @@ class Exponential(Closure):
         return Plan(plan.start, plan.end, plan.read[-1:])
 
     def fit(self, ages: Ints, q: Floats) -> Floats:
-        """For each column of `q`, the yearly rise in log q from the last of the `ages` to `end`."""
+        """Find the yearly rise in log q that takes the last of the `ages` to q = 1 at `end`.
+
+        Parameters
+        ----------
+        ages, q
+            As in `Closure.fit`.
+
+        Returns
+        -------
+        2-D array
+            One row, with the rise for each column of `q`.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Exponential(end=120).fit(np.array([100]), np.array([[0.4]])).round(4).tolist()
+        [[0.0458]]
+        """
         return -_log(q[-1:]) / (self.end - ages[-1])
 
     def curve(self, parameters: Floats, ages: Ints) -> Floats:
-        """The q at each age, from the parameters in its column."""
+        """The q at each age, from the parameters in its column.
+
+        Parameters
+        ----------
+        parameters, ages
+            As in `Closure.curve`.
+
+        Returns
+        -------
+        array
+            One q for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Exponential(end=120).curve(np.array([[0.05]]), np.array([110])).round(4).tolist()
+        [0.6065]
+        """
         return np.exp(parameters[0] * (ages - self.end))
 
 
@@ -73,6 +107,10 @@ class DenuitGoderniaux(Closure):
         Whether to choose each year's first fitted age among `fit_ages`, as the one with the
         highest R² (about the mean of log q) that leaves at least five rates.
 
+    References
+    ----------
+    Denuit and Goderniaux (2005)
+
     Examples
     --------
     >>> import glmort as gm
@@ -93,7 +131,25 @@ class DenuitGoderniaux(Closure):
         object.__setattr__(self, "fit_ages", fitted_range(self.fit_ages))
 
     def fit(self, ages: Ints, q: Floats) -> Floats:
-        """The c of each column of `q`, in one row."""
+        """Fit c by least squares on log q.
+
+        Parameters
+        ----------
+        ages, q
+            As in `Closure.fit`.
+
+        Returns
+        -------
+        2-D array
+            One row, with the c of each column of `q`.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> q = np.array([[0.20], [0.22]])
+        >>> gm.DenuitGoderniaux().fit(np.array([90, 91]), q).round(4).tolist()
+        [[-0.001]]
+        """
         usable = (q.T > 0) & (q.T < 1)
         y, x = np.log(np.where(usable, q.T, 1.0)), (self.end - ages) ** 2.0
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -101,7 +157,24 @@ class DenuitGoderniaux(Closure):
         return np.where(enough(usable), c, np.nan)[None]
 
     def curve(self, parameters: Floats, ages: Ints) -> Floats:
-        """The q at each age, from the parameters in its column."""
+        """The q at each age, from the parameters in its column.
+
+        Parameters
+        ----------
+        parameters, ages
+            As in `Closure.curve`.
+
+        Returns
+        -------
+        array
+            One q for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.DenuitGoderniaux().curve(np.array([[-0.001]]), np.array([110])).round(4).tolist()
+        [0.6703]
+        """
         return np.exp(parameters[0] * (self.end - ages) ** 2)
 
 
@@ -122,6 +195,10 @@ class CoaleKisker(Closure):
         Coale and Kisker take 1 for men and 0.8 for women.
     target_age : int, optional
         By default 110, or `end` if that is lower.
+
+    References
+    ----------
+    Coale and Kisker (1990)
 
     Examples
     --------
@@ -153,7 +230,25 @@ class CoaleKisker(Closure):
         return Plan(plan.start, plan.end, plan.read[[0, -2, -1]])
 
     def fit(self, ages: Ints, q: Floats) -> Floats:
-        """The rows log m(s - 1), g and r, from rates whose `ages` begin at 65 and end s - 1, s."""
+        """Find the growth g and its yearly change r, from the rates at 65, s - 1 and s.
+
+        Parameters
+        ----------
+        ages, q
+            As in `Closure.fit`. The ages begin at 65, and end with s - 1 and s.
+
+        Returns
+        -------
+        2-D array
+            The rows log m(s - 1), g and r.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> q = np.array([[0.015], [0.055], [0.06]])
+        >>> gm.CoaleKisker().fit(np.array([65, 79, 80]), q).round(4).tolist()
+        [[-2.8723], [0.094], [-0.0001]]
+        """
         anchor, before, first = _log(m_from_q(np.where(q < 1, q, np.nan)))[[0, -2, -1]]
         growth = (first - anchor) / (self.start - _COALE_KISKER_ANCHOR)
         steps = self._target_age - self.start + 1
@@ -161,7 +256,25 @@ class CoaleKisker(Closure):
         return np.stack([before, growth, bend])
 
     def curve(self, parameters: Floats, ages: Ints) -> Floats:
-        """The q at each age, from the parameters in its column."""
+        """The q at each age, from the parameters in its column.
+
+        Parameters
+        ----------
+        parameters, ages
+            As in `Closure.curve`.
+
+        Returns
+        -------
+        array
+            One q for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> parameters = np.array([[-3.0], [0.1], [-0.0002]])
+        >>> gm.CoaleKisker().curve(parameters, np.array([100])).round(4).tolist()
+        [0.3228]
+        """
         before, growth, bend = parameters
         steps = np.minimum(ages, self._target_age) - self.start + 1
         return q_from_m(np.exp(before + steps * growth + bend * steps * (steps - 1) / 2))
@@ -204,11 +317,45 @@ class Truncation(Closure):
         return Plan(end, end, ages[:0])
 
     def fit(self, ages: Ints, q: Floats) -> Floats:
-        """A row of ones: a truncation reads no rate."""
+        """Fit nothing: a truncation reads no rate.
+
+        Parameters
+        ----------
+        ages, q
+            As in `Closure.fit`.
+
+        Returns
+        -------
+        2-D array
+            A row of ones, one for each column of `q`.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Truncation().fit(np.array([99]), np.array([[0.3, 0.4]])).tolist()
+        [[1.0, 1.0]]
+        """
         return np.ones((1, q.shape[1]))
 
     def curve(self, parameters: Floats, ages: Ints) -> Floats:
-        """A certain death."""
+        """A certain death.
+
+        Parameters
+        ----------
+        parameters, ages
+            As in `Closure.curve`.
+
+        Returns
+        -------
+        array
+            One q for each age.
+
+        Examples
+        --------
+        >>> import glmort as gm, numpy as np
+        >>> gm.Truncation().curve(np.ones((1, 1)), np.array([100])).tolist()
+        [1.0]
+        """
         return np.ones(len(ages))
 
 

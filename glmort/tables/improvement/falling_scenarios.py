@@ -12,13 +12,14 @@ import pandas as pd
 from glmort.ages import AgeGrid
 from glmort.arrays import Floats, Ints
 from glmort.tables.closure import Closure
+from glmort.tables.derived_scenarios import DerivedScenarios
 from glmort.tables.improvement.steady_fall import Falls, factors_of, remembering
 from glmort.tables.prospective import ProspectiveTable
 from glmort.tables.rates import Rates, q_from_m
-from glmort.tables.table_scenarios import TableScenarios, _Derived
+from glmort.tables.table_scenarios import TableScenarios
 
 
-class FallingScenarios(_Derived):
+class FallingScenarios(DerivedScenarios):
     """The same rates as `source`, whose scenario i holds the falls ``each[i]``."""
 
     def __init__(self, source: TableScenarios, each: Sequence[Falls]) -> None:
@@ -65,7 +66,7 @@ class FallingScenarios(_Derived):
         return FallingScenarios(_WithFalls(changed, self._each, 1), self._each)
 
 
-class _WithFalls(_Derived):
+class _WithFalls(DerivedScenarios):
     """Scenarios with their falls put in or, for a `power` of -1, taken out."""
 
     def __init__(self, source: TableScenarios, each: Sequence[Falls], power: int) -> None:

@@ -29,6 +29,8 @@ class LongTermRate:
     along each cohort to 0. The method is in the style of the UK's CMI model and of the SOA's
     scales, but the defaults are glmort's own.
 
+    Values by age are joined by straight lines, and are level beyond the first and the last.
+
     Parameters
     ----------
     rate : float, or dict or Series by age
@@ -39,8 +41,6 @@ class LongTermRate:
         The years that the cohort part takes, by the cohort's age at the start.
     taper : (first, last) or None, default (85, 110)
         The ages between which L falls in a straight line to 0.
-
-    Values by age are joined by straight lines, and are level beyond the first and the last.
 
     Examples
     --------

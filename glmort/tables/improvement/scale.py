@@ -43,6 +43,7 @@ class ImprovementScale(Displayed, Exported):
     rates : Series by age, or DataFrame by age and year
         0.01 lowers q by 1% a year; a negative rate raises it.
     name : str, optional
+        The name shown in displays and plots.
 
     Examples
     --------
@@ -92,6 +93,11 @@ class ImprovementScale(Displayed, Exported):
         start : int, optional
             The last year to keep, and by default the scale's last. Its rates should be smooth.
 
+        Returns
+        -------
+        ImprovementScale
+            The rates by age and year, until they have converged.
+
         Examples
         --------
         >>> import glmort as gm
@@ -120,9 +126,22 @@ class ImprovementScale(Displayed, Exported):
         return _computed(rates, self.name and f"{self.name}, continued from {start}")
 
     def plot(self, **selection: Any) -> Figure:
-        """Draw the improvements, as a heat map if they vary by year, and return the figure.
+        """Draw the improvements, as a heat map if they vary by year.
 
-        ``age=`` and ``year=`` choose a part, as in `MortalityData.select`.
+        Parameters
+        ----------
+        **selection
+            ``age=`` and ``year=`` choose a part, as in `MortalityData.select`.
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> figure = gm.datasets.table("TGF05").improvement().plot(age=(60, 100))
         """
         label = "yearly improvement"
         panel: plots.Panel = plots.Lines(curves=self._rates, ylabel=label)
