@@ -189,7 +189,8 @@ def rows(cells):
 def test_a_formula_written_for_statsmodels_gives_its_fit(rows, terms):
     names = {"np": np, "numpy": np, "pd": pd, "pandas": pd, "math": math, "patsy": patsy}
     scope = patsy.EvalEnvironment([names | {"expit": expit, "logit": logit}])
-    design = patsy.dmatrix(terms, rows, eval_env=scope)
+    # patsy calls NumPy's own `clip`, which takes `min=` only from version 2.1.
+    design = patsy.dmatrix(terms.replace("(x, min=0)", "(x, 0, None)"), rows, eval_env=scope)
     theirs = sm.GLM(rows["deaths"], design, sm.families.Poisson(), exposure=rows["exposure"]).fit()
     ours = gm.Model(f"deaths ~ {terms}").fit(rows)
     assert_allclose(ours.predict(kind="deaths"), theirs.fittedvalues, rtol=1e-7)
