@@ -40,7 +40,9 @@ def shock_years(groups: Ints, years: Ints, deaths: Floats, exposure: Floats) -> 
             continue
         level, slope = _robust_lines(times[before], levels[before])
         above = (levels - level - slope * times) / max(_RISE, _RISE_DEVIATIONS * noise[start])
-        is_sudden = above[start] - above[before[-1]] > _SUDDEN
+        # Across a gap in the years, a slow rise would pass for a sudden one.
+        gap = times[start] - times[start - 1]
+        is_sudden = above[start] - above[before[-1]] > _SUDDEN * gap
         if above[start] > 1 and is_sudden and above[start:].min() > _LINGERING:
             shock[start:] = True
             break
@@ -68,7 +70,15 @@ def _spikes(times: Ints, levels: Floats, noise: Floats) -> Bools:
     nearest = np.argsort(distances, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1]
     level, slope = _robust_lines(times[nearest], levels[nearest])
     least = np.where(times > times[-1] - _RECENT_YEARS, _RECENT_SPIKE, _SPIKE)
-    return levels - level - slope * times > np.maximum(least, _SPIKE_DEVIATIONS * noise)
+    threshold = np.maximum(least, _SPIKE_DEVIATIONS * noise)
+    spikes = levels - level - slope * times > threshold
+    if spikes[-1] and not spikes.all():
+        # The last years are judged by a line from one side, so a slowdown drifts above it too.
+        start = np.flatnonzero(~spikes)[-1] + 1
+        gap = times[start] - times[start - 1]
+        step = levels[start] - levels[start - 1] - slope[start] * gap
+        spikes[start:] = step > _SUDDEN * threshold[start]
+    return spikes
 
 
 def _robust_lines(times: Ints, levels: Floats) -> tuple[Floats, Floats]:

@@ -31,3 +31,11 @@ def test_few_ordinary_fits_of_real_countries_lose_a_year(external):
         for end in range(1998, min(cells.year.max(), 2019) + 1)
     ]
     assert len(found) > 400 and np.mean(found) < 0.05
+
+
+def test_a_missing_year_does_not_turn_a_slowdown_into_a_shock(external):
+    cells = pd.read_csv(external / "countries.csv.gz").query(
+        "country == 'GBR' and sex == 'male' and 55 <= age <= 89 and year >= 1990"
+    )
+    assert shocks(cells[(cells.year <= 2019) & ~cells.year.isin([2005, 2006, 2017])]) == []
+    assert shocks(cells[cells.year != 2019]) == [2020, 2021, 2022]
