@@ -208,3 +208,11 @@ def test_ages_to_fit_must_be_a_range(ages):
 def test_an_open_range_beyond_the_table_is_refused(improving):
     with pytest.raises(gm.TableError, match="reads ages from 95, but"):
         improving.close(gm.Kannisto(fit_ages=(95, None)))
+
+
+def test_kannisto_closes_rates_that_have_passed_its_limit_at_that_limit():
+    ages = np.arange(40, 110)
+    table = gm.LifeTable.from_m(pd.Series(1.05 * np.exp(0.08 * (ages - 95)), ages))
+    with pytest.warns(gm.TableWarning):
+        closed = table.close(gm.Kannisto())
+    assert closed.m[[90, 129]].tolist() == pytest.approx([1, 1])

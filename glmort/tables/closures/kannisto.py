@@ -18,6 +18,8 @@ _ITERATIONS = 100
 # Newton's method squares the error, so what is left after a step this small is near 1e-12.
 _LAST_STEP = 1e-6
 _LONGEST_STEP = 1.0
+# A logit at which the force of mortality is 1, to rounding.
+_AT_LIMIT = 40.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -88,6 +90,10 @@ class Kannisto(Closure):
         parameters, centre = np.full((2, q.shape[1]), np.nan), ages.mean()
         with np.errstate(all="ignore"):
             level, rise = _maximise(m_from_q(rates), weights, (ages - centre) / len(ages))
+            # Rates that have risen past the curve's limit, as in an extreme scenario, are best
+            # fitted by that limit.
+            beyond = np.isnan(level) & (m_from_q(rates[-1]) >= 1) & (np.diff(rates.T) > 0).all(1)
+        level[beyond], rise[beyond] = _AT_LIMIT, 0.0
         slope = rise / len(ages)
         parameters[:, fitted] = level - slope * centre, slope
         return parameters
