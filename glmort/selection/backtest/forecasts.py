@@ -71,6 +71,11 @@ def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
         for year, following in pairwise(years)
         if earliest <= year <= last - horizon and following <= year + horizon
     ]
+    if not possible and horizon < (step := int(np.diff(years[FEWEST_YEARS - 1 :]).min())):
+        raise OptionError(
+            f"The data comes every {step} years, so a horizon of {horizon} has nothing to be "
+            f"tested on. Give a horizon of at least {step}."
+        )
     if not possible:
         raise OptionError(
             f"The data has {span(years)}, which leaves under {FEWEST_YEARS} years to fit before a "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -159,9 +160,7 @@ def compare(
     valued.warn_of_unused(common.fits.values())
     tested = None
     if testing is not None:
-        testing.setdefault(
-            "horizon", min(_LONGEST_USUAL_HORIZON, max(1, len(study.data.years) // 3))
-        )
+        testing.setdefault("horizon", _usual_horizon(study.data.years.tolist()))
         tested = run_backtest(
             entries, study, clip_cohorts, valued, progress=progress, n_jobs=n_jobs, **testing
         )
@@ -187,6 +186,12 @@ def _closures(closure: Any, entries: Mapping[str, ModelEntry]) -> dict[str, Any]
         one_of("A key of closure", name, names): check_method(method)
         for name, method in (closure or {}).items()
     }
+
+
+def _usual_horizon(years: list[int]) -> int:
+    """A third of the years, but at least the step of data that comes every few years."""
+    step = min((later - year for year, later in pairwise(years)), default=1)
+    return max(step, min(_LONGEST_USUAL_HORIZON, step * (len(years) // 3)))
 
 
 def _backtest_options(given: Any) -> dict[str, Any] | None:

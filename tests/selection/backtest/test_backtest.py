@@ -185,3 +185,12 @@ def test_a_backtest_shows_compactly_and_plots(result):
 def test_a_bad_option_is_refused(men, options, message):
     with pytest.raises(gm.OptionError, match=message):
         gm.backtest([gm.CBD()], men, **options)
+
+
+def test_data_that_comes_every_five_years_is_tested_in_such_steps(men):
+    sparse, models = men.select(year=list(range(1977, 2013, 5))), [gm.LeeCarter(), gm.CBD()]
+    usual, ten = (gm.compare(models, sparse, backtest=each).frame for each in (True, 10))
+    assert usual["backtest_deviance"].gt(0).all()
+    pd.testing.assert_frame_equal(usual, ten)
+    with pytest.raises(gm.OptionError, match=r"every 5 years.*at least 5"):
+        gm.backtest(models, sparse, horizon=3)
