@@ -1,18 +1,11 @@
 """The notebooks run as a user would run them, and what their prose says is true of their output."""
 
-import os
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpecManager
-from nbclient import NotebookClient
 
-import glmort
-
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+from docs.site.refresh import NOTEBOOKS, execute
 
 # A warning that a notebook shows on purpose.
 WARNINGS = {"3-experience-table": ["ModelWarning: The fitted trend in year reverses"]}
@@ -104,18 +97,6 @@ CONCLUSIONS = {
         round(one_year.std_error() / one_year.mean, 3) == 0.002
     """,
 }
-
-
-def execute(notebook, folder):
-    # With no folder of kernels to search, "python3" is this interpreter.
-    kernels = KernelSpecManager(kernel_dirs=[])
-    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels)
-    # Without the tests' MPLBACKEND, figures take the route that they take for a user.
-    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    environment["IPYTHONDIR"] = str(folder / "ipython")
-    environment["PYTHONPATH"] = str(Path(glmort.__file__).parents[1])
-    client = NotebookClient(notebook, km=manager, timeout=600)
-    client.execute(cwd=str(folder), env=environment, cleanup_kc=True)
 
 
 def printed(cells, stream):

@@ -1,15 +1,13 @@
-"""Write api.md from the docstrings. With --pin, also write the signatures that a test holds."""
+"""The public interface, as a test holds it. `python -m tests.public_api` pins an addition."""
 
 import inspect
 import re
-import sys
 from functools import cached_property
 from pathlib import Path
 
 import glmort as gm
 
-DOCS = Path(__file__).parent
-PINNED = DOCS.parent / "tests" / "public_api.txt"
+PINNED = Path(__file__).with_suffix(".txt")
 # Users receive these from calls, and never build them.
 RESULTS = [
     "Benefit",
@@ -58,11 +56,11 @@ def signature(thing):
     return re.sub(r"<[^>]*>", "...", str(inspect.Signature(parameters)))
 
 
-def members(thing, skipping=()):
+def members(thing):
     """The public attributes that glmort's own classes give a class, with their signatures."""
     found = {}
     for owner in reversed(thing.__mro__ if inspect.isclass(thing) else ()):
-        if owner.__module__.startswith("glmort") and owner not in skipping:
+        if owner.__module__.startswith("glmort"):
             names = [*getattr(owner, "__dataclass_fields__", ()), *vars(owner)]
             found |= {name: vars(owner).get(name) for name in names if not name.startswith("_")}
     for name, member in sorted(found.items()):
@@ -82,35 +80,5 @@ def signatures():
     return "\n".join(lines) + "\n"
 
 
-def markdown(docstring):
-    """A numpydoc docstring as Markdown: its prose as it is, and its sections as text blocks."""
-    prose, *rest = re.split(r"\n\n(?=\w[\w ]*\n-{3,}\n|>>> )", docstring, maxsplit=1)
-    return prose.replace("``", "`") + "".join(f"\n\n```text\n{each}\n```" for each in rest)
-
-
-def reference():
-    objects = list(public_objects())
-    documented = [thing for _, thing, _ in objects]
-    parts = ["# API reference", "Written from the docstrings by `docs/build_api.py`."]
-    for layer in dict.fromkeys(thing.__module__.split(".")[1] for thing in documented):
-        parts.append(f"## {layer}")
-        for name, thing, is_called in objects:
-            if thing.__module__.split(".")[1] != layer:
-                continue
-            bases = [each for each in getattr(thing, "__mro__", ())[1:] if each in documented]
-            parts.append(f"### {name}")
-            if is_called and signature(thing):
-                parts.append(f"`{name}{signature(thing)}`")
-            parts.append(markdown(inspect.getdoc(thing)))
-            if bases:
-                parts.append(f"It has all that `{bases[0].__name__}` has.")
-            for member, arguments, docstring in members(thing, skipping=bases):
-                if docstring:
-                    parts.append(f"**`.{member}{arguments}`** {markdown(docstring)}")
-    return "\n\n".join(parts) + "\n"
-
-
 if __name__ == "__main__":
-    (DOCS / "api.md").write_text(reference(), encoding="utf-8")
-    if "--pin" in sys.argv:
-        PINNED.write_text(signatures(), encoding="utf-8")
+    PINNED.write_text(signatures(), encoding="utf-8")
