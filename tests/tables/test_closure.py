@@ -215,4 +215,4 @@ def test_kannisto_closes_rates_that_have_passed_its_limit_at_that_limit():
     table = gm.LifeTable.from_m(pd.Series(1.05 * np.exp(0.08 * (ages - 95)), ages))
     with pytest.warns(gm.TableWarning):
         closed = table.close(gm.Kannisto())
-    assert closed.m[[90, 129]].tolist() == pytest.approx([1, 1])
+    assert closed.m[[110, 129]].tolist() == pytest.approx([1, 1])
