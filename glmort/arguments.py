@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints, is_typeddict
 
 import numpy as np
 
@@ -63,7 +63,13 @@ def normal_quantile(level: float) -> float:
 
 
 def options_of(receiver: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """The keyword-only parameters of a function or a class."""
+    """The keyword-only parameters of a function or a class, or the keys of a TypedDict."""
+    if is_typeddict(receiver):
+        kind = inspect.Parameter.KEYWORD_ONLY
+        return {
+            name: inspect.Parameter(name, kind, default=None, annotation=hint)
+            for name, hint in get_type_hints(receiver).items()
+        }
     parameters = inspect.signature(receiver).parameters
     return {name: each for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
 

@@ -139,15 +139,15 @@ class Diagnostics(Displayed):
 
         Parameters
         ----------
-        kind
+        kind : str, optional
             ``"rates"`` (crude against fitted), ``"deaths"`` (observed against expected),
             ``"heat_map"`` (residuals by age and year), ``"residuals"`` (by age, by year and by
             cohort) or ``"observed_over_expected"``.
-        by
+        by : str or list of str, optional
             The groups of ``"observed_over_expected"``, which it implies; by default, age.
-        residual
+        residual : str
             ``"deviance"``, ``"pearson"`` or ``"response"``, for scatters and heat maps.
-        log
+        log : bool
             False puts rates on a linear axis.
         **conditions
             Select cells as `MortalityData.select` does, such as ``age=(60, 80), sex="male"``.

@@ -6,41 +6,40 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from glmort import diagnostics, plots, projection
 from glmort.arguments import one_of, passes_options_to
 from glmort.data.basis import as_given
-from glmort.display import Displayed, Summary
+from glmort.display import Summary
 from glmort.files import PathLike
 from glmort.models.estimation import components
+from glmort.models.fitted import Fitted
 from glmort.models.inputs.sample import Sample
 from glmort.models.results import inference
-from glmort.models.results.bootstrap import Bootstrap, OneFit, Replicate
-from glmort.models.results.diagnose import diagnose, observations
+from glmort.models.results.bootstrap import OneFit, Replicate
+from glmort.models.results.diagnose import observations
 from glmort.models.results.forecast import Forecast, forecast_under
 from glmort.models.results.plot import panels
 from glmort.models.results.prediction import Prediction, fitted_rates
 from glmort.models.results.random_effects import random_effects
 from glmort.models.results.rate_grid import fitted_years
-from glmort.models.results.replicate_scenarios import simulation_options
 from glmort.models.results.summary import brief, details, summary
 from glmort.models.results.table import table
 from glmort.models.results.to_statsmodels import to_statsmodels
 from glmort.models.saving.manifest import save
 from glmort.models.state import FitState
+from glmort.projection.assumptions import ForecastOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from glmort.contingencies import AnnuityBook
     from glmort.models.model import Model
-    from glmort.models.results.one_year.risk import OneYearRisk
 
 
-class Fit(Displayed):
+class Fit(Fitted):
     """A fitted model, from `Model.fit` or `glmort.load`. Every model gives this same class.
 
     Examples
@@ -50,6 +49,7 @@ class Fit(Displayed):
     >>> fit = gm.LeeCarter().fit(men, clip_cohorts=3)
     >>> round(fit.aic, 2), round(float(fit.age_effect[55]), 4)
     (13127.27, -4.7176)
+    >>> summary = fit.summary()
     """
 
     def __init__(self, model: Model, state: FitState) -> None:
@@ -140,8 +140,22 @@ class Fit(Displayed):
     def qaic(self, *, dispersion: float | None = None) -> float:
         """AIC for overdispersed data: 2 (`n_params` + 1) - 2 `loglik` / dispersion.
 
-        Models are comparable only at one dispersion, usually that of the largest. By default it is
-        this fit's own, and at least 1.
+        Parameters
+        ----------
+        dispersion : float, optional
+            Models are comparable only at one dispersion, usually that of the largest. By default
+            it is this fit's own, and at least 1.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> round(fit.qaic(dispersion=1.4))
+        9525
         """
         return inference.qaic(self._state, dispersion)
 
@@ -182,7 +196,25 @@ class Fit(Displayed):
         )
 
     def interval(self, level: float = 0.95) -> pd.DataFrame:
-        """Each coefficient with its standard error and normal interval."""
+        """Each coefficient with its standard error and normal interval.
+
+        Parameters
+        ----------
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``std_error``, ``lower`` and ``upper`` of each coefficient.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> gm.Gompertz().fit(men).interval().loc["age"].round(4).tolist()
+        [0.0929, 0.0001, 0.0926, 0.0931]
+        """
         return inference.interval(self._state, level)
 
     def random_effects(self, level: float = 0.95) -> pd.DataFrame:
@@ -191,6 +223,11 @@ class Fit(Displayed):
         The credibility is I / (I + 1/σ²), where I is the level's own information: its expected
         deaths, for a Poisson model. It is the share of the level's own experience that the fit
         keeps. `details` has σ, as ``sd(scheme)``.
+
+        Parameters
+        ----------
+        level : float
+            The level of the intervals.
 
         Returns
         -------
@@ -210,35 +247,46 @@ class Fit(Displayed):
         return random_effects(self._state, level)
 
     def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """exp of each covariate's coefficient, with its interval, under the logit link."""
-        return inference.odds_ratios(self._state, level)
-
-    def predict(self, new: Any = None, kind: str = "q") -> pd.Series:
-        """One value for each row of `new` or, by default, for each fitted row.
+        """exp of each covariate's coefficient, with its interval, under the logit link.
 
         Parameters
         ----------
-        new : MortalityData, or a pandas or Polars frame, optional
-            A level that was not fitted is an error; for later years see `forecast`.
-        kind : {"q", "m", "deaths", "link"}
-            A yearly rate, the deaths expected for the row's exposure, or the linear predictor.
-            By amounts, the deaths are an amount too.
-        """
-        return self._prediction(new).series(kind)
+        level : float
+            The level of the intervals.
 
-    def predict_interval(
-        self, new: Any = None, kind: str = "q", level: float = 0.95
-    ) -> pd.DataFrame:
-        """`predict`, with its standard error and a confidence interval built on the link scale."""
-        return self._prediction(new).interval(kind, level)
+        Returns
+        -------
+        DataFrame
+            The columns of `interval`, for the ratios. The intercept has no row.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.Model("deaths ~ age + sex", family="binomial").fit(gm.datasets.denmark())
+        >>> fit.odds_ratios()["estimate"].round(2).to_dict()
+        {'age': 1.1, 'sex[T.male]': 1.55}
+        """
+        return inference.odds_ratios(self._state, level)
 
     def delta(
         self, function: Callable[[Fit], Any], level: float = 0.95
     ) -> pd.Series | pd.DataFrame:
         """The estimate, standard error and interval of any function of the fit (delta method).
 
-        A function that gives a number has a Series as result; one that gives several, a frame.
+        Parameters
+        ----------
+        function : callable
+            It takes a fit, and gives one number or several.
+        level : float
+            The level of the intervals.
 
+        Returns
+        -------
+        Series, or DataFrame with a row for each of several numbers
+            The ``estimate``, ``std_error``, ``lower`` and ``upper``.
+
+        Examples
+        --------
         >>> import glmort as gm
         >>> fit = gm.Gompertz().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
         >>> fit.delta(lambda f: 0.6931 / f.params["age"]).round(2).tolist()
@@ -247,137 +295,129 @@ class Fit(Displayed):
         function = inference.checked_function(function)
         return inference.delta(self._state, lambda state: function(self._with(state)), level)
 
-    def residuals(self, kind: str = "deviance") -> pd.Series:
-        """The "deviance", "pearson" or "response" residual of each fitted row."""
-        return diagnostics.residuals(observations(self._state), kind)
-
-    @passes_options_to(diagnostics.Diagnostics, diagnostics.ClassificationDiagnostics)
-    def diagnose(self, new: Any = None, **options: Any) -> diagnostics.Diagnostics:
-        """Tests, measures, residuals and their plots, on the fitted rows or on `new` data.
-
-        The options are `simulations`, `seed`, `level` and `progress`; for individual rows, also
-        `threshold` and `risk_groups`.
-        """
-        return diagnose(observations(self._state, new), self._state.sample.individual, options)
-
-    def table(
-        self, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
-    ) -> Any:
-        """The fitted rates of one population, as a table. Clipped cohorts are missing cells.
+    @passes_options_to(Forecast)
+    def forecast(self, horizon: int, **options: Unpack[ForecastOptions]) -> Forecast:
+        """Project the rates into later years.
 
         Parameters
         ----------
-        age, year : (first, last), optional
-            Other ranges than those fitted, where the formula can be evaluated there.
-        single_ages : bool
-            For data by age group, whether to give each age its own rate, and an open group those
-            up to 110: from the formula or, if that has ``C(age)``, by splitting the groups.
-        **covariates
-            The value of each covariate, such as ``sex="female"``.
+        horizon : int
+            The number of years after the last fitted one.
+        period : IndexModel, default ``RandomWalk()``
+            The time-series model of the period indexes.
+        cohort : IndexModel, default ``Arima(1, 1, 0)``
+            That of the cohort index. The youngest clipped cohorts are projected like unborn ones.
+        reverting : IndexModel, default ``Arima(1, 0, 0)``
+            That of period indexes which are a population's deviation from a common trend.
+        jump_off : {"fitted", "observed", "smoothed"}
+            "observed" scales projected rates by observed over fitted rates in the last year: m for
+            a Poisson model, q for a binomial one. "smoothed" scales m by that ratio over the last
+            five years, smoothed over age, and then by what is left of it in each cohort.
+        target : LifeExpectancyTarget, optional
+            Tilts the drift to reach a stated life expectancy in a stated year.
+        long_term : LongTermRate, optional
+            Lets today's improvement converge to a stated rate, in place of the model's own trend.
+            Intervals and scenarios keep their spread around that new centre.
 
         Returns
         -------
-        ProspectiveTable, or LifeTable if the data has no years
-            It is a `SelectTable` if the rates depend on a ``duration`` that is not given.
-        """
-        return table(self._state, age, year, single_ages, covariates)
+        Forecast
 
-    @passes_options_to(Forecast)
-    def forecast(self, horizon: int, **options: Any) -> Forecast:
-        """Project `horizon` years ahead. The options are those of `glmort.Forecast`."""
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> forecast = fit.forecast(20, period=gm.RandomWalk(lookback=25), jump_off="smoothed")
+        >>> round(float(forecast.table().q.at[65, 2032]), 4)
+        0.0087
+        """
         return Forecast(self._state, horizon, **options)
 
-    @passes_options_to(Forecast, simulation_options)
+    @passes_options_to(Forecast)
     def simulate(
-        self, n: int, horizon: int, *, seed: int | None = None, **options: Any
+        self,
+        n: int,
+        horizon: int,
+        *,
+        seed: int | None = None,
+        bias_correction: bool = False,
+        progress: bool | None = None,
+        **options: Unpack[ForecastOptions],
     ) -> projection.Scenarios:
-        """Draw `n` futures, with the options of `forecast` and `bias_correction`."""
-        bias_correction = options.pop("bias_correction", False)
-        one_of("progress", options.pop("progress", None), (None, True, False))
+        """Draw futures of the indexes, and so of the rates.
+
+        Parameters
+        ----------
+        n : int
+            The number of scenarios.
+        horizon, period, cohort, reverting, jump_off, target, long_term
+            As for `forecast`.
+        seed : int, optional
+            The same seed gives the same scenarios. By default one is drawn, and kept as `seed`.
+        bias_correction : bool
+            Shifts the linear predictor so that the mean rate, and no longer the median, is the
+            central forecast: by half its variance under the log link (for m), and by quadrature
+            under others (for q).
+        progress : bool, optional
+            It is taken as `Bootstrap.simulate` takes it, but a single fit shows no bar.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> round(float(fit.simulate(1_000, 20, seed=1).rates()[65, 2032].median()), 3)
+        0.01
+        """
+        one_of("progress", progress, (None, True, False))
         forecast = self.forecast(horizon, **options)
         return forecast.simulate(n, seed=seed, bias_correction=bias_correction)
 
-    def bootstrap(
-        self,
-        n: int,
-        *,
-        seed: int | None = None,
-        method: str = "semiparametric",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> Bootstrap:
-        """Refit to `n` resampled sets of deaths.
-
-        Parameters
-        ----------
-        method : {"semiparametric", "residual"}
-            Draw each cell from the family around its observed deaths, or resample the deviance
-            residuals, which also carries over any overdispersion.
-        n_jobs : int, optional
-            joblib's number of workers. The result depends on the seed alone.
-        """
-        return Bootstrap(
-            self._subject(),
-            n,
-            seed=seed,
-            method=method,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
-
-    @passes_options_to(Forecast)
-    def one_year_risk(
-        self,
-        of: Callable[[Fit], Any] | AnnuityBook,
-        n: int = 4_000,
-        *,
-        seed: int | None = None,
-        interest: Any = None,
-        closure: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        **options: Any,
-    ) -> OneYearRisk:
-        """Simulate next year's deaths `n` times, and refit and revalue each time.
-
-        Parameters
-        ----------
-        of : function or AnnuityBook
-            A function takes a fit and gives a value, as for `delta`. A book is valued at the start
-            of next year, and is shown beside its run-off figure and the standard shock.
-        interest, closure
-            For a book: a rate or a `YieldCurve`, and by default ``Kannisto()``.
-        n_jobs : int, optional
-            joblib's number of workers. The result depends on the seed alone.
-        **options
-            Those of `forecast`, to simulate next year and to value a book. A function makes its
-            own forecast, and should give it the same.
-        """
-        # Nothing else here needs the valuation layer, which a first fit would wait for.
-        from glmort.models.results.one_year.risk import OneYearRisk
-
-        return OneYearRisk(self, of, n, options, (interest, closure), seed, n_jobs, progress)
-
     def summary(self) -> Summary:
-        """The model, the data, the measures of fit and the coefficients."""
+        """The model, the data, the measures of fit and the coefficients.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         return summary(self._state)
 
-    def plot(self, *, log: bool = True, **selection: Any) -> Figure:
-        """The age effect, loadings and indexes, or else the rates; then the other terms.
-
-        ``age=``, ``year=`` and ``cohort=`` choose a part of those axes, as in
-        `MortalityData.select`. ``log=False`` puts rates on a linear axis.
-        """
-        return plots.draw(
-            *panels(self._state), title=self._model.name, selection=selection, log=log
-        )
-
     def to_statsmodels(self) -> Any:
-        """The same linear model fitted by statsmodels' GLM, without its redundant columns."""
+        """The same linear model fitted by statsmodels' GLM, without its redundant columns.
+
+        Returns
+        -------
+        statsmodels.genmod.generalized_linear_model.GLMResults
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> round(float(gm.Gompertz().fit(men).to_statsmodels().params["age"]), 4)
+        0.0929
+        """
         return to_statsmodels(self._state)
 
-    def save(self, path: PathLike) -> None:
-        """Write the fit, with its data, to one file for `glmort.load`. No pickle is used."""
+    @property
+    def _sample(self) -> Sample:
+        return self._state.sample
+
+    def _fitted_table(
+        self, age: Any, year: Any, single_ages: bool, covariates: Mapping[str, Any]
+    ) -> Any:
+        return table(self._state, age, year, single_ages, covariates)
+
+    def _observations(self, new: Any = None) -> diagnostics.Observations:
+        return observations(self._state, new)
+
+    def _figure(self, **options: Any) -> Figure:
+        return plots.draw(*panels(self._state), title=self._model.name, **options)
+
+    def _save(self, path: PathLike) -> None:
         save(self._state, path)
 
     def _prediction(self, new: Any) -> Prediction:

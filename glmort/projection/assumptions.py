@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypedDict
 
 from glmort import limits
 from glmort.arguments import one_of, whole_number
@@ -16,14 +16,26 @@ from glmort.projection.timeseries.base import IndexModel, with_options
 from glmort.projection.timeseries.trends import RandomWalk
 from glmort.tables.improvement.long_term import LongTermRate, read_long_term
 
+
+class ForecastOptions(TypedDict, total=False):
+    """The options of `glmort.Fit.forecast`. None is the same as leaving one out."""
+
+    period: IndexModel | None
+    cohort: IndexModel | None
+    reverting: IndexModel | None
+    jump_off: str | None
+    target: LifeExpectancyTarget | None
+    long_term: LongTermRate | None
+
+
+OPTIONS = tuple(ForecastOptions.__annotations__)
 INDEX_OPTIONS = ("period", "cohort", "reverting")
-OPTIONS = (*INDEX_OPTIONS, "jump_off", "target", "long_term")
 JUMP_OFFS = ("fitted", "observed", "smoothed")
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The checked arguments that forecasts and simulations share; see `glmort.Forecast`."""
+    """The checked arguments that forecasts and simulations share; see `Fit.forecast`."""
 
     horizon: int
     period: IndexModel

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
+from glmort.arguments import passes_options_to
 from glmort.data import MortalityData, age_grid_of, cells_of
 from glmort.data.frames import group_codes
 from glmort.data.populations import distinguishing
@@ -19,6 +20,7 @@ from glmort.models.model import Model
 from glmort.models.named.stochastic import APC, LeeCarter
 from glmort.notes import Note, worded
 from glmort.projection import Arima, RandomWalk
+from glmort.projection.assumptions import ForecastOptions
 from glmort.projection.grid import is_yearly
 
 _RECENT_YEARS, _DRIFT_YEARS, _FEWEST_YEARS = 15, 25, 5
@@ -74,8 +76,20 @@ class Consensus(Ensemble):
     Parameters
     ----------
     name : str
+        The name shown in summaries and plots.
     period, cohort, reverting, jump_off, target, long_term
-        Other options of `Forecast` than its own.
+        Options of `Fit.forecast`, in place of its own.
+
+    Notes
+    -----
+    The recipe is glmort's own. The references are for its members, and for combining forecasts.
+
+    References
+    ----------
+    Brouhns, Denuit and Vermunt (2002)
+    Cairns et al. (2009)
+    Richards et al. (2019)
+    Bates and Granger (1969)
 
     Examples
     --------
@@ -86,8 +100,11 @@ class Consensus(Ensemble):
     16.31
     """
 
-    def __init__(self, *, name: str = "Consensus", **options: Any) -> None:
-        self._chosen = {key: value for key, value in options.items() if value is not None}
+    @passes_options_to(ForecastOptions)
+    def __init__(self, *, name: str = "Consensus", **options: Unpack[ForecastOptions]) -> None:
+        self._chosen: dict[str, Any] = {
+            key: value for key, value in options.items() if value is not None
+        }
         own: dict[str, Any] = {
             "period": RandomWalk(lookback=_DRIFT_YEARS, drift_uncertainty=True),
             "cohort": Arima(1, 1, 0),

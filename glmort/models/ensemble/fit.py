@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from glmort import diagnostics, plots
 from glmort.arguments import passes_options_to
-from glmort.contingencies import AnnuityBook
 from glmort.data.basis import as_given
-from glmort.display import Displayed, Summary
+from glmort.display import Summary
 from glmort.errors import DataError, counted, name_some, once_each
 from glmort.files import PathLike
 from glmort.models.ensemble import showing
@@ -24,19 +23,19 @@ from glmort.models.ensemble.forecast import EnsembleForecast, to_older_ages
 from glmort.models.ensemble.members import EnsembleState, mean_rates, within_indexes
 from glmort.models.ensemble.saving import save_ensemble
 from glmort.models.fit import Fit
+from glmort.models.fitted import Fitted
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import Sample
 from glmort.models.results import inference
-from glmort.models.results.bootstrap import Bootstrap, Replicate
+from glmort.models.results.bootstrap import Replicate
 from glmort.models.results.by_duration import over_durations
-from glmort.models.results.diagnose import diagnose, observed_against
-from glmort.models.results.forecast import Forecast
-from glmort.models.results.one_year.risk import OneYearRisk
+from glmort.models.results.diagnose import observed_against
 from glmort.models.results.prediction import Prediction, RowRates, fitted_rates
 from glmort.models.results.row_design import whole_years_of
 from glmort.models.results.table import table_by_year
 from glmort.models.state import FitState
 from glmort.projection import Scenarios
+from glmort.projection.assumptions import ForecastOptions
 from glmort.projection.grid import population_name
 from glmort.projection.membership import check_population, first_population
 from glmort.projection.mixture import mean_table
@@ -46,7 +45,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class EnsembleFit(Displayed):
+class EnsembleFit(Fitted):
     """A fitted ensemble, from `Ensemble.fit` or `Backtest.ensemble`.
 
     Its log m is the weighted mean of its members'. It is predicted, diagnosed, projected,
@@ -59,6 +58,7 @@ class EnsembleFit(Displayed):
     >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
     >>> fit.forecast(20).table().q.shape, len(fit.simulate(100, 20, seed=1))
     ((35, 59), 100)
+    >>> summary = fit.summary()
     """
 
     def __init__(self, model: Any, state: EnsembleState) -> None:
@@ -138,38 +138,6 @@ class EnsembleFit(Displayed):
         """log(`n_obs`) `n_params` - 2 `loglik`."""
         return math.log(self.n_obs) * self._state.charged_params - 2 * self.loglik
 
-    def predict(self, new: Any = None, kind: str = "q") -> pd.Series:
-        """As `Fit.predict`, with log m as the link.
-
-        A year of the data that was left out as a shock takes its projected rates.
-        """
-        return Prediction(self._state.sample, self._rates, new).series(kind)
-
-    def predict_interval(
-        self, new: Any = None, kind: str = "q", level: float = 0.95
-    ) -> pd.DataFrame:
-        """`predict`, with the members' confidence intervals pooled by weight."""
-        return Prediction(self._state.sample, self._rates, new).interval(kind, level)
-
-    def residuals(self, kind: str = "deviance") -> pd.Series:
-        """The "deviance", "pearson" or "response" residual of each fitted row."""
-        return diagnostics.residuals(self._observations(), kind)
-
-    @passes_options_to(diagnostics.Diagnostics, diagnostics.ClassificationDiagnostics)
-    def diagnose(self, new: Any = None, **options: Any) -> diagnostics.Diagnostics:
-        """As `Fit.diagnose`. The simulated tests refit every member."""
-        return diagnose(self._observations(new), self._state.sample.individual, options)
-
-    def table(
-        self, /, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
-    ) -> Any:
-        """The mean fitted rates of one population. A cell takes the members that have it.
-
-        `age`, `year` and `single_ages` are as for `EnsembleForecast.table`.
-        """
-        table_at = partial(self._mean_table, age, year, single_ages)
-        return over_durations(self._state.spec, self._state.sample, covariates, table_at)
-
     def _mean_table(
         self, age: Any, year: Any, single_ages: bool, covariates: Mapping[str, Any]
     ) -> ProspectiveTable:
@@ -189,15 +157,34 @@ class EnsembleFit(Displayed):
         with once_each():
             return to_older_ages(at, age)
 
-    def forecast(self, horizon: int, **options: Any) -> EnsembleForecast:
-        """Project every member to `horizon` years after the last of the data.
+    @passes_options_to(ForecastOptions)
+    def forecast(self, horizon: int, **options: Unpack[ForecastOptions]) -> EnsembleForecast:
+        """Project every member, and take their mean.
 
-        The options are those of `Fit.forecast`. One that is not given is the ensemble's own.
+        Parameters
+        ----------
+        horizon : int
+            The number of years after the last of the data.
+        period, cohort, reverting, jump_off, target, long_term
+            As for `Fit.forecast`. One that is not given is the ensemble's own.
+
+        Returns
+        -------
+        EnsembleForecast
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+        >>> round(float(fit.forecast(20, jump_off="smoothed").table().q.at[65, 2032]), 4)
+        0.0102
         """
         forecast = EnsembleForecast(self._state, horizon, options)
         forecast._warn_of_unused({**self._model._given_options, **options})
         return forecast
 
+    @passes_options_to(ForecastOptions)
     def simulate(
         self,
         n: int,
@@ -205,60 +192,60 @@ class EnsembleFit(Displayed):
         *,
         seed: int | None = None,
         bias_correction: bool = False,
-        **options: Any,
+        **options: Unpack[ForecastOptions],
     ) -> Scenarios:
-        """Draw `n` futures, each member giving its share of them in turn."""
+        """Draw futures, each member giving its share of them in turn.
+
+        Parameters
+        ----------
+        n, seed, bias_correction
+            As for `Fit.simulate`.
+        horizon, period, cohort, reverting, jump_off, target, long_term
+            As for `forecast`.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+        >>> round(float(fit.simulate(1_000, 20, seed=1).rates()[65, 2032].median()), 3)
+        0.01
+        """
         forecast = self.forecast(horizon, **options)
         return forecast.simulate(n, seed=seed, bias_correction=bias_correction)
 
-    def bootstrap(
-        self,
-        n: int,
-        *,
-        seed: int | None = None,
-        method: str = "semiparametric",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> Bootstrap:
-        """As `Fit.bootstrap`. In each replicate, every member is refitted to the same deaths."""
-        subject = self._subject()
-        return Bootstrap(subject, n, seed=seed, method=method, n_jobs=n_jobs, progress=progress)
-
-    @passes_options_to(Forecast)
-    def one_year_risk(
-        self,
-        of: Callable[[EnsembleFit], Any] | AnnuityBook,
-        n: int = 4_000,
-        *,
-        seed: int | None = None,
-        interest: Any = None,
-        closure: Any = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        **options: Any,
-    ) -> OneYearRisk:
-        """As `Fit.one_year_risk`. In each scenario, every member is refitted to the same deaths."""
-        return OneYearRisk(self, of, n, options, (interest, closure), seed, n_jobs, progress)
-
     def summary(self) -> Summary:
-        """The data, the measures of fit, and each member's formula, weight and options."""
+        """The data, the measures of fit, and each member's formula, weight and options.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         return showing.summary(self._state, self._measures(), in_full=True)
 
-    def plot(self, *, log: bool = True, **selection: Any) -> Figure:
-        """Observed and fitted mortality by year and by age, with any years that were left out.
+    @property
+    def _sample(self) -> Sample:
+        return self._state.sample
 
-        The options are those of `Fit.plot`.
-        """
-        return plots.draw(
-            *showing.panels(self._state),
-            columns=2,
-            title=self._state.spec.name,
-            selection=selection,
-            log=log,
-        )
+    def _fitted_table(
+        self, age: Any, year: Any, single_ages: bool, covariates: Mapping[str, Any]
+    ) -> Any:
+        table_at = partial(self._mean_table, age, year, single_ages)
+        return over_durations(self._state.spec, self._state.sample, covariates, table_at)
 
-    def save(self, path: PathLike) -> None:
-        """Write the fit, with its data and its options, to one file for `glmort.load`."""
+    def _prediction(self, new: Any) -> Prediction:
+        return Prediction(self._state.sample, self._rates, new)
+
+    def _figure(self, **options: Any) -> Figure:
+        title = self._state.spec.name
+        return plots.draw(*showing.panels(self._state), columns=2, title=title, **options)
+
+    def _save(self, path: PathLike) -> None:
         save_ensemble(self._model, self._state, path)
 
     def _rates(self, rows: FrameRows | None) -> RowRates:

@@ -25,6 +25,7 @@ from glmort.models.results.table import part_of
 from glmort.notes import Note
 from glmort.projection import Scenarios, assumptions_of, interval_of, read_assumptions
 from glmort.projection.mixture import Mixture, Part
+from glmort.projection.quantiles import FAN_LEVELS
 from glmort.ranges import read_range
 from glmort.tables import Kannisto, ProspectiveTable
 
@@ -85,8 +86,24 @@ class EnsembleForecast(Mixture, PredictsFuture):
     ) -> Any:
         """The mean central rates of one population, in fitted and projected years.
 
-        The options are those of `Forecast.table`. Where a member's formula has no value above
-        the fitted ages, the mean rates are continued by Kannisto's curve.
+        Parameters
+        ----------
+        age, year, single_ages, **covariates
+            As for `Forecast.table`. Where a member's formula has no value above the fitted ages,
+            the mean rates are continued by Kannisto's curve.
+
+        Returns
+        -------
+        ProspectiveTable
+            It is a `SelectTable` if the rates depend on a ``duration`` that is not given.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+        >>> round(float(fit.forecast(20).table(age=(55, 100)).q.at[100, 2032]), 2)
+        0.33
         """
 
         def table_at(values: Mapping[str, Any]) -> ProspectiveTable:
@@ -110,17 +127,63 @@ class EnsembleForecast(Mixture, PredictsFuture):
         closure: Any = None,
         **covariates: Any,
     ) -> pd.DataFrame:
-        """Prediction intervals, as `Forecast.interval` gives them, but by default for q.
+        """Prediction intervals, by default of q. Those of indexes are each member's own.
 
-        Those of indexes are each member's own.
+        Parameters
+        ----------
+        level, kind, age, closure, **covariates
+            As for `Forecast.interval`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_error``, ``lower`` and ``upper``, as from `Forecast.interval`.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+        >>> fit.forecast(20).interval(age=80).loc[80, 2032].round(3).tolist()
+        [0.052, 0.006, 0.041, 0.066]
         """
         with once_each():
             return interval_of(self, covariates, level=level, kind=kind, age=age, closure=closure)
 
-    def plot(self, /, kind: str = "q", **options: Any) -> Figure:  # type: ignore[override]
-        """Fan charts, after the fitted values; see `Forecast.plot`."""
+    def plot(
+        self,
+        /,
+        kind: str | None = "q",
+        *,
+        age: Any = None,
+        level: Any = FAN_LEVELS,
+        closure: Any = None,
+        year: Any = None,
+        paths: int = 0,
+        log: bool = True,
+        **covariates: Any,
+    ) -> Figure:
+        """Draw fan charts, after the fitted values.
+
+        Parameters
+        ----------
+        kind, age, level, closure, year, paths, log, **covariates
+            As for `Forecast.plot`, but q is drawn by default.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> fit = gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men)
+        >>> figure = fit.forecast(20).plot(age=65, level=0.9)
+        """
+        shown = {"level": level, "year": year, "paths": paths, "log": log}
         with once_each():
-            return super().plot(kind, **options)
+            return super().plot(kind, age=age, closure=closure, **shown, **covariates)
 
     def _warn_of_unused(self, options: Mapping[str, Any]) -> None:
         given = {name for name, value in options.items() if value is not None}

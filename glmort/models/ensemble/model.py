@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -33,11 +33,11 @@ from glmort.models.inputs.money import warn_of_money
 from glmort.models.inputs.sample import Sample
 from glmort.models.model import Model, renamed, spec_of
 from glmort.models.named.logistic import model_of
-from glmort.models.results.forecast import Forecast
 from glmort.models.results.rate_grid import whole_values
 from glmort.models.state import FitState, Spec
 from glmort.notes import Note, as_note
 from glmort.projection import read_assumptions
+from glmort.projection.assumptions import ForecastOptions
 from glmort.solver.families import family_named
 
 # The codes of the cautions that make a fit's forecast unreliable.
@@ -116,9 +116,14 @@ class Ensemble(Displayed):
     last_years : int, optional
         Fit the members to this many last calendar years only.
     name : str
+        The name shown in summaries and plots.
     period, cohort, reverting, jump_off, target, long_term
-        The options of `Forecast`, for when a forecast is not given others. Those of an ensemble
-        within this one come first.
+        The options of `Fit.forecast`, for when a forecast is not given others. Those of an
+        ensemble within this one come first.
+
+    References
+    ----------
+    Bates and Granger (1969)
 
     Examples
     --------
@@ -130,7 +135,7 @@ class Ensemble(Displayed):
     {'LC': 0.5, 'APC': 0.5}
     """
 
-    @passes_options_to(Forecast)
+    @passes_options_to(ForecastOptions)
     def __init__(
         self,
         models: Any,
@@ -139,14 +144,16 @@ class Ensemble(Displayed):
         clip_cohorts: int = 0,
         last_years: int | None = None,
         name: str = "Ensemble",
-        **options: Any,
+        **options: Unpack[ForecastOptions],
     ) -> None:
         self._models = _named(models)
         self._weights = _read_weights(weights, list(self._models))
         self._clip = whole_number("clip_cohorts", clip_cohorts)
         self._last_years = None if last_years is None else whole_number("last_years", last_years, 1)
         given = read_assumptions(1, options).given
-        self._options = {key: value for key, value in options.items() if key in given}
+        self._options: dict[str, Any] = {
+            key: value for key, value in options.items() if key in given
+        }
         self._spec = _joint_spec([spec_of(each) for each in self._models.values()], str(name))
 
     @property
@@ -162,9 +169,23 @@ class Ensemble(Displayed):
     def fit(
         self, data: Any, *, clip_cohorts: int = 0, weights: Any = None, basis: str = "lives"
     ) -> EnsembleFit:
-        """Fit every member. The arguments are those of `Model.fit`.
+        """Fit every member.
 
-        The larger of this `clip_cohorts` and the ensemble's own is used.
+        Parameters
+        ----------
+        data, clip_cohorts, weights, basis
+            As for `Model.fit`. The larger of this `clip_cohorts` and the ensemble's own is used.
+
+        Returns
+        -------
+        EnsembleFit
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> list(gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men).fits)
+        ['Lee-Carter', 'CBD']
         """
         clip, account = whole_number("clip_cohorts", clip_cohorts), Account()
         with once_each():

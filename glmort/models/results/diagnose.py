@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypedDict
 
 from glmort.arguments import options_of
 from glmort.arrays import Floats
@@ -17,6 +18,17 @@ from glmort.models.results.prediction import RateSource, fitted_rates
 from glmort.models.results.refitting import Refitter
 from glmort.models.state import FitState, Spec
 from glmort.solver.threads import threads_for
+
+
+class DiagnosisOptions(TypedDict, total=False):
+    """The options of `glmort.Fit.diagnose`, for an editor to complete."""
+
+    simulations: int | None
+    seed: int
+    level: float
+    progress: bool | None
+    threshold: float | None
+    risk_groups: int
 
 
 def observations(state: FitState, new: Any = None) -> Observations:
@@ -65,7 +77,7 @@ def observed_against(spec: Spec, fitted: Sample, source: RateSource, new: Any) -
     )
 
 
-def diagnose(observed: Observations, individual: bool, options: dict[str, Any]) -> Diagnostics:
+def diagnose(observed: Observations, individual: bool, options: Mapping[str, Any]) -> Diagnostics:
     kind = ClassificationDiagnostics if individual else Diagnostics
     if unknown := options.keys() - options_of(kind).keys():
         raise OptionError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from glmort.models.inputs.rows import FrameRows
 from glmort.models.inputs.sample import Sample
 from glmort.models.results.age_groups import on_any_ages
 from glmort.models.results.by_duration import over_durations
-from glmort.models.results.diagnose import diagnose, observed_against
+from glmort.models.results.diagnose import DiagnosisOptions, diagnose, observed_against
 from glmort.models.results.forecast_warnings import warn_of_forecast, warn_of_unused
 from glmort.models.results.population import covariate_names
 from glmort.models.results.prediction import Band, Prediction, RowRates, normal_band
@@ -68,6 +68,10 @@ class PredictsFuture(Guided):
         **population
             The arguments of `table`, such as ``sex="male"``.
 
+        Returns
+        -------
+        ImprovementScale
+
         Examples
         --------
         >>> import glmort as gm
@@ -87,7 +91,23 @@ class PredictsFuture(Guided):
     def predict(self, new: Any, kind: str = "q") -> pd.Series:
         """The central forecast for each row of `new`, in fitted or projected years.
 
-        `new` and `kind` are as for `Fit.predict`.
+        Parameters
+        ----------
+        new, kind
+            As for `Fit.predict`.
+
+        Returns
+        -------
+        Series
+            A value for each row.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> forecast = gm.LeeCarter().fit(men.select(year=(None, 2009))).forecast(3)
+        >>> round(float(forecast.predict(men.select(year=2012), "deaths").sum()))
+        22438
         """
         return Prediction(self._sample, self._rates, new).series(kind)
 
@@ -95,15 +115,55 @@ class PredictsFuture(Guided):
         """`predict`, with the prediction interval of `interval`.
 
         It is an interval for the rate, and leaves out the chance variation of deaths around that.
+
+        Parameters
+        ----------
+        new, kind
+            As for `Fit.predict`.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``std_error``, ``lower`` and ``upper`` of each row.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> forecast = gm.LeeCarter().fit(men.select(year=(None, 2009))).forecast(3)
+        >>> forecast.predict_interval(men.select(age=80, year=2012)).iloc[0].round(3).tolist()
+        [0.071, 0.002, 0.067, 0.076]
         """
         return Prediction(self._sample, self._rates, new).interval(kind, level)
 
     @passes_options_to(diagnostics.Diagnostics, diagnostics.ClassificationDiagnostics)
-    def diagnose(self, new: Any, **options: Any) -> diagnostics.Diagnostics:
+    def diagnose(self, new: Any, **options: Unpack[DiagnosisOptions]) -> diagnostics.Diagnostics:
         """Tests, measures and residuals of later deaths against the central forecast.
 
-        The options are those of `Fit.diagnose`. The tests allow for chance in the deaths alone, so
-        on a large population they also reject a forecast that is well within its own interval.
+        The tests allow for chance in the deaths alone, so on a large population they also reject a
+        forecast that is well within its own interval.
+
+        Parameters
+        ----------
+        new : MortalityData, or a pandas or Polars frame
+            The deaths and exposure of the years to judge.
+        simulations, seed, level, progress, threshold, risk_groups
+            As for `Fit.diagnose`.
+
+        Returns
+        -------
+        Diagnostics, or ClassificationDiagnostics for individual rows
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> forecast = gm.LeeCarter().fit(men.select(year=(None, 2009))).forecast(3)
+        >>> measures = forecast.diagnose(men.select(year=(2010, 2012))).measures
+        >>> round(float(measures.at["observed_over_expected", "value"]), 2)
+        0.95
         """
         observed = observed_against(self._spec, self._sample, self._rates, new)
         return diagnose(observed, self._sample.individual, options)
@@ -126,31 +186,22 @@ class PredictsFuture(Guided):
 
 
 class Forecast(Projection, PredictsFuture):
-    """The future of a fit, from ``fit.forecast(horizon, ...)``.
+    """The future of a fit, from `Fit.forecast`, which describes the options.
 
     Coefficients indexed by ``C(year)`` and ``C(cohort)`` are continued as time series, and all
     else in the formula is evaluated at the future year. The central forecast is the rate at the
     mean of the indexes, which is the median rate. A model without a period index takes its
     uncertainty from the error of its coefficients.
 
-    Parameters
+    Notes
+    -----
+    The projection is that of Lee and Carter (1992), and the observed jump-off that of Lee and
+    Miller (2001).
+
+    References
     ----------
-    horizon : int
-        The number of years after the last fitted one.
-    period : IndexModel, default ``RandomWalk()``
-    cohort : IndexModel, default ``Arima(1, 1, 0)``
-        The youngest clipped cohorts are projected like unborn ones.
-    reverting : IndexModel, default ``Arima(1, 0, 0)``
-        For period indexes that are a population's deviation from a common trend.
-    jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
-        "observed" scales projected rates by observed over fitted rates in the last year: m for a
-        Poisson model, q for a binomial one. "smoothed" scales m by that ratio over the last five
-        years, smoothed over age, and then by what is left of it in each cohort.
-    target : LifeExpectancyTarget, optional
-        Tilts the drift to reach a stated life expectancy in a stated year.
-    long_term : LongTermRate, optional
-        Lets today's improvement converge to a stated rate, in place of the model's own trend.
-        Intervals and scenarios keep their spread around that new centre.
+    Lee and Carter (1992)
+    Lee and Miller (2001)
 
     Examples
     --------
@@ -169,7 +220,7 @@ class Forecast(Projection, PredictsFuture):
         period: IndexModel | None = None,
         cohort: IndexModel | None = None,
         reverting: IndexModel | None = None,
-        jump_off: str = "fitted",
+        jump_off: str | None = "fitted",
         target: LifeExpectancyTarget | None = None,
         long_term: LongTermRate | None = None,
         **unknown: Any,
@@ -189,11 +240,9 @@ class Forecast(Projection, PredictsFuture):
     def table(
         self, /, *, age: Any = None, year: Any = None, single_ages: bool = False, **covariates: Any
     ) -> Any:
-        """Central rates in fitted and projected years, for a population such as ``sex="male"``.
+        """The central rates of one population, in fitted and projected years.
 
-        The oldest clipped cohorts, and years that yearly data lacks, are missing cells. The result
-        is a `ProspectiveTable`, or a `SelectTable` if the rates depend on a ``duration`` that is
-        not given.
+        The oldest clipped cohorts, and years that yearly data lacks, are missing cells.
 
         Parameters
         ----------
@@ -203,6 +252,21 @@ class Forecast(Projection, PredictsFuture):
             Some of the fitted and projected years.
         single_ages : bool
             As for `Fit.table`.
+        **covariates
+            The value of each covariate, such as ``sex="male"``.
+
+        Returns
+        -------
+        ProspectiveTable
+            It is a `SelectTable` if the rates depend on a ``duration`` that is not given.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> table = fit.forecast(70).table().close(gm.Kannisto())
+        >>> round(float(table.life_expectancy(65, 2013)), 1)
+        18.3
         """
 
         def table_at(values: Mapping[str, Any]) -> ProspectiveTable:

@@ -46,9 +46,13 @@ class OneYearRisk(Displayed):
 
     In each scenario the indexes move on by a year, with the error of their drifts; that year's
     deaths are drawn and added to the data; the model is refitted; and the value is taken again.
-    Capital is a high quantile of those values over their mean (Richards, Currie and Ritchie, 2014).
+    Capital is a high quantile of those values over their mean.
 
     Where `of` gives several numbers, `values` has a column for each, and each figure is a Series.
+
+    References
+    ----------
+    Richards, Currie and Ritchie (2014)
 
     Examples
     --------
@@ -132,20 +136,100 @@ class OneYearRisk(Displayed):
         return self._seed
 
     def quantile(self, level: float = _SOLVENCY_LEVEL) -> Any:
-        """The value that is not exceeded with this probability."""
+        """The value that is not exceeded with the probability `level`.
+
+        Parameters
+        ----------
+        level : float
+            By default Solvency II's 99.5%, which needs 1,000 scenarios or more.
+
+        Returns
+        -------
+        float, or Series for several values
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> def survival(fit):
+        ...     return fit.forecast(20).table().survival(65, 20, year=2013)
+        >>> risk = gm.CBD().fit(men).one_year_risk(survival, n=50, seed=1)
+        >>> round(risk.quantile(0.9), 2)
+        0.48
+        """
         return self._figure("liability", level)
 
     def std_error(self, level: float = _SOLVENCY_LEVEL) -> Any:
-        """The simulation's standard error in `quantile`, by Maritz and Jarrett's formula."""
+        """The simulation's standard error in `quantile`, by Maritz and Jarrett's formula.
+
+        Parameters
+        ----------
+        level : float
+            As for `quantile`.
+
+        Returns
+        -------
+        float, or Series for several values
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> def survival(fit):
+        ...     return fit.forecast(20).table().survival(65, 20, year=2013)
+        >>> risk = gm.CBD().fit(men).one_year_risk(survival, n=50, seed=1)
+        >>> round(risk.std_error(0.9), 3)
+        0.003
+        """
         return self._shaped(quantile_errors(self._values.to_numpy(), fraction("level", level)))
 
     def capital_ratio(self, level: float = _SOLVENCY_LEVEL) -> Any:
-        """The quantile over the mean, less 1."""
+        """The quantile over the mean, less 1.
+
+        Parameters
+        ----------
+        level : float
+            As for `quantile`.
+
+        Returns
+        -------
+        float, or Series for several values
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> def survival(fit):
+        ...     return fit.forecast(20).table().survival(65, 20, year=2013)
+        >>> risk = gm.CBD().fit(men).one_year_risk(survival, n=50, seed=1)
+        >>> round(risk.capital_ratio(0.9), 2)
+        0.04
+        """
         return self._figure("share", level)
 
     def capital(self, level: float = _SOLVENCY_LEVEL) -> Breakdown:
-        """The `liability` at the quantile, the `capital` above the mean, its `share` of the mean,
-        and that share's `std_error`. A book also has the run-off figure and the standard shock.
+        """The capital to hold. A book also has the run-off figure and the standard shock.
+
+        Parameters
+        ----------
+        level : float
+            As for `quantile`.
+
+        Returns
+        -------
+        Breakdown
+            By measure: the ``liability`` at the quantile, the ``capital`` above the mean, its
+            ``share`` of the mean, and that share's ``std_error``.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> def survival(fit):
+        ...     return fit.forecast(20).table().survival(65, 20, year=2013)
+        >>> risk = gm.CBD().fit(men).one_year_risk(survival, n=50, seed=1)
+        >>> risk.capital(0.9).frame["share"].round(2).to_dict()
+        {'one-year VaR 90%': 0.04}
         """
         frame, percent = _capital(self._values, level), f"{100 * level:g}%"
         if self._is_single:
@@ -158,7 +242,26 @@ class OneYearRisk(Displayed):
         return Breakdown("Capital for longevity risk", frame.rename_axis("measure"))
 
     def plot(self, level: float = _SOLVENCY_LEVEL) -> Figure:
-        """Draw the distribution of the values and, for a book, each measure of capital."""
+        """Draw the distribution of the values and, for a book, each measure of capital.
+
+        Parameters
+        ----------
+        level : float
+            The quantile that is marked.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> men = gm.datasets.denmark().select(sex="male", age=(55, 89))
+        >>> def survival(fit):
+        ...     return fit.forecast(20).table().survival(65, 20, year=2013)
+        >>> risk = gm.CBD().fit(men).one_year_risk(survival, n=50, seed=1)
+        >>> figure = risk.plot(0.9)
+        """
         figures, panels = self.capital(level).frame, list[plots.Panel]()
         for at, (name, values) in enumerate(self._values.iloc[:, :_MOST_PANELS].items()):
             marks = {"mean": values.mean(), f"{100 * level:g}%": figures["liability"].iloc[at]}
