@@ -32,7 +32,7 @@ RESULTS = [
     "TableScenarios",
     "ClosureComparison",
 ]
-RECEIVED = ("Fit", "Scenarios", "LifeTable", "ProspectiveTable")
+RECEIVED = ("Fit", "Scenarios", "LifeTable", "ProspectiveTable", "OneYearRisk", "ActualToExpected")
 
 
 def public_objects():

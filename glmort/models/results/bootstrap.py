@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,10 @@ from glmort.models.results.draws import deaths_with_residuals, draw_deaths
 from glmort.models.results.forecast import Forecast
 from glmort.models.results.random_effects import with_redrawn_levels
 from glmort.models.results.refitting import Refitter
-from glmort.models.results.replicate_scenarios import replicate_scenarios, simulation_options
+from glmort.models.results.replicate_scenarios import replicate_scenarios
 from glmort.models.state import FitState
 from glmort.parallel import in_batches, read_jobs
+from glmort.projection.assumptions import ForecastOptions
 from glmort.projection.simulation import read_seed
 from glmort.solver.blocks import CHUNK_ROWS
 from glmort.solver.memory import keep_freed_memory
@@ -101,6 +102,10 @@ class Bootstrap(Displayed):
     """Refits of a model to resampled deaths, from `Fit.bootstrap`.
 
     Replicates that did not converge are counted in `n_failed` and take no part in any result.
+
+    References
+    ----------
+    Brouhns, Denuit and Van Keilegom (2005)
 
     Examples
     --------
@@ -179,9 +184,28 @@ class Bootstrap(Displayed):
     def interval(
         self, level: float = 0.95, *, of: Callable[[Any], Any] | None = None
     ) -> pd.Series | pd.DataFrame:
-        """Percentile intervals of the coefficients or, with `of`, of any function of a fit.
+        """Percentile intervals of the coefficients, or of any function of a fit.
 
-        The estimate is that of the original fit.
+        Parameters
+        ----------
+        level : float
+            The level of the intervals.
+        of : callable, optional
+            It takes a fit, and gives one number or several.
+
+        Returns
+        -------
+        DataFrame, or Series if `of` gives one number
+            The ``estimate`` of the original fit, and the replicates' ``std_error``, ``lower`` and
+            ``upper``.
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> bootstrap = fit.bootstrap(20, seed=1)
+        >>> bootstrap.interval(0.9, of=lambda each: each.table().q.at[80, 2010]).round(3).tolist()
+        [0.07, 0.001, 0.069, 0.071]
         """
         tail = (1 - fraction("level", level)) / 2
         function = inference.checked_function((lambda fit: fit.params) if of is None else of)
@@ -200,19 +224,43 @@ class Bootstrap(Displayed):
         )
         return result.iloc[0].rename(None) if is_single else result
 
-    @passes_options_to(Forecast, simulation_options)
+    @passes_options_to(Forecast)
     def simulate(
-        self, n: int, horizon: int, *, seed: int | None = None, **options: Any
+        self,
+        n: int,
+        horizon: int,
+        *,
+        seed: int | None = None,
+        bias_correction: bool = False,
+        progress: bool | None = None,
+        **options: Unpack[ForecastOptions],
     ) -> projection.Scenarios:
-        """As `Fit.simulate`, with the scenarios dealt evenly among the replicates.
+        """Draw futures that include the error of the parameters.
 
-        Replicates whose own forecast explodes are counted, named and left out.
+        The scenarios are dealt evenly among the replicates. Replicates whose own forecast explodes
+        are counted, named and left out.
+
+        Parameters
+        ----------
+        n, horizon, seed, bias_correction
+            As for `Fit.simulate`.
+        period, cohort, reverting, jump_off, target, long_term
+            As for `Fit.forecast`. For an ensemble, one that is not given is the ensemble's own.
+        progress : bool, optional
+            Force the progress bar on or off.
+
+        Returns
+        -------
+        Scenarios
+
+        Examples
+        --------
+        >>> import glmort as gm
+        >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
+        >>> fit.bootstrap(10, seed=1).simulate(100, 20, seed=1).rates(age=65).shape
+        (100, 20)
         """
-        drawing = {
-            "seed": seed,
-            "bias_correction": options.pop("bias_correction", False),
-            "progress": options.pop("progress", None),
-        }
+        drawing = {"seed": seed, "bias_correction": bias_correction, "progress": progress}
         n = whole_number("n", n, 1)
         return self._subject.simulate(self._replicates, n, horizon, options, **drawing)
 

@@ -21,10 +21,6 @@ _EXPLODED = 10
 _ROWS_WATCHED = 200
 
 
-def simulation_options(*, bias_correction: bool = False, progress: bool | None = None) -> None:
-    """The options that ``simulate`` has beside those of a forecast, for `help` to show."""
-
-
 def replicate_scenarios(
     state: FitState,
     central: Projected,
