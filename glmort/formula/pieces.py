@@ -14,7 +14,7 @@ from glmort.arrays import Floats, Ints
 from glmort.formula.bases import NumericColumns
 from glmort.formula.coding import Coding
 from glmort.formula.factors import Encoder, Factor
-from glmort.solver.blocks import Block
+from glmort.solver.blocks import Block, run_of
 from glmort.solver.bundles import Bundle
 from glmort.solver.smoothing import Penalty
 
@@ -102,7 +102,8 @@ class Piece:
         if not parts and codes is None:
             parts = [np.broadcast_to(1.0, (1, len(encoder.rows)))]
         values = reduce(_row_products, parts) if parts else None
-        return Block(codes, prod(self.shape[: len(self._plain)]), values)
+        levels = prod(self.shape[: len(self._plain)])
+        return Block(codes, levels, values, run=run_of(codes, levels))
 
     def as_linear_term(self) -> Piece:
         """The piece `by_cell`, if it is a surface alone or for each level of plain factors."""

@@ -8,10 +8,11 @@ times coefficients.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -31,17 +32,21 @@ class Block:
 
     `codes` is None for plain numeric columns, and `values` is None for a plain factor. A row whose
     code equals `levels` is zero in every column, as a factor's baseline is.
+
+    On a full grid of cells the codes go round the levels in order, each for the same `run` of rows.
+    Look-ups and counts are then mere changes of shape. `run` is 0 if that is not known to be so.
     """
 
     codes: Ints | None
     levels: int
     values: Floats | None
+    run: int = field(default=0, kw_only=True)
 
     @property
     def width(self) -> int:
         return 1 if self.values is None else len(self.values)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.width * self.levels
 
@@ -59,6 +64,10 @@ class Block:
             if self.width == 1:  # BLAS is slow on a single column.
                 return np.multiply.outer(self.values[0], coefficients[0])
             return np.dot(self.values.T, coefficients)
+        if self.values is None and self.run:
+            rows = coefficients.repeat(self.run, axis=0) if self.run > 1 else coefficients
+            rounds = len(self.codes) // len(rows)
+            return rows[None].repeat(rounds, axis=0).reshape(len(self.codes), *rows.shape[1:])
         if self.values is None and coefficients.ndim == 1:
             return np.concatenate((coefficients, _BASELINE)).take(self.codes)
         trailing = coefficients.shape[1:]
@@ -73,11 +82,11 @@ class Block:
         """The weighted sum of each column, under a vector of weights or each column of a matrix."""
         if self.codes is None:
             return np.dot(self.values, weights)  # type: ignore[arg-type]
+        if self.values is None and (self.run or weights.ndim == 1):
+            return self._count(weights)
         if weights.ndim == 2:
             return self._sparse @ weights
-        if self.values is None:
-            return self._count(self.codes, weights)
-        return np.concatenate([self._count(self.codes, column * weights) for column in self.values])
+        return np.concatenate([self._count(column * weights) for column in self.values])
 
     def cross(self, other: Block, weights: Floats) -> Floats:
         """The matrix ``self' diag(weights) other``."""
@@ -88,20 +97,20 @@ class Block:
             return np.array([self.sums(column) for column in other.values * weights]).T
         if self.codes is None or type(other) is not Block:
             return other.cross(self, weights).T
-        result = np.zeros((self.width, self.levels, other.width, other.levels))
-        same_factor = self.codes is other.codes
-        if same_factor:
+        if self.codes is other.codes:
+            result = np.zeros((self.width, self.levels, other.width, other.levels))
             diagonal = np.arange(self.levels)
-        else:
-            shape = (self.levels + 1, other.levels + 1)
-            pairs = np.multiply(self.codes, shape[1], dtype=np.intp) + other.codes
+            for i, left in enumerate(self._weighted(weights)):
+                for j, both in enumerate(other._weighted(left)):
+                    result[i, diagonal, j, diagonal] = self._count(both)
+            return result.reshape(self.size, other.size)
+        result, table = (
+            np.empty((self.width, self.levels, other.width, other.levels)),
+            self._pairs(other),
+        )
         for i, left in enumerate(self._weighted(weights)):
             for j, both in enumerate(other._weighted(left)):
-                if same_factor:
-                    result[i, diagonal, j, diagonal] = self._count(self.codes, both)
-                else:
-                    table = np.bincount(pairs, both, shape[0] * shape[1]).reshape(shape)
-                    result[i, :, j, :] = table[:-1, :-1]
+                result[i, :, j, :] = table(both)
         return result.reshape(self.size, other.size)
 
     def squares(self, weights: Floats) -> Floats:
@@ -129,8 +138,46 @@ class Block:
     def _weighted(self, weights: Floats) -> Iterator[Floats]:
         return iter((weights,)) if self.values is None else (v * weights for v in self.values)
 
-    def _count(self, codes: Ints, weights: Floats) -> Floats:
-        return np.bincount(codes, weights, self.levels + 1)[:-1]
+    def _count(self, weights: Floats) -> Floats:
+        assert self.codes is not None
+        if not self.run:
+            return np.bincount(self.codes, weights, self.levels + 1)[:-1]
+        trailing, rounds = weights.shape[1:], len(weights) // (self.levels * self.run)
+        if rounds > 1:
+            weights = _ones(rounds).dot(weights.reshape(rounds, -1))
+        by_level = weights.reshape(self.levels, self.run, *trailing)
+        return _ones(self.run) @ by_level if trailing else by_level.dot(_ones(self.run))
+
+    def _pairs(self, other: Block) -> Callable[[Floats], Floats]:
+        """The way from weights to their total at each pair of levels."""
+        assert self.codes is not None
+        if len(self.codes) == self.levels * other.levels:
+            if (self.run, other.run) == (other.levels, 1):
+                return lambda weights: weights.reshape(self.levels, other.levels)
+            if (self.run, other.run) == (1, self.levels):
+                return lambda weights: weights.reshape(other.levels, self.levels).T
+        shape = (self.levels + 1, other.levels + 1)
+        pairs = np.multiply(self.codes, shape[1], dtype=np.intp) + other.codes
+        return lambda weights: np.bincount(pairs, weights, prod(shape)).reshape(shape)[:-1, :-1]
+
+
+def run_of(codes: Ints | None, levels: int) -> int:
+    """The `run` of a block with these codes.
+
+    >>> run_of(np.array([0, 0, 1, 1, 0, 0, 1, 1]), 2), run_of(np.array([0, 1, 1, 0]), 2)
+    (2, 0)
+    """
+    if codes is None or not 0 < levels <= len(codes) <= CHUNK_ROWS or codes[-1] != levels - 1:
+        return 0
+    run = int((codes != 0).argmax())
+    if not run or len(codes) % (run * levels):
+        return 0
+    return run if (codes.reshape(-1, run * levels) == np.arange(levels).repeat(run)).all() else 0
+
+
+@lru_cache(maxsize=32)
+def _ones(count: int) -> Floats:
+    return np.ones(count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +188,7 @@ class Rotated(Block):
 
     @cached_property
     def unrotated(self) -> Block:
-        return Block(self.codes, self.levels, self.values)
+        return Block(self.codes, self.levels, self.values, run=self.run)
 
     def times(self, coefficients: Floats) -> Floats:
         return self.unrotated.times(self.rotation @ coefficients)
@@ -176,6 +223,7 @@ class Matrix:
                 b,
                 codes=taken.get(id(b.codes)),
                 values=None if b.values is None else b.values[:, rows],
+                run=b.run and run_of(taken[id(b.codes)], b.levels),
             )
             for b in self.blocks
         ]
@@ -187,10 +235,11 @@ class Matrix:
         placed = zip(self.blocks, self.slices, strict=True)
         return Matrix([block for block, own in placed if columns[own].all()], self.n_rows)
 
-    def chunks(self, length: int = CHUNK_ROWS) -> Iterator[tuple[slice, Matrix]]:
-        for start in range(0, self.n_rows, length):
-            rows = slice(start, start + length)
-            yield rows, self if self.n_rows <= length else self.take(rows)
+    def chunks(self, length: int = CHUNK_ROWS) -> Iterable[tuple[slice, Matrix]]:
+        if 0 < self.n_rows <= length:
+            return ((slice(None), self),)
+        slices = (slice(start, start + length) for start in range(0, self.n_rows, length))
+        return ((rows, self.take(rows)) for rows in slices)
 
     def times(self, coefficients: Floats) -> Floats:
         result = np.zeros((self.n_rows, *coefficients.shape[1:]))

@@ -7,7 +7,7 @@ does the work of one for each factor and one for each pair of them.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -77,6 +77,6 @@ def bundle(blocks: Sequence[Block]) -> Bundle:
         codes += block.codes  # type: ignore[arg-type]
     parts = np.unravel_index(np.arange(np.prod(shape)), shape)
     columns = [
-        csr_array(replace(b, codes=own).dense()) for b, own in zip(blocks, parts, strict=True)
+        csr_array(Block(own, b.levels, None).dense()) for b, own in zip(blocks, parts, strict=True)
     ]
     return Bundle(codes, int(np.prod(shape)), None, hstack(columns, format="csr"))

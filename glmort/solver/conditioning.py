@@ -103,7 +103,7 @@ def rotated(block: Block, rotation: Floats | None) -> Block:
         return block
     if len(rotation) == block.width:
         return replace(block, values=rotation.T @ block.values)
-    return Rotated(block.codes, block.levels, block.values, rotation)
+    return Rotated(block.codes, block.levels, block.values, rotation, run=block.run)
 
 
 def _groups(blocks: Sequence[Block], n_rows: int, apart: Collection[int]) -> list[list[int]]:
@@ -138,7 +138,7 @@ def _orthonormal(blocks: Sequence[Block], n_rows: int) -> tuple[Block, Floats]:
     for j in suspects:
         if np.linalg.norm(values[j]) <= _ALIASED * np.linalg.norm(columns[j]):
             values[j] = 0
-    return Block(blocks[0].codes, blocks[0].levels, values), mixing
+    return Block(blocks[0].codes, blocks[0].levels, values, run=blocks[0].run), mixing
 
 
 def _gram_schmidt(columns: Floats) -> tuple[Floats, list[int]]:

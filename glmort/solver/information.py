@@ -188,7 +188,7 @@ def _largest_factor(design: Matrix) -> list[int]:
 
 
 def _add_blocks(totals: Floats, blocks: list[Block], weights: Floats) -> None:
-    factor = Block(blocks[0].codes, blocks[0].levels, None)
+    factor = Block(blocks[0].codes, blocks[0].levels, None, run=blocks[0].run)
     columns = [
         row for block in blocks for row in ([None] if block.values is None else block.values)
     ]

@@ -16,7 +16,7 @@ from glmort.models.estimation.covariance import likelihood_root, replicate_inver
 from glmort.models.estimation.identification import identify
 from glmort.models.estimation.stages import each_stage
 from glmort.models.problem import Estimate, Problem
-from glmort.solver.cholesky import Cholesky, factored, pivoted
+from glmort.solver.cholesky import factored, pivoted
 from glmort.solver.newton import minimise
 from glmort.solver.objective import Objective
 from glmort.solver.replicates import follow, follow_with_extras
@@ -75,19 +75,19 @@ class _InStages(Shortcut):
 
     def __init__(self, problem: Problem, estimate: Estimate, around_fit: bool) -> None:
         super().__init__(problem, estimate)
-        self.starts: list[tuple[Floats, Cholesky]] = []
+        self.starts: list[tuple[Floats, _Steps]] = []
         coefficients = np.zeros(len(self.start))
         for _, columns, stage in each_stage(problem, problem.objective(estimate), coefficients):
             # The first stage's linear terms were overwritten by the second's.
             start = minimise(stage, self.start[columns]).point.coefficients
-            self.starts.append((start, _factor(stage, start, around_fit)))
+            self.starts.append((start, _Steps(stage, start, around_fit)))
             coefficients[columns] = start
 
     def __call__(self, deaths: Floats) -> Estimate | None:
         problem, working = self.problem, np.zeros(len(self.start))
         stages = each_stage(problem, problem.objective(self.estimate, deaths), working)
-        for (_, columns, stage), (start, factor) in zip(stages, self.starts, strict=True):
-            (reached,) = follow([stage], start, factor.solve)
+        for (_, columns, stage), (start, steps) in zip(stages, self.starts, strict=True):
+            (reached,) = follow([stage], start, steps.solve)
             if reached is None:
                 optimum = minimise(stage, start, max_iterations=30)
                 if not optimum.converged:
@@ -100,15 +100,24 @@ class _InStages(Shortcut):
         return replace(self.estimate, coefficients=identified.coefficients)
 
 
-def _factor(objective: Objective, optimum: Floats, expected: bool) -> Cholesky:
-    predictor, point = objective.predictor, objective.at(optimum)
-    information = objective.information(point)
-    predictor.stiffen(information, optimum, np.ones(len(optimum), dtype=bool))
-    factor = pivoted(information, None, objective.restrictions)
-    if expected:
-        return factor
-    observed = predictor.observed(information, point.score)
-    return factored(observed, factor.columns, objective.restrictions) or factor
+class _Steps:
+    """Newton's steps with the information at an optimum."""
+
+    def __init__(self, objective: Objective, optimum: Floats, expected: bool) -> None:
+        predictor, point = objective.predictor, objective.at(optimum)
+        information = objective.information(point)
+        predictor.stiffen(information, optimum, np.ones(len(optimum), dtype=bool))
+        self.factor = factor = pivoted(information, None, objective.restrictions)
+        if not expected:
+            observed = predictor.observed(information, point.score)
+            self.factor = factored(observed, factor.columns, objective.restrictions) or factor
+        # Of the steps that come to the same, the one that moves the indexes least bends least.
+        self.null = np.linalg.qr(factor.null_space(information))[0]
+        self.amounts = np.linalg.pinv(self.null * predictor.indexes[:, None], 1e-6)
+
+    def solve(self, gradient: Floats) -> Floats:
+        step = self.factor.solve(gradient - self.amounts.T @ (self.null.T @ gradient))
+        return step - self.null @ (self.amounts @ step)
 
 
 class _WithExtras(Shortcut):

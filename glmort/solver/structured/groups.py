@@ -8,12 +8,12 @@ group at a time, so the cost grows with the number of groups and not with its cu
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from glmort.arrays import Bools, Floats, Ints
-from glmort.solver.blocks import Block, Matrix, consecutive_slices
+from glmort.solver.blocks import Block, Matrix, consecutive_slices, run_of
 from glmort.solver.cholesky import pivoted
 from glmort.solver.information import Information
 from glmort.solver.inverse import Inverse
@@ -127,7 +127,8 @@ def _only_repeat_levels(
 def _on_levels(block: Block, levels: Ints) -> Block:
     places = np.full(block.levels + 1, len(levels))
     places[levels] = np.arange(len(levels))
-    return Block(places[block.codes], len(levels), block.values)
+    codes = places[block.codes]
+    return Block(codes, len(levels), block.values, run=run_of(codes, len(levels)))
 
 
 def _on_rows(products: list[Product], rows: Ints, linear: list[Block]) -> list[Product]:
@@ -142,7 +143,9 @@ def _on_rows(products: list[Product], rows: Ints, linear: list[Block]) -> list[P
         )
         is_plain = block.codes is not None and block.width == 1 and np.all(block.values == 1)
         values = None if is_plain else block.values
-        taken[id(side)] = replace(block, codes=next(equal, block.codes), values=values)
+        taken[id(side)] = Block(
+            next(equal, block.codes), block.levels, values, run=run_of(block.codes, block.levels)
+        )
     return [Product(taken[id(p.loading)], taken[id(p.index)], p.flat) for p in products]
 
 
