@@ -16,6 +16,7 @@ from . import (
     parallel,
     projection,
     records,
+    scaling,
     smoothing,
     startup,
     valuation,
@@ -28,6 +29,7 @@ CASES = {
     for group in (
         fitting,
         smoothing,
+        scaling,
         projection,
         one_year,
         logistic,

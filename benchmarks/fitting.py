@@ -91,7 +91,7 @@ def lee_carter(bench: Bench) -> Iterator[Row]:
     yield Row(work, ours, gnm, faster=50, answer="deviance")
     pystmomo = bench.peer("pystmomo", pystmomo_fit, frame)
     # It stops once the deviance changes by less than 1e-6 of itself.
-    yield Row(work, ours, pystmomo, faster=4, answer="deviance", tolerance=1e-6)
+    yield Row(work, ours, pystmomo, faster=7, answer="deviance", tolerance=1e-6)
 
 
 def linear(bench: Bench) -> Iterator[Row]:

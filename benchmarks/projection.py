@@ -79,7 +79,7 @@ def bootstrap(bench: Bench) -> Iterator[Row]:
         f"{n} bootstrap replicates, {label}",
         bench.python("glmort", glmort_bootstrap, frame, n),
         bench.peer("pystmomo", pystmomo_bootstrap, frame, n),
-        faster=30,
+        faster=60,
         answer="spread of the period index, to sampling error",
         tolerance=2 / np.sqrt(n),
     )

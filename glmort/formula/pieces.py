@@ -14,7 +14,7 @@ from glmort.arrays import Floats, Ints
 from glmort.formula.bases import NumericColumns
 from glmort.formula.coding import Coding
 from glmort.formula.factors import Encoder, Factor
-from glmort.solver.blocks import Block, run_of
+from glmort.solver.blocks import CHUNK_ROWS, Block, run_of
 from glmort.solver.bundles import Bundle
 from glmort.solver.smoothing import Penalty
 
@@ -100,7 +100,9 @@ class Piece:
         if self.group is not None:
             parts.append((encoder.codes(self.group[0]) == self.group[1]).astype(float)[None])
         if not parts and codes is None:
-            parts = [np.broadcast_to(1.0, (1, len(encoder.rows)))]
+            # Written out, ones are quicker to multiply by; on many rows the memory matters more.
+            shape = (1, len(encoder.rows))
+            parts = [np.ones(shape) if shape[1] <= CHUNK_ROWS else np.broadcast_to(1.0, shape)]
         values = reduce(_row_products, parts) if parts else None
         levels = prod(self.shape[: len(self._plain)])
         return Block(codes, levels, values, run=run_of(codes, levels))

@@ -46,13 +46,16 @@ class Block:
     def width(self) -> int:
         return 1 if self.values is None else len(self.values)
 
-    @cached_property
+    @property
     def size(self) -> int:
         return self.width * self.levels
 
     def scaled(self, factor: Floats) -> Block:
         """The block with each row multiplied by its `factor`."""
-        return replace(self, values=factor[None] if self.values is None else self.values * factor)
+        values = factor[None] if self.values is None else self.values * factor
+        if type(self) is Block:
+            return Block(self.codes, self.levels, values, run=self.run)
+        return replace(self, values=values)
 
     def absolute(self) -> Block:
         return self if self.values is None else replace(self, values=np.abs(self.values))
@@ -86,6 +89,8 @@ class Block:
             return self._count(weights)
         if weights.ndim == 2:
             return self._sparse @ weights
+        if self.width == 1:
+            return self._count(self.values[0] * weights)
         return np.concatenate([self._count(column * weights) for column in self.values])
 
     def cross(self, other: Block, weights: Floats) -> Floats:
@@ -94,6 +99,8 @@ class Block:
             assert other.values is not None
             if self.codes is None:
                 return (self.values * weights) @ other.values.T
+            if other.width == 1:
+                return self.sums(other.values[0] * weights)[:, None]
             return np.array([self.sums(column) for column in other.values * weights]).T
         if self.codes is None or type(other) is not Block:
             return other.cross(self, weights).T
@@ -242,6 +249,11 @@ class Matrix:
         return ((rows, self.take(rows)) for rows in slices)
 
     def times(self, coefficients: Floats) -> Floats:
+        if self.blocks and self.n_rows <= CHUNK_ROWS:
+            total = self.blocks[0].times(coefficients[self.slices[0]])
+            for block, columns in zip(self.blocks[1:], self.slices[1:], strict=True):
+                total += block.times(coefficients[columns])
+            return total
         result = np.zeros((self.n_rows, *coefficients.shape[1:]))
         for rows, chunk in self.chunks():
             for block, columns in zip(chunk.blocks, self.slices, strict=True):
@@ -249,6 +261,8 @@ class Matrix:
         return result
 
     def sums(self, weights: Floats) -> Floats:
+        if self.blocks and self.n_rows <= CHUNK_ROWS:
+            return np.concatenate([block.sums(weights) for block in self.blocks])
         result = np.zeros((self.size, *weights.shape[1:]))
         for rows, chunk in self.chunks():
             for block, columns in zip(chunk.blocks, self.slices, strict=True):

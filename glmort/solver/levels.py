@@ -45,13 +45,19 @@ class Levels:
         self.positions, self.inverses = positions, inverses
         self.axes, self.shrinkage = pulls[:, :0], np.zeros(0)
         if pulls.any():
-            self.axes, lengths, _ = np.linalg.svd(self._by_level(pulls), False)
+            whitened = self._by_level(pulls)
+            if pulls.shape[1] == 1:
+                lengths = np.sqrt(np.vecdot(whitened, whitened, axis=0))
+                self.axes = whitened / np.maximum(lengths, 1e-300)
+            else:
+                self.axes, lengths, _ = np.linalg.svd(whitened, False)
             self.shrinkage = 1 - 1 / np.sqrt(1 + lengths**2)
+        self._shrunk = self.axes * self.shrinkage
 
     def times(self, right: Floats, transposed: int = 0) -> Floats:
         right = right if transposed else self._by_level(right)
         if self.axes.size:
-            right = right - np.dot(self.axes * self.shrinkage, np.dot(self.axes.T, right))
+            right = right - self._shrunk.dot(self.axes.T.dot(right))
         return self._by_level(right, 1) if transposed else right
 
     def log_determinant(self) -> float:
@@ -75,7 +81,7 @@ class Levels:
 
 def inverse_factors(blocks: Floats) -> Floats | None:
     """The inverse of each block's Cholesky factor; None if a block is nearly singular."""
-    inverses = np.zeros_like(blocks)
+    inverses = np.zeros(blocks.shape)
     for j in range(blocks.shape[1]):
         pivot = blocks[:, j, j]
         inverses[:, j, j] = 1

@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from functools import cache
 
 import numpy as np
 
@@ -198,16 +197,19 @@ class _Search:
 
     def _bilinear_step(self, point: Point, trusted: float) -> tuple[Point | None, float]:
         objective = self.objective
-        observed = cache(lambda: objective.predictor.observed(self.information, point.score))
-        stiffness = self.information.diagonal() * np.where(objective.predictor.loadings, 1, 1e-6)
+        observed: Information | None = None
         while self.damping < 1e8:
-            added = self.damping * stiffness if self.damping else None
+            added = None
+            if self.damping:
+                shares = np.where(objective.predictor.loadings, 1, 1e-6)
+                added = self.damping * (self.information.diagonal() * shares)
             # Far from the optimum, where the first step starts, the expected information is safer.
-            factor = (
-                (self.factor if added is None else None)
-                or factored(observed(), self.columns, objective.restrictions, added)
-                or factored(self.information, self.columns, objective.restrictions, added)
-            )
+            factor = self.factor if added is None else None
+            if factor is None:
+                observed = observed or objective.predictor.observed(self.information, point.score)
+                factor = factored(
+                    observed, self.columns, objective.restrictions, added
+                ) or factored(self.information, self.columns, objective.restrictions, added)
             self.factor = factor if added is None else None
             if factor is not None:
                 step = factor.solve(self.gradient)

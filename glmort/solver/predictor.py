@@ -54,7 +54,7 @@ class Predictor:
     def columns_with(self, numbers: Sequence[int]) -> Ints:
         """The positions of the linear coefficients and of those of some products."""
         sides = [side[n] for n in numbers for side in (self.loading_slices, self.index_slices)]
-        return np.r_[self.linear_slice, *sides].astype(int)
+        return np.concatenate([np.arange(at.start, at.stop) for at in (self.linear_slice, *sides)])
 
     def _mask(self, slices: list[slice]) -> Bools:
         mask = np.zeros(self.size, dtype=bool)

@@ -99,8 +99,7 @@ def _leading_pair(product: Product, weight: Floats, residual: Floats) -> tuple[F
 
 def _whitener(block: Block, weight: Floats) -> Floats:
     """A matrix R that makes the columns of ``block @ R`` orthonormal under the weights."""
-    gram = block.cross(block, weight)
     if block.width > 1 or isinstance(block, Rotated):
-        return pivoted(gram).root()
-    squares = gram.diagonal()
-    return np.diag(np.divide(1, np.sqrt(squares), out=np.zeros(len(gram)), where=squares > 0))
+        return pivoted(block.cross(block, weight)).root()
+    squares = block.squares(weight)
+    return np.diag(np.divide(1, np.sqrt(squares), out=np.zeros(block.size), where=squares > 0))

@@ -13,11 +13,11 @@ _changing = Lock()
 
 
 @cache
-def _controller() -> Any:
+def _libraries() -> list[Any]:
     import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded to be controlled)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -30,8 +30,14 @@ def threads_for(coefficients: int) -> Iterator[None]:
     if coefficients > _WORTH_THREADS or not _changing.acquire(blocking=False):
         yield
         return
+    changed = []
     try:
-        with _controller().limit(limits=1):
-            yield
+        for library in _libraries():
+            if (count := library.num_threads) != 1:
+                changed.append((library, count))
+                library.set_num_threads(1)
+        yield
     finally:
+        for library, count in changed:
+            library.set_num_threads(count)
         _changing.release()

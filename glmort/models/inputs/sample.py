@@ -173,9 +173,11 @@ def _leaves_open_group_out(grid: AgeGrid, formula: Formula) -> bool:
 
     It lies far out on that curve, at an age that is only estimated, and it mixes many cohorts.
     """
+    if not grid.open_ended or grid.ages[-1] >= THIN_AGE:
+        return False
     has_indexes = "cohort" in formula.variables or formula.reads("year", as_levels=True)
     is_curve = formula.reads("age", as_levels=False) and not formula.reads("age", as_levels=True)
-    return bool(grid.open_ended and grid.ages[-1] < THIN_AGE and has_indexes and is_curve)
+    return has_indexes and is_curve
 
 
 def _has_bare_ages(data: Any) -> bool:

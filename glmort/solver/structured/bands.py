@@ -151,7 +151,9 @@ class _Bands:
             window[size:end, size:end] = later
             window[size:end, :size] = across = -later @ shares
             window[:size, size:end] = across.T
-            window[:size, :size] = inverse.T @ inverse - shares.T @ across
+            corner = inverse.T @ inverse - shares.T @ across
+            # Rounding that is not symmetric would grow from panel to panel.
+            window[:size, :size] = (corner + corner.T) / 2
             for offset, values in found.items():
                 values[rows] = window.diagonal(-offset)[:size]
         return found
