@@ -114,7 +114,7 @@ def compare_closures(
     is exposure E and each gives a rate m. With observed deaths D and expected deaths D̂ = E m,
 
     - `chi_square` is Σ (D - D̂)² / D̂, and `deviance` is 2 Σ [D log(D / D̂) - (D - D̂)];
-    - `mape` is the mean of 100 |D - D̂| / D over cells with deaths;
+    - `mape` is the mean of 100 abs(D - D̂) / D over cells with deaths;
     - `observed` and `expected` are ΣD and ΣD̂;
     - `annuity` is the yearly life annuity in advance on the rates of `year`.
 
