@@ -59,7 +59,9 @@ class Model(Displayed):
     ----------
     McCullagh and Nelder (1989)
     Eilers and Marx (1996)
+    Currie, Durban and Eilers (2004)
     Wood (2011)
+    Wood and Fasiolo (2017)
     Hunt and Villegas (2015)
 
     Examples

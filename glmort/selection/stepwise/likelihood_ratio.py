@@ -109,6 +109,7 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     References
     ----------
     Wilks (1938)
+    Rao and Scott (1981)
 
     Examples
     --------

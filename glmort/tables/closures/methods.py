@@ -288,7 +288,11 @@ class Truncation(Closure):
     ----------
     end : int, optional
         The last age; by default the table's own. It can be at most one more than that.
-        It is the only age replaced, so `start` is the same.
+
+    Attributes
+    ----------
+    start : int or None
+        The same as `end`, which is the only age replaced.
 
     Examples
     --------

@@ -171,6 +171,10 @@ class OneYearRisk(Displayed):
         -------
         float, or Series for several values
 
+        References
+        ----------
+        Maritz and Jarrett (1978)
+
         Examples
         --------
         >>> import glmort as gm
