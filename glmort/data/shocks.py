@@ -30,7 +30,7 @@ def shock_years(groups: Ints, years: Ints, deaths: Floats, exposure: Floats) -> 
     >>> shock_years(np.zeros(20, int), years, deaths, np.full(20, 1e6))
     [2019]
     """
-    times, levels, noise = _yearly_levels(groups, years, deaths, exposure)
+    times, levels, noise = yearly_levels(groups, years, deaths, exposure)
     if len(times) <= _FEWEST_YEARS:
         return []
     shock = _spikes(times, levels, noise)
@@ -49,7 +49,7 @@ def shock_years(groups: Ints, years: Ints, deaths: Floats, exposure: Floats) -> 
     return times[shock].tolist()
 
 
-def _yearly_levels(
+def yearly_levels(
     groups: Ints, years: Ints, deaths: Floats, exposure: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Each year, its level, and the usual deviation of that."""

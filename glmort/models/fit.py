@@ -436,6 +436,9 @@ class Fit(Fitted):
         )
         return forecast_under(state, replace(given, fills_gaps=True).with_drift_uncertainty())
 
+    def _with_year(self, year: int, data: Any, clip_cohorts: int, weights: Any) -> Fit:
+        return self.model.fit(data, clip_cohorts=clip_cohorts, weights=weights)
+
     def _refitted(self, states: Replicate, sample: Sample) -> Fit:
         return self._with(*states)
 

@@ -16,6 +16,7 @@ from glmort.data.shocks import shock_years
 from glmort.errors import DataError, ModelError, ModelWarning, name_some
 from glmort.models.ensemble.members import Member, population_label
 from glmort.models.ensemble.model import Account, Ensemble, Portion
+from glmort.models.ensemble.recent_trend import DRIFT_YEARS, RecentTrend
 from glmort.models.model import Model
 from glmort.models.named.stochastic import APC, LeeCarter
 from glmort.notes import Note, worded
@@ -23,7 +24,7 @@ from glmort.projection import Arima, RandomWalk
 from glmort.projection.assumptions import ForecastOptions
 from glmort.projection.grid import is_yearly
 
-_RECENT_YEARS, _DRIFT_YEARS, _FEWEST_YEARS = 15, 25, 5
+_RECENT_YEARS, _FEWEST_YEARS = 15, 5
 # A cohort index and its ARIMA need this many years, and as many ages.
 _SPAN_FOR_COHORTS = 10
 # Below this mean number of deaths in a cell, a coefficient for each age or cohort is mostly noise.
@@ -57,7 +58,7 @@ def _for_few_deaths(has_infants: bool) -> Ensemble:
     trend = Model(f"deaths ~ {curve} + year", name="Smooth trend")
     models = {
         "Smooth age-period": Model(f"deaths ~ {curve} + C(year)"),
-        "Smooth trend": Ensemble([trend], last_years=_DRIFT_YEARS),
+        "Smooth trend": Ensemble([trend], last_years=DRIFT_YEARS),
     }
     return Ensemble(models)
 
@@ -106,7 +107,7 @@ class Consensus(Ensemble):
             key: value for key, value in options.items() if value is not None
         }
         own: dict[str, Any] = {
-            "period": RandomWalk(lookback=_DRIFT_YEARS, drift_uncertainty=True),
+            "period": RandomWalk(lookback=DRIFT_YEARS, drift_uncertainty=True),
             "cohort": Arima(1, 1, 0),
             "jump_off": "smoothed",
         }
@@ -132,8 +133,15 @@ class Consensus(Ensemble):
         for code in range(len(populations) if keys else 1):
             values = {name: populations[name].tolist()[code] for name in keys}
             own = replace(portion.only(codes == code), population=values)
-            members += self._of_population(_without_shocks(own, account), account)
-        return [replace(member, options=self._options) for member in members]
+            own = _without_shocks(own, account)
+            found, trend = self._of_population(own, account), RecentTrend.of(_usable(own))
+            options = self._options
+            if "period" not in self._chosen and (walk := trend.without_chance()) is not None:
+                options = {**options, "period": walk}
+            if not self._chosen.keys() & {"long_term", "target"} and (doubt := trend.doubt()):
+                account.add(doubt, ModelWarning, own)
+            members += [replace(member, options=options) for member in found]
+        return members
 
     def _of_population(self, portion: Portion, account: Account) -> list[Member]:
         """The members of the richest recipe that the data supports."""
@@ -184,7 +192,7 @@ def _without_shocks(portion: Portion, account: Account) -> Portion:
     years = cells["year"].to_numpy()
     is_fitted = np.isin(years, _usable(portion)["year"])
     ages, _ = group_codes(cells, ["age"])
-    exposure = np.where(is_fitted, cells["exposure"], 0.0)
+    exposure = np.where(is_fitted & (years != portion.simulated_year), cells["exposure"], 0.0)
     if not is_fitted.any() or not (
         shocks := shock_years(ages, years, cells["deaths"].to_numpy(), exposure)
     ):

@@ -282,6 +282,9 @@ class EnsembleFit(Fitted):
             self._state, horizon, options, drift_uncertainty=True, fills_gaps=True
         )
 
+    def _with_year(self, year: int, data: Any, clip_cohorts: int, weights: Any) -> EnsembleFit:
+        return self._model._fit(data, clip_cohorts, weights, simulated_year=year)
+
     def _refitted(self, states: Replicate, sample: Sample) -> EnsembleFit:
         return EnsembleFit(self._model, replace(self._state.with_states(states), sample=sample))
 

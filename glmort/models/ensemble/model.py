@@ -55,6 +55,8 @@ class Portion:
     weights: Floats | None
     clip_cohorts: int = 0
     population: Mapping[str, Any] = field(default_factory=dict)
+    # A year that one-year risk has added. It is the news, and so never left out as a shock.
+    simulated_year: int | None = None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -187,14 +189,24 @@ class Ensemble(Displayed):
         >>> list(gm.Ensemble([gm.LeeCarter(), gm.CBD()]).fit(men).fits)
         ['Lee-Carter', 'CBD']
         """
+        return self._fit(data, clip_cohorts, weights, basis)
+
+    def _fit(
+        self,
+        data: Any,
+        clip_cohorts: int,
+        weights: Any,
+        basis: str = "lives",
+        simulated_year: int | None = None,
+    ) -> EnsembleFit:
         clip, account = whole_number("clip_cohorts", clip_cohorts), Account()
         with once_each():
             whole = rows_of(self, self._spec.on_basis(data, basis), weights)
             warn_of_money(weights, whole)
             places = np.arange(len(whole.rows.frame))
             given = None if weights is None else whole.all_weights()
-            portion = _in_fitted_years(Portion(whole.source, places, given, clip), whole)
-            members = self._members(portion, account)
+            portion = Portion(whole.source, places, given, clip, simulated_year=simulated_year)
+            members = self._members(_in_fitted_years(portion, whole), account)
         if not members:
             raise ModelError(f"No member of {self.name} could be used. {' '.join(account.notes)}")
         for note, category in account.notes.items():

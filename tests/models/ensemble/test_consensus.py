@@ -154,3 +154,32 @@ def test_a_note_that_populations_share_is_given_once(both):
     with pytest.warns(gm.ModelWarning, match="^female; male: Mortality in 2012") as seen:
         fit = gm.Consensus().fit(cells)
     assert len(seen) == len(fit.notes) == 1
+
+
+def test_chance_in_few_deaths_does_not_spread_the_scenarios():
+    def prices(data, **options):
+        scenarios = gm.Consensus(**options).fit(data).simulate(400, 70, seed=1)
+        closed = scenarios.close(gm.Kannisto())
+        return gm.Annuity().value(closed, age=65, year=2013, interest=0.02)
+
+    few = thinned(MEN, 0.01)
+    walk = gm.RandomWalk(lookback=25, drift_uncertainty=True)
+    with warnings.catch_warnings(action="ignore", category=gm.TableWarning):
+        assert prices(MEN).std() < prices(few).std() < 0.7 * prices(few, period=walk).std()
+    own, given = (gm.Consensus(period=each).fit(few).forecast(20) for each in (None, walk))
+    assert_allclose(own.table().q, given.table().q)
+    assert (own.interval()["upper"] < given.interval()["upper"])[65, 2032]
+
+
+@pytest.mark.parametrize(
+    ("cells", "why"),
+    [
+        (thinned(MEN[MEN.year > 2002], 0.005), "uncertain"),
+        (MEN.assign(deaths=MEN.deaths * 0.95 ** (MEN.year - 1974))[MEN.year > 1995], "fast"),
+    ],
+)
+def test_a_trend_that_cannot_be_followed_for_decades_is_warned_of(cells, why):
+    with pytest.warns(gm.ModelWarning, match=f"too {why} a trend.*gm.SMR"):
+        gm.Consensus().fit(cells)
+    fit = gm.Consensus(long_term=gm.LongTermRate(0.015)).fit(cells)
+    assert "a trend to follow" not in "".join(fit.notes)

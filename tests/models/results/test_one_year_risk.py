@@ -284,3 +284,18 @@ def test_what_cannot_be_done_is_refused_with_the_reason(fit):
     ]:
         with pytest.raises(gm.ModelError, match=message):
             other.one_year_risk(of=annuity, n=2)
+
+
+def test_consensus_never_leaves_the_simulated_year_out_as_a_shock(monkeypatch):
+    monkeypatch.setattr(
+        "glmort.models.ensemble.consensus.shock_years",
+        lambda _, years, deaths, exposure: [2013] if exposure[years == 2013].any() else [],
+    )
+    risk = gm.Consensus().fit(MEN).one_year_risk(of=annuity, n=20, seed=1)
+    assert risk.capital_ratio(0.9) > 0.001
+
+
+def test_a_population_that_ends_earlier_is_named_as_getting_no_news():
+    cells = BOTH.frame[(BOTH.frame.sex == "female") | (BOTH.frame.year < 2011)]
+    with pytest.warns(gm.ModelWarning, match="sex male ends before 2012.*too low"):
+        gm.Consensus().fit(cells).one_year_risk(of=annuity, n=5, seed=1)

@@ -34,6 +34,11 @@ class NextYear:
         known = ((frame["exposure"] > 0) & frame["deaths"].notna()).to_numpy()
         self.year = int(frame["year"][known].max()) + 1
         is_last = known & (frame["year"] == self.year - 1).to_numpy()
+        codes, populations = group_codes(frame, self.keys)
+        self.ended_earlier = [
+            ", ".join(f"{key} {populations[key].iloc[code]}" for key in self.keys)
+            for code in np.setdiff1d(codes[known], codes[is_last])
+        ]
         exposure = rolled_exposure(frame[is_last], self.keys, self.data.age_widths)
         kept = (exposure > 0) & (usual[is_last] > 0)
         if not kept.any():

@@ -20,9 +20,12 @@ from glmort.errors import (
     GlmortError,
     GlmortWarning,
     ModelError,
+    ModelWarning,
     OptionError,
     handling_warnings,
     ignoring,
+    name_some,
+    warn,
 )
 from glmort.models.estimation import components
 from glmort.models.inputs.sample import Sample
@@ -53,6 +56,9 @@ class Refittable(Protocol):
 
     def _forecast_to(self, last_year: int, options: Mapping[str, Any]) -> Any:
         """Its forecast, with the error of the drifts."""
+
+    def _with_year(self, year: int, data: Any, clip_cohorts: int, weights: Floats) -> Any:
+        """Its model, fitted in full to data that ends in this simulated year."""
 
     def _refitted(self, states: Replicate, sample: Sample) -> Any:
         """The same kind of fit, with these estimates of its parts on this sample."""
@@ -85,6 +91,15 @@ class Refits:
         self.as_expected = self._fit_in_full(fit, central * self.exposure)
         expected = self.as_expected._subject()
         self.remarks = _remarks(states, following.year)
+        if following.ended_earlier:
+            fact = (
+                f"The data of {name_some(following.ended_earlier)} ends before "
+                f"{following.year - 1}, so no deaths are simulated there, and capital for those "
+                "lives is too low, or zero."
+            )
+            advice = "Fit each population alone, or select the years that all of them have."
+            self.remarks.append(note := Note("no_news", fact, advice))
+            warn(note, ModelWarning)
         self._parts = [
             (Slots(state.sample, state.family), Refitter(state, around_fit=False))
             for state, _ in expected.parts
@@ -132,7 +147,7 @@ class Refits:
         )
         # Its warnings are those of the fit itself, which have been given.
         with ignoring(GlmortWarning):
-            refitted = fit.model.fit(data, clip_cohorts=following.clip_cohorts, weights=weights)
+            refitted = fit._with_year(following.year, data, following.clip_cohorts, weights)
         if not refitted.converged:
             raise ModelError(
                 f"One-year risk refits the model with {following.year} added, and that fails even "
