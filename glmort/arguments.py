@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from statistics import NormalDist
-from typing import Any, TypeVar, get_type_hints, is_typeddict
+from typing import Any, TypeVar, is_typeddict
 
 import numpy as np
 
@@ -67,8 +67,10 @@ def options_of(receiver: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     if is_typeddict(receiver):
         kind = inspect.Parameter.KEYWORD_ONLY
         return {
-            name: inspect.Parameter(name, kind, default=None, annotation=hint)
-            for name, hint in get_type_hints(receiver).items()
+            name: inspect.Parameter(
+                name, kind, default=None, annotation=getattr(hint, "__forward_arg__", hint)
+            )
+            for name, hint in receiver.__annotations__.items()
         }
     parameters = inspect.signature(receiver).parameters
     return {name: each for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
