@@ -91,8 +91,10 @@ class LifeTable(RateTable):
 
         Examples
         --------
-        >>> LifeTable.from_q(pd.Series([0.2, 0.5, 1.0], index=[98, 99, 100])).life_expectancy(98)
-        1.7...
+        >>> import glmort as gm, pandas as pd
+        >>> table = gm.LifeTable.from_q(pd.Series([0.2, 0.5, 1.0], index=[98, 99, 100]))
+        >>> round(table.life_expectancy(98), 2)
+        1.7
         """
         return cls._read("q", q, name, open_ended, age_widths)
 

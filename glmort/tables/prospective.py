@@ -95,8 +95,9 @@ class ProspectiveTable(RateTable):
 
         Examples
         --------
+        >>> import glmort as gm, pandas as pd
         >>> q = pd.DataFrame({1950: [0.010, 0.012], 1951: [0.009, 0.011]}, index=[60, 61])
-        >>> ProspectiveTable.from_q(q, columns="cohort").q
+        >>> gm.ProspectiveTable.from_q(q, columns="cohort").q
         year  2010   2011   2012
         age
         60    0.01  0.009    NaN

@@ -45,7 +45,7 @@ class SelectTable(SelectLives):
 
     Examples
     --------
-    >>> import glmort as gm
+    >>> import glmort as gm, pandas as pd
     >>> td = gm.datasets.table("TD88-90")
     >>> select = pd.DataFrame({1: 0.5 * td.q, 2: 0.8 * td.q.shift(-1)}).loc[20:70]
     >>> table = gm.SelectTable(select, td)

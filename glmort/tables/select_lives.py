@@ -133,7 +133,7 @@ class SelectLives(Displayed, Exported):
 
         Examples
         --------
-        >>> import glmort as gm
+        >>> import glmort as gm, pandas as pd
         >>> table = gm.SelectTable(pd.DataFrame({1: {60: 0.1}}), pd.Series({60: 0.2, 61: 0.3}))
         >>> table.lookup([60, 61, 61], duration=[0, 1, 0]).tolist()
         [0.1, 0.3, nan]

@@ -44,7 +44,7 @@ class LongTermRate:
 
     Examples
     --------
-    >>> import glmort as gm
+    >>> import glmort as gm, numpy as np
     >>> fit = gm.LeeCarter().fit(gm.datasets.denmark().select(sex="male", age=(55, 89)))
     >>> m = fit.forecast(40, long_term=gm.LongTermRate(0.015)).table().close(gm.Kannisto()).m
     >>> np.log(m[2049] / m[2050])[[65, 85, 100, 115]].round(4).abs().tolist()

@@ -47,7 +47,7 @@ class ImprovementScale(Displayed, Exported):
 
     Examples
     --------
-    >>> import glmort as gm
+    >>> import glmort as gm, pandas as pd
     >>> scale = gm.ImprovementScale(pd.Series(0.02, index=range(60, 100)))
     >>> q = gm.datasets.table("TH00-02").improve(scale, start=2001).q
     >>> round(float(q.loc[70, 2003] / q.loc[70, 2001]), 4)
@@ -100,7 +100,7 @@ class ImprovementScale(Displayed, Exported):
 
         Examples
         --------
-        >>> import glmort as gm
+        >>> import glmort as gm, pandas as pd
         >>> past = gm.ImprovementScale(pd.Series(0.03, index=range(50, 100)))
         >>> rates = past.continued(gm.LongTermRate(0.01), start=2020).rates
         >>> rates.loc[60, [2020, 2030, 2040]].round(4).tolist()
