@@ -1,5 +1,6 @@
 """The commands and their exit status. Each warning or error is printed as one line."""
 
+import atexit
 import dataclasses
 import gc
 import shlex
@@ -75,6 +76,7 @@ def _rare_collections() -> Iterator[None]:
     """Imports and figures make many lasting objects, which the collector would scan in vain."""
     usual = gc.get_threshold()
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # nor need it scan them at exit
     try:
         yield
     finally:

@@ -14,13 +14,15 @@ from glmort.tables.improvement.long_term import described
 
 RATES = (0.005, 0.01, 0.015, 0.02)
 _OWN = "Own trend"
+# The model to price with, and the best of the others. Each takes a forecast for every rate.
+_MOST_CONVERGED = 2
 
 
 def long_term_section(findings: Findings) -> Section | None:
     """None unless some model that is no published table has a value."""
     valuation = findings.valuation
     names = [name for name in findings.eligible if not findings.entries[name].is_table]
-    names.sort(key=lambda name: name != findings.project_with)
+    names = sorted(names, key=lambda name: name != findings.project_with)[:_MOST_CONVERGED]
     given = valuation.basis.projection.get("long_term")
     shape = given or LongTermRate(0.0)
     offered = {_heading(each): each for each in (replace(shape, rate=rate) for rate in RATES)}
