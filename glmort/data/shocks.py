@@ -11,7 +11,8 @@ import pandas as pd
 
 from glmort.arrays import Bools, Floats, Ints
 
-_FEWEST_YEARS = 8
+# The other years that a spike is judged by, and the earlier ones that a final rise is.
+_FEWEST_AROUND, _FEWEST_BEFORE = 8, 5
 # A spike exceeds the line through this many other years by a share, and by deviations of noise.
 _NEIGHBOURS, _SPIKE, _SPIKE_DEVIATIONS = 16, 0.20, 5.0
 # A smaller one matters in the years that usually set a drift and a volatility.
@@ -31,12 +32,13 @@ def shock_years(groups: Ints, years: Ints, deaths: Floats, exposure: Floats) -> 
     [2019]
     """
     times, levels, noise = yearly_levels(groups, years, deaths, exposure)
-    if len(times) <= _FEWEST_YEARS:
+    if len(times) <= _FEWEST_BEFORE:
         return []
-    shock = _spikes(times, levels, noise)
+    is_long = len(times) > _FEWEST_AROUND
+    shock = _spikes(times, levels, noise) if is_long else np.zeros(len(times), dtype=bool)
     for start in np.flatnonzero(times > times[-1] - _LONGEST_RISE):
         before = np.flatnonzero(~shock[:start])[-_YEARS_BEFORE:]
-        if len(before) < _FEWEST_YEARS:
+        if len(before) < _FEWEST_BEFORE:
             continue
         level, slope = _robust_lines(times[before], levels[before])
         above = (levels - level - slope * times) / max(_RISE, _RISE_DEVIATIONS * noise[start])

@@ -87,6 +87,7 @@ ATTRIBUTES = {
             'Take one year or one cohort first: `table.period(2030).frame["l"]` or '
             "`table.cohort(1960).frame`."
         ),
+        "improve": "Take the base year first: `table.period(2030).improve(0.015, start=2030)`.",
         "to_frame to_pandas loc": "The rates by age and year are `table.q` and `table.m`.",
     },
     "RateTable SelectTable": {

@@ -39,3 +39,11 @@ def test_a_missing_year_does_not_turn_a_slowdown_into_a_shock(external):
     )
     assert shocks(cells[(cells.year <= 2019) & ~cells.year.isin([2005, 2006, 2017])]) == []
     assert shocks(cells[cells.year != 2019]) == [2020, 2021, 2022]
+
+
+def test_a_short_series_that_ends_in_the_pandemic_loses_all_of_it(external):
+    cells = pd.read_csv(external / "countries.csv.gz").query(
+        "country == 'GBR' and sex == 'male' and 55 <= age <= 89 and year >= 2015"
+    )
+    for end in (2019, 2020, 2021, 2022):
+        assert shocks(cells[cells.year <= end]) == list(range(2020, end + 1))

@@ -31,7 +31,7 @@ _FASTEST, _LARGEST_ERROR = 0.05, 0.005
 class RecentTrend:
     """The yearly improvement over `span` years, its `error`, and the `chance` in a year's level.
 
-    The last is a variance, and the error is that from chance alone.
+    The last is a variance. The error also allows for any larger scatter around the trend.
     """
 
     span: int
@@ -52,7 +52,10 @@ class RecentTrend:
         centred = years - np.average(years, weights=deaths)
         precision = deaths @ centred**2
         slope = (deaths * centred) @ levels / precision
-        return cls(int(np.ptp(years)), -slope, precision**-0.5, float(np.mean(1 / deaths)))
+        residuals = levels - np.average(levels, weights=deaths) - slope * centred
+        dispersion = max(1.0, deaths @ residuals**2 / max(len(years) - 2, 1))
+        error = (dispersion / precision) ** 0.5
+        return cls(int(np.ptp(years)), -slope, error, float(np.mean(1 / deaths)))
 
     def without_chance(self) -> RandomWalk | None:
         """A walk with only the lasting part of the steps, if chance is most of their variance."""

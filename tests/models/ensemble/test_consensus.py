@@ -175,6 +175,11 @@ def test_chance_in_few_deaths_does_not_spread_the_scenarios():
     ("cells", "why"),
     [
         (thinned(MEN[MEN.year > 2002], 0.005), "uncertain"),
+        # A shock, with too few years before it to be found.
+        (
+            MEN.assign(deaths=MEN.deaths * (1 + 0.2 * (MEN.year > 2010)))[MEN.year > 2006],
+            "uncertain",
+        ),
         (MEN.assign(deaths=MEN.deaths * 0.95 ** (MEN.year - 1974))[MEN.year > 1995], "fast"),
     ],
 )
