@@ -9,6 +9,7 @@ import pandas as pd
 
 from glmort import diagnostics
 from glmort.arguments import passes_options_to
+from glmort.arrays import Floats
 from glmort.display import Displayed
 from glmort.files import PathLike
 from glmort.models.inputs.sample import Sample
@@ -345,6 +346,9 @@ class Fitted(Displayed):
         raise NotImplementedError
 
     def _forecast_to(self, last_year: int, options: Mapping[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def _with_year(self, year: int, data: Any, clip_cohorts: int, weights: Floats) -> Any:
         raise NotImplementedError
 
     def _refitted(self, states: Replicate, sample: Sample) -> Any:
