@@ -21,7 +21,7 @@ def normalise_loadings(design: Design, typed: Floats) -> Floats:
     for group in design.siblings():
         product = design.products[group[0]]
         loadings, indexes = (
-            np.stack([typed[slices[number]] for number in group], axis=1)
+            np.array([typed[slices[number]] for number in group]).T
             for slices in (design.loading_slices, design.index_slices)
         )
         if len(group) > 1:

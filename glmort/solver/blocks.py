@@ -64,8 +64,8 @@ class Block:
         """The product with a vector, or with a matrix that has a row per column of the block."""
         if self.codes is None:
             assert self.values is not None
-            if self.width == 1:  # BLAS is slow on a single column.
-                return np.multiply.outer(self.values[0], coefficients[0])
+            if self.width == coefficients.ndim == 1:  # BLAS is slow on a single column.
+                return self.values[0] * coefficients[0]
             return np.dot(self.values.T, coefficients)
         if self.values is None and self.run:
             rows = coefficients.repeat(self.run, axis=0) if self.run > 1 else coefficients
@@ -111,10 +111,12 @@ class Block:
                 for j, both in enumerate(other._weighted(left)):
                     result[i, diagonal, j, diagonal] = self._count(both)
             return result.reshape(self.size, other.size)
-        result, table = (
-            np.empty((self.width, self.levels, other.width, other.levels)),
-            self._pairs(other),
-        )
+        table = self._pairs(other)
+        if self.width == other.width == 1:
+            for values in (self.values, other.values):
+                weights = weights if values is None else values[0] * weights
+            return table(weights)
+        result = np.empty((self.width, self.levels, other.width, other.levels))
         for i, left in enumerate(self._weighted(weights)):
             for j, both in enumerate(other._weighted(left)):
                 result[i, :, j, :] = table(both)

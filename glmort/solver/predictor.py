@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Predictor:
         self.index_slices = slices[2::2]
         self._placed = list(zip(products, self.loading_slices, self.index_slices, strict=True))
 
-    @property
+    @cached_property
     def loadings(self) -> Bools:
         """Which coefficients are loadings. With those held, the model is linear."""
         return self._mask(self.loading_slices)

@@ -194,9 +194,8 @@ class _NullSpace:
 
     def minimise(self, mask: Bools) -> Floats:
         """Make these coefficients smallest in sum of squares, and give the directions spent."""
-        if not self._basis.size or np.abs(self._basis[mask]).max(initial=0) <= _INVOLVED:
+        if not self._basis.size or np.abs(part := self._basis[mask]).max(initial=0) <= _INVOLVED:
             return self._basis[:, :0]
-        part = self._basis[mask]
         _, lengths, turn = np.linalg.svd(part, full_matrices=len(part) < part.shape[1])
         count = int((lengths > _INVOLVED).sum())
         spent = self._basis @ turn[:count].T / self._scales[:, None]

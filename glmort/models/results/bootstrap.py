@@ -304,7 +304,7 @@ class _Task:
         self.mean = observed.expected if around_fit else observed.deaths
         self.residuals = residuals(observed).to_numpy() if method == "residual" else None
         # As many replicates at a time as stay in the processor's cache.
-        self.width = next((n for n in _WIDTHS if n * len(self.mean) <= CHUNK_ROWS), 1)
+        self.width = next((n for n in _WIDTHS if n * len(self.mean) <= 2 * CHUNK_ROWS), 1)
 
     def __call__(self, replicates: Sequence[int]) -> list[list[Estimate] | None]:
         keep_freed_memory()
