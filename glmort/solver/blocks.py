@@ -89,6 +89,7 @@ class Block:
             return self._count(weights)
         if weights.ndim == 2:
             return self._sparse @ weights
+        assert self.values is not None
         if self.width == 1:
             return self._count(self.values[0] * weights)
         return np.concatenate([self._count(column * weights) for column in self.values])

@@ -47,7 +47,7 @@ class Levels:
         if pulls.any():
             whitened = self._by_level(pulls)
             if pulls.shape[1] == 1:
-                lengths = np.sqrt(np.vecdot(whitened, whitened, axis=0))
+                lengths = np.sqrt(np.vecdot(whitened.T, whitened.T))
                 self.axes = whitened / np.maximum(lengths, 1e-300)
             else:
                 self.axes, lengths, _ = np.linalg.svd(whitened, False)

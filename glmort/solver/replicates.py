@@ -67,7 +67,7 @@ def _close_in(
     for _ in range(_MAX_STEPS):
         slope = gradient(at)
         step = solve(slope)
-        at, decrements = at + step, np.vecdot(step, slope, axis=0).tolist()
+        at, decrements = at + step, np.vecdot(step.T, slope.T).tolist()
         for number, before in list(previous.items()):
             previous[number] = decrement = decrements[number]
             if not decrement < 0.8 * before:

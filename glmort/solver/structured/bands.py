@@ -238,7 +238,7 @@ def _layout(penalty: Penalty) -> tuple[Ints, list[dict[int, Floats]]]:
     axes = sorted(range(len(shape)), key=lambda axis: orders[axis] / shape[axis])
     cells = np.arange(prod(shape)).reshape(shape).transpose(axes).ravel()
     diagonals = []
-    for axis in np.flatnonzero(orders):
+    for axis in (axis for axis, order in enumerate(orders) if order):
         stride = prod(shape[faster] for faster in axes[axes.index(axis) + 1 :])
         differences = np.diff(np.eye(shape[axis]), orders[axis], axis=0)
         matrix, place = differences.T @ differences, np.arange(len(cells)) // stride % shape[axis]
