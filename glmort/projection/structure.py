@@ -43,6 +43,10 @@ class Observed(NamedTuple):
 class CoefficientErrors(Protocol):
     """The sampling error of a fit, as independent standard normal shocks."""
 
+    @property
+    def of_coefficients(self) -> bool:
+        """False if the only shocks are the new levels of random effects."""
+
     def __len__(self) -> int:
         """The number of shocks."""
 
@@ -64,7 +68,7 @@ class Structure:
     reverting: tuple[str, ...]  # period indexes that are deviations from a common trend
     surface: Callable[[Ints, Mapping[str, Any]], Surface]  # of years and covariates
     observed: Callable[[Mapping[str, Any]], Observed]  # of covariates
-    # Without a period index, these are what makes the future uncertain.
+    # What is uncertain besides the indexes: new random levels and, without a period index, the fit.
     errors: CoefficientErrors | None = None
     follows_reference: bool = False
     # Whether a slope in year for each age has taken the whole trend from the indexes, as in APCI.

@@ -327,8 +327,8 @@ def _projected_rates(state: FitState, projected: Projected, rows: FrameRows) -> 
 
     def band(level: float, of_link: bool) -> Band:
         variance = index_variance(surface, (projected.period, projected.cohort), ages, years)
-        if projected.structure.errors is not None:
-            variance += sum(effect**2 for effect in design.errors(state))
+        if (errors := projected.structure.errors) is not None:
+            variance += sum(effect**2 for effect in design.errors(state, errors.of_coefficients))
         plain = normal_band(scale, eta, np.sqrt(variance), level)
         return Band(family, scaled(eta), plain.error, scaled(plain.lower), scaled(plain.upper))
 

@@ -35,13 +35,21 @@ _MOST_KEPT = 4
 
 
 def structure(
-    state: FitState, widths: pd.Series | None = None, years: Ints | None = None
+    state: FitState,
+    widths: pd.Series | None = None,
+    years: Ints | None = None,
+    *,
+    is_replicate: bool = False,
 ) -> Structure:
-    """The fit's structure, on its own ages and years or on others: `widths` is by first age."""
+    """The fit's structure, on its own ages and years or on others: `widths` is by first age.
+
+    Bootstrap replicates are the error of the coefficients, which must not be added again.
+    """
     problem, coefficients = state.problem, state.estimate.coefficients
     widths = fitted_age_widths(problem) if widths is None else widths
-    view = _View(state, widths.index.to_numpy(), widths.to_numpy(float))
     terms = components.index_terms(problem, "year")
+    of_coefficients = not (terms or state.sample.rates_only or is_replicate)
+    view = _View(state, widths.index.to_numpy(), widths.to_numpy(float), of_coefficients)
     return Structure(
         state.spec.name,
         view.ages,
@@ -55,7 +63,7 @@ def structure(
         ),
         view.surface,
         view.observed,
-        None if terms or state.sample.rates_only else view,
+        view if of_coefficients or random_terms(state) else None,
         uses_reference(problem.design.formula, problem.sample.rows.reference),
         holds_trend=components.holds_trend(problem, coefficients),
         smoothed=tuple(
@@ -66,9 +74,11 @@ def structure(
     )
 
 
-def structure_to_project(state: FitState, widths: pd.Series | None = None) -> Structure:
+def structure_to_project(
+    state: FitState, widths: pd.Series | None = None, *, is_replicate: bool = False
+) -> Structure:
     """The structure, without the values of indexes that the data does not determine."""
-    whole, problem = structure(state, widths), state.problem
+    whole, problem = structure(state, widths, is_replicate=is_replicate), state.problem
     unknown = undetermined(problem, state.estimate.coefficients) | problem.without_data
     if not unknown.any():
         return whole
@@ -175,6 +185,7 @@ class _View:
     state: FitState
     ages: Ints
     widths: Floats
+    of_coefficients: bool
 
     def surface(self, years: Ints, covariates: Mapping[str, Any]) -> Surface:
         grid = self._grid(years, covariates)
@@ -201,14 +212,14 @@ class _View:
 
     def __len__(self) -> int:
         new_levels = sum(term.piece.width for term in random_terms(self.state))
-        return inference.root(self.state).shape[1] + new_levels
+        return new_levels + (inference.root(self.state).shape[1] if self.of_coefficients else 0)
 
     def on(self, years: Ints, covariates: Mapping[str, Any]) -> Floats:
         grid, remedy = self._grid(years, covariates), "Shorten the horizon, or bootstrap the fit."
         size = len(self) * len(self.ages) * len(years)
         limits.check("VALUES_IN_MEMORY", size, "Effects of coefficients on projected cells", remedy)
-        effects = np.reshape(list(grid.design.errors(self.state)), (len(self), len(grid.cells)))
-        return grid.spread(effects, 0.0)
+        effects = list(grid.design.errors(self.state, self.of_coefficients))
+        return grid.spread(np.reshape(effects, (len(self), len(grid.cells))), 0.0)
 
     def _grid(self, years: Ints, covariates: Mapping[str, Any]) -> _GridDesign:
         problem = self.state.problem

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -41,8 +40,7 @@ def replicate_scenarios(
             return False
         return True
 
-    # The replicates are the error of the coefficients, which must not be added again.
-    structures = [replace(structure_to_project(replicates[i]), errors=None) for i in numbers]
+    structures = [structure_to_project(replicates[i], is_replicate=True) for i in numbers]
     scenarios = projection.simulate(
         structures,
         n,

@@ -60,15 +60,16 @@ class RowDesign:
             base = np.log(state.family.m(base))
         return Surface(base, self._loadings(state, "year"), self._loadings(state, "cohort"))
 
-    def errors(self, state: FitState) -> Iterator[Floats]:
-        """For a fit without a period index, the effect on each row of each column of its root.
+    def errors(self, state: FitState, of_coefficients: bool) -> Iterator[Floats]:
+        """The effect on each row of each column of the fit's root, if `of_coefficients`.
 
         Those of new levels of random effects follow.
         """
-        fitted, central = inference.parameters(state), self._eta(state)
-        for column in inference.root(state).T:
-            moved = inference.with_parameters(state, fitted + _STEP * column)
-            yield np.nan_to_num((self._eta(moved) - central) / _STEP)
+        if of_coefficients:
+            fitted, central = inference.parameters(state), self._eta(state)
+            for column in inference.root(state).T:
+                moved = inference.with_parameters(state, fitted + _STEP * column)
+                yield np.nan_to_num((self._eta(moved) - central) / _STEP)
         yield from new_level_errors(state, self._encoder)
 
     def _eta(self, state: FitState) -> Floats:

@@ -233,3 +233,20 @@ def test_what_needs_a_random_effect_or_cannot_take_one_says_so():
         gm.Gompertz().fit(frame).random_effects()
     with pytest.raises(gm.ModelError, match="random effect"):
         MODEL.fit(frame).to_statsmodels()
+
+
+@pytest.mark.parametrize("trend", ["year", "C(year)"])
+def test_forecasts_and_scenarios_of_a_new_level_carry_the_variance_of_all_levels(trend):
+    years = [schemes(0, 20)[0].assign(year=2015 + at) for at in range(6)]
+    cells = pd.concat(years, ignore_index=True)
+    cells["deaths"] = np.random.default_rng(1).poisson(cells["deaths"])
+    fit = gm.Model(f"deaths ~ age + {trend} + random(scheme)").fit(cells)
+    sd, forecast = fit.details.item(), fit.forecast(1)
+    row = pd.DataFrame({"age": [75], "year": 2021, "scheme": 999})
+    spreads = [forecast.predict_interval(row, "link")["std_error"].item()]
+    for source in (fit, fit.bootstrap(20, seed=1)):
+        scenarios = source.simulate(400, 1, seed=1)
+        new, old = (np.log(scenarios.table(scheme=s).period(2021)[75]).std() for s in (999, 19))
+        assert old < sd / 4
+        spreads.append(new)
+    assert_allclose(spreads, sd, rtol=0.15)
