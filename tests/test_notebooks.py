@@ -7,6 +7,9 @@ import pytest
 
 from docs.site.refresh import NOTEBOOKS, execute
 
+LARGEST_BYTES = 500_000
+MACHINE_PATH = re.compile(r"(?<![\w<])/[\w.-]+/[\w.-]+|\b[A-Z]:\\")
+
 # A warning that a notebook shows on purpose.
 WARNINGS = {"3-experience-table": ["ModelWarning: The fitted trend in year reverses"]}
 
@@ -104,15 +107,38 @@ def printed(cells, stream):
     return "".join(output.text for output in outputs if output.get("name") == stream)
 
 
+def assert_clean_outputs(cells, path):
+    """Only the intended warnings are shown, and each plot once."""
+    warnings = re.findall(r"\w*Warning: .*", printed(cells, "stderr"))
+    expected = WARNINGS.get(path.stem, [])
+    assert len(warnings) == len(expected), warnings
+    assert all(map(str.startswith, warnings, expected)), warnings
+    for cell in cells:
+        images = sum("image/png" in output.get("data", {}) for output in cell.outputs)
+        assert images == cell.source.count(".plot("), cell.source
+
+
+@pytest.mark.parametrize("text", ["/home/me/x.py:3: Warning", "in '/tmp/a/b'", r"C:\Users\me"])
+def test_a_path_of_a_machine_is_recognised(text):
+    assert MACHINE_PATH.search(text)
+
+
 def test_every_notebook_has_its_conclusions_listed():
     assert [path.stem for path in NOTEBOOKS] == list(CONCLUSIONS)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_stored_without_outputs(path):
+def test_a_notebook_is_stored_as_run_small_and_free_of_paths(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    assert_clean_outputs(cells, path)
+    for output in (output for cell in cells for output in cell.outputs):
+        assert output.output_type != "error"
+        texts = [text for kind, text in output.get("data", {}).items() if kind.startswith("text/")]
+        assert not MACHINE_PATH.search("\n".join([output.get("text", ""), *texts]))
+    assert path.stat().st_size < LARGEST_BYTES
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -127,11 +153,5 @@ def test_a_notebook_runs_cleanly_shows_each_plot_once_and_concludes_truly(path, 
 
     execute(notebook, tmp_path)
 
-    warnings = re.findall(r"\w*Warning: .*", printed(cells, "stderr"))
-    expected = WARNINGS.get(path.stem, [])
-    assert len(warnings) == len(expected), warnings
-    assert all(map(str.startswith, warnings, expected)), warnings
-    for cell in cells:
-        images = sum("image/png" in output.get("data", {}) for output in cell.outputs)
-        assert images == cell.source.count(".plot("), cell.source
+    assert_clean_outputs(cells, path)
     assert printed([check], "stdout") == ""

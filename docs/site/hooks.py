@@ -50,7 +50,11 @@ def as_mathml(display: str):
     """Equations become MathML, which browsers draw with no script and no network."""
 
     def visit(translator, node) -> None:
-        translator.body.append(convert(node.astext(), display=display))
+        mathml = convert(node.astext(), display=display)
+        # The converter sets no space after a function's name, so "log m" would read "logm".
+        translator.body.append(
+            re.sub(r"<mi>(log|exp)</mi>", r'\g<0><mspace width="0.2em"/>', mathml)
+        )
         raise nodes.SkipNode
 
     return visit, None
