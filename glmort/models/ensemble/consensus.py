@@ -24,7 +24,7 @@ from glmort.projection import Arima, RandomWalk
 from glmort.projection.assumptions import ForecastOptions
 from glmort.projection.grid import is_yearly
 
-_RECENT_YEARS, _FEWEST_YEARS = 15, 5
+_RECENT_YEARS, FEWEST_YEARS = 15, 5
 # A cohort index and its ARIMA need this many years, and as many ages.
 _SPAN_FOR_COHORTS = 10
 # Below this mean number of deaths in a cell, a coefficient for each age or cohort is mostly noise.
@@ -138,7 +138,7 @@ class Consensus(Ensemble):
             options = self._options
             if "period" not in self._chosen and (walk := trend.without_chance()) is not None:
                 options = {**options, "period": walk}
-            if not self._chosen.keys() & {"long_term", "target"} and (doubt := trend.doubt()):
+            if (doubt := trend.doubt()) is not None:
                 account.add(doubt, ModelWarning, own)
             members += [replace(member, options=options) for member in found]
         return members
@@ -146,10 +146,11 @@ class Consensus(Ensemble):
     def _of_population(self, portion: Portion, account: Account) -> list[Member]:
         """The members of the richest recipe that the data supports."""
         years = np.unique(_usable(portion)["year"])
-        if len(years) < _FEWEST_YEARS:
+        if len(years) < FEWEST_YEARS:
             whose = f" ({population_label(portion.population)})" * bool(portion.population)
-            fact = f"{self.name} needs {_FEWEST_YEARS} years of data, and has {len(years)}{whose}."
-            advice = "With fewer, position the data on a projected table, as gm.SMR does."
+            fact = f"{self.name} needs {FEWEST_YEARS} years of data, and has {len(years)}{whose}."
+            means = worded(python="as gm.SMR does", command="with --reference")
+            advice = f"With fewer, position the data on a projected table, {means}."
             raise ModelError(Note("too_few_years", fact, advice))
         reasons: list[Note] = []
         for recipe, why in _recipes(portion, years):

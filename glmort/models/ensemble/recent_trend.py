@@ -69,20 +69,19 @@ class RecentTrend:
         return RandomWalk(lookback=DRIFT_YEARS, volatility=round(float(share**0.5), 3))
 
     def doubt(self) -> Note | None:
-        """A note if the trend is too fast, or too little known, to be followed for decades."""
+        """A note if the trend is too fast, or too little known, to be projected."""
         if abs(self.improvement) <= _FASTEST and self.error <= _LARGEST_ERROR:
             return None
         fact = (
             f"Mortality {'fell' if self.improvement > 0 else 'rose'} by "
             f"{abs(self.improvement):.1%} a year over the last {self.span + 1} years, with a "
             f"standard error of {self.error:.1%}. That is too "
-            f"{'fast' if abs(self.improvement) > _FASTEST else 'uncertain'} a trend to follow for "
-            "decades, as the forecast does, so a price can be far out."
+            f"{'fast' if abs(self.improvement) > _FASTEST else 'uncertain'} a trend to project, "
+            "so a price can be far out."
         )
-        advice = worded(
-            python="Position the data on a projected table, as gm.SMR does, or forecast with "
-            "long_term=gm.LongTermRate(0.015).",
-            command="Position the data on a projected table with --reference, or give "
-            "--long-term-rate.",
+        means = worded(python="as gm.SMR does", command="with --reference")
+        advice = (
+            f"Position the data on a projected table, {means}. A long-term rate only limits the "
+            "harm, as it starts from that trend."
         )
         return Note("doubtful_trend", fact, advice)

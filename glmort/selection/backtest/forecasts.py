@@ -44,8 +44,11 @@ class CellForecast(NamedTuple):
     converged: bool = True
 
 
-def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
-    """The years given, or else the last few that are followed by the whole horizon."""
+def choose_origins(years: pd.Index, horizon: int, origins: Any, needed: int) -> list[int]:
+    """The years given, or else the last few that are followed by the whole horizon.
+
+    If some of those have the years that are `needed` to fit every model, the others are left out.
+    """
     if len(years) <= FEWEST_YEARS:
         raise DataError(
             f"A backtest needs more than {FEWEST_YEARS} years, and the data has {span(years)}."
@@ -81,7 +84,8 @@ def choose_origins(years: pd.Index, horizon: int, origins: Any) -> list[int]:
             f"The data has {span(years)}, which leaves under {FEWEST_YEARS} years to fit before a "
             f"horizon of {horizon}. Give a horizon of at most {last - earliest}."
         )
-    return possible[-count:]
+    enough = [origin for origin in possible if (years <= origin).sum() >= needed]
+    return (enough or possible)[-count:]
 
 
 def forecast_from(

@@ -13,6 +13,7 @@ import pandas as pd
 from glmort import plots
 from glmort.arguments import fraction, whole_number
 from glmort.errors import name_some
+from glmort.models.ensemble.consensus import FEWEST_YEARS, Consensus
 from glmort.notes import Note
 from glmort.parallel import in_parallel
 from glmort.progress import progress_bar
@@ -158,7 +159,9 @@ def run_backtest(
 ) -> BacktestRun:
     """Forecast from each origin with every model, and score the forecasts."""
     horizon, level = whole_number("horizon", horizon, 1), fraction("level", level)
-    origins = tuple(choose_origins(study.data.years, horizon, origins))
+    has_consensus = any(isinstance(entry.model, Consensus) for entry in entries.values())
+    needed = FEWEST_YEARS if has_consensus else 0
+    origins = tuple(choose_origins(study.data.years, horizon, origins, needed))
     naive = unused_name("naive", entries)
     parts, failed = [], set()
     reasons: dict[str, Note] = {}

@@ -186,5 +186,3 @@ def test_chance_in_few_deaths_does_not_spread_the_scenarios():
 def test_a_trend_that_cannot_be_followed_for_decades_is_warned_of(cells, why):
     with pytest.warns(gm.ModelWarning, match=f"too {why} a trend.*gm.SMR"):
         gm.Consensus().fit(cells)
-    fit = gm.Consensus(long_term=gm.LongTermRate(0.015)).fit(cells)
-    assert "a trend to follow" not in "".join(fit.notes)

@@ -194,3 +194,11 @@ def test_data_that_comes_every_five_years_is_tested_in_such_steps(men):
     pd.testing.assert_frame_equal(usual, ten)
     with pytest.raises(gm.OptionError, match=r"every 5 years.*at least 5"):
         gm.backtest(models, sparse, horizon=3)
+
+
+def test_origins_that_are_too_early_for_consensus_are_not_chosen(men):
+    recent = men.select(year=(2003, 2012))
+    assert list(gm.backtest([gm.CBD()], recent, horizon=3).origins) == list(range(2005, 2010))
+    both = gm.backtest([gm.CBD(), gm.Consensus()], recent, horizon=3)
+    assert list(both.origins) == [2007, 2008, 2009]
+    assert both.frame["deviance"].notna().all()
