@@ -12,7 +12,12 @@ from numpy.testing import assert_allclose
 
 import glmort as gm
 
-SAVED = Path(__file__).parent / "fixtures" / "format_1"
+FIXTURES = Path(__file__).parent / "fixtures"
+SAVED = {
+    f"{folder}/{name}": expected
+    for folder in ("format_1", "format_2")
+    for name, expected in json.loads((FIXTURES / folder / "figures.json").read_text()).items()
+}
 REFERENCE = {"female": gm.datasets.table("TF00-02"), "male": gm.datasets.table("TH00-02")}
 MODELS = {
     "lee_carter": gm.LeeCarter(),
@@ -109,7 +114,6 @@ def test_from_fit_to_annuity_and_back_from_a_file(name, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", json.loads((SAVED / "figures.json").read_text()))
-def test_a_file_of_format_1_still_loads_whole(name):
-    expected = json.loads((SAVED / "figures.json").read_text())[name]
-    assert_allclose(figures(gm.load(SAVED / f"{name}.glmort")), expected, rtol=1e-6)
+@pytest.mark.parametrize("name", SAVED)
+def test_a_saved_file_of_any_format_still_loads_whole(name):
+    assert_allclose(figures(gm.load(FIXTURES / f"{name}.glmort")), SAVED[name], rtol=1e-6)
