@@ -5,13 +5,19 @@ from pathlib import Path
 
 import glmort
 
-sys.path.insert(0, str(Path(__file__).parent / "site"))
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
 project = "glmort"
 release = glmort.__version__
 copyright = "2026, the glmort developers"
 
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "myst_nb", "hooks"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "myst_nb",
+    "docs.site.hooks",
+]
 templates_path = ["site/templates"]
 exclude_patterns = ["site", "_build"]
 # `name` in a docstring is code, as it is in Markdown.

@@ -7,6 +7,8 @@ from pathlib import Path
 from docutils import nodes
 from latex2mathml.converter import convert
 
+from tests.public_api import public_objects
+
 DOCS = Path(__file__).parents[1]
 MOVED_LINKS = {"../notebooks/": "notebooks/", "../docs/": "../", "../CONTRIBUTING": "CONTRIBUTING"}
 
@@ -28,6 +30,13 @@ def cite_in_full(app, what, name, thing, options, lines) -> None:
 def is_foreign(app, what, name, member, skip, options) -> bool | None:
     """Methods that scikit-learn adds are documented by scikit-learn."""
     return True if (getattr(member, "__module__", None) or "").startswith("sklearn") else None
+
+
+def hide_constructor(app, what, name, thing, options, signature, returns):
+    """Users receive results and never build them."""
+    if any(thing is each and not is_called for _, each, is_called in public_objects()):
+        return "", None
+    return None
 
 
 def gather_sources(app) -> None:
@@ -64,6 +73,7 @@ def setup(app) -> dict[str, bool]:
     app.connect("builder-inited", gather_sources, priority=100)
     app.connect("source-read", move_links)
     app.connect("autodoc-process-docstring", cite_in_full, priority=100)
+    app.connect("autodoc-process-signature", hide_constructor, priority=100)
     app.connect("autodoc-skip-member", is_foreign)
     app.add_html_math_renderer("mathml", as_mathml("inline"), as_mathml("block"))
     return {"parallel_read_safe": True}
