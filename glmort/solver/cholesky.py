@@ -19,7 +19,7 @@ from scipy.linalg import lapack
 from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.information import Information
 from glmort.solver.inverse import Inverse
-from glmort.solver.levels import Leading
+from glmort.solver.structured.levels import Leading
 
 # On a unit diagonal, rounding leaves dependent columns a pivot near 1e-14.
 _DEPENDENT = 1e-11

@@ -14,7 +14,7 @@ import numpy as np
 
 from glmort.arrays import Floats, Ints
 from glmort.solver.blocks import Block, Matrix, consecutive_slices
-from glmort.solver.levels import Elimination, Levels, inverse_factors
+from glmort.solver.structured.levels import Elimination, Levels, inverse_factors
 
 # Setting a factor apart costs a fixed time, which is repaid once it saves this many operations.
 _WORTH_OPERATIONS = 8e5

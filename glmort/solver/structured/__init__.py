@@ -1,1 +1,1 @@
-"""Designs whose information matrix is mostly zeros: Whittaker surfaces, and groups of rows."""
+"""Eliminating the sparse part of an information matrix: levels, bands, or groups of rows."""

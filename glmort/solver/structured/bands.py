@@ -24,8 +24,8 @@ from glmort.arrays import Floats, Ints
 from glmort.solver.blocks import Matrix
 from glmort.solver.information import Information
 from glmort.solver.inverse import Inverse
-from glmort.solver.levels import Elimination
 from glmort.solver.smoothing import Penalty
+from glmort.solver.structured.levels import Elimination
 from glmort.solver.structured.surface import Surface
 
 # The largest ratio of the penalty to the data's least hold on what the penalty leaves free.

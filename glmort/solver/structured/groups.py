@@ -17,8 +17,8 @@ from glmort.solver.blocks import Block, Matrix, consecutive_slices, run_of
 from glmort.solver.cholesky import pivoted
 from glmort.solver.information import Information
 from glmort.solver.inverse import Inverse
-from glmort.solver.levels import Elimination
 from glmort.solver.predictor import Predictor, Product, Sides
+from glmort.solver.structured.levels import Elimination
 
 
 @dataclass(frozen=True, eq=False)
