@@ -180,7 +180,9 @@ def test_an_ensemble_fits_every_member_by_amounts(cells, tmp_path):
     assert alone.aic == pytest.approx(fit.fits["law"].aic)
     assert len(fit.bootstrap(3, seed=1)) == 3
     assert not fit.diagnose(simulations=39).tests["p_simulated"].isna().any()
-    assert gm.Consensus().fit(cells, basis="amounts").forecast(5).table().q.shape == (30, 13)
+    with pytest.warns(gm.ModelWarning, match="too uncertain a trend"):
+        forecast = gm.Consensus().fit(cells, basis="amounts").forecast(5)
+    assert forecast.table().q.shape == (30, 13)
 
 
 def test_what_cannot_be_done_by_amounts_is_refused_with_a_remedy(rows, cells):

@@ -337,6 +337,8 @@ def _reservations(smaller: Fit, larger: Fit) -> list[str]:
         )
     if large.smoother is not None and not large.smoother.is_random.all():
         notes.append("The degrees of freedom of a smooth are estimated: the p-value is rough.")
+    if large.family.variance_extras and not small.family.variance_extras:
+        notes.append("The larger fit is negative binomial, and the smaller one Poisson.")
     if added := [name for name in large.family.rate_extras if name not in small.family.extras]:
         notes.append(f"The {added[0]} cannot be negative, so the p-value errs on the high side.")
     return notes

@@ -93,6 +93,7 @@ def test_the_test_against_poisson_halves_the_tail(men):
     test = gm.likelihood_ratio_test(plain, fit)
     assert test.statistic == pytest.approx(2 * (6437.49285827 - 6432.19224759))
     assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, 1) / 2)
+    assert "larger fit is negative binomial" in repr(test)
 
 
 def test_intervals_cover_where_poissons_do_not():
