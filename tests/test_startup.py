@@ -12,8 +12,10 @@ UNUSED = ["formulaic", "scipy.special", "scipy.sparse", "glmort.contingencies", 
 
 def test_a_first_fit_loads_only_what_it_uses():
     program = (
-        "import sys, glmort as gm; gm.LeeCarter().fit(gm.datasets.denmark().pool('sex')); "
-        f"print(*set({UNUSED}) & set(sys.modules))"
+        # SciPy 1.13 loads scipy.sparse with its linear algebra.
+        "import sys, scipy.linalg; needed = set(sys.modules); "
+        "import glmort as gm; gm.LeeCarter().fit(gm.datasets.denmark().pool('sex')); "
+        f"print(*set({UNUSED}) & (set(sys.modules) - needed))"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
     assert run.stdout.split() == []

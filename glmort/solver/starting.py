@@ -22,10 +22,13 @@ _POWER_SQUARINGS = 6
 _MOST_RETREATS = 10
 
 
-def starting_values(objective: Objective, free: Bools, flat: Collection[int] = ()) -> Floats:
+def starting_values(
+    objective: Objective, free: Bools, flat: Collection[int] = (), sweeps: int = 0
+) -> Floats:
     """Coefficients near the optimum; those not `free` are zero.
 
-    The products numbered in `flat` start with a constant loading and a zero index.
+    The products numbered in `flat` start with a constant loading and a zero index. Each of the
+    `sweeps` then refits the linear terms and every side of a product in turn.
     """
     predictor = objective.predictor
     zero = np.zeros(predictor.size)
@@ -34,13 +37,15 @@ def starting_values(objective: Objective, free: Bools, flat: Collection[int] = (
     linear = objective.with_products([], zero) if predictor.products else objective
     coefficients = zero.copy()
     for _retreat in range(_MOST_RETREATS):
-        coefficients[columns], _ = linear.regress(crude, zero[columns], free[columns])
+        coefficients[columns], factor = linear.regress(crude, zero[columns], free[columns])
         if not objective.likelihood.overshoots(
             crude.eta, linear.predictor.at(coefficients[columns])
         ):
             break
         crude = crude._replace(score=crude.score / 4)
-    placed = zip(predictor.products, predictor.loading_slices, predictor.index_slices, strict=True)
+    placed = list(
+        zip(predictor.products, predictor.loading_slices, predictor.index_slices, strict=True)
+    )
     for number, (product, loading, index) in enumerate(placed):
         if number in flat:
             coefficients[loading] = product.flat
@@ -49,6 +54,20 @@ def starting_values(objective: Objective, free: Bools, flat: Collection[int] = (
             coefficients[loading], coefficients[index] = _leading_pair(
                 product, crude.weight, residual
             )
+    if sweeps and placed:
+        weight = crude.weight
+        residual = weight * (crude.eta - predictor.at(coefficients)) + crude.score
+        for _sweep in range(sweeps):
+            change = factor.solve(predictor.linear.sums(residual))
+            coefficients[columns] += change
+            residual -= weight * predictor.linear.times(change)
+            for product, loading, index in placed:
+                sides = (product.loading, loading), (product.index, index)
+                for (side, own), (other, held) in (sides, sides[::-1]):
+                    design = side.scaled(other.times(coefficients[held]))
+                    change = _regressed(design, weight, residual)
+                    coefficients[own] += change
+                    residual -= weight * design.times(change)
     return coefficients
 
 
@@ -93,8 +112,13 @@ def _leading_pair(product: Product, weight: Floats, residual: Floats) -> tuple[F
     loading = left @ (table @ power[power.diagonal().argmax()])
     loading /= np.abs(loading).max()
     design = product.index.scaled(product.loading.times(loading))
-    root = _whitener(design, weight)
-    return loading, root @ (root.T @ design.sums(residual))
+    return loading, _regressed(design, weight, residual)
+
+
+def _regressed(block: Block, weight: Floats, residual: Floats) -> Floats:
+    """The coefficients of the block that best explain a weighted residual."""
+    root = _whitener(block, weight)
+    return root @ (root.T @ block.sums(residual))
 
 
 def _whitener(block: Block, weight: Floats) -> Floats:

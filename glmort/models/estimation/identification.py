@@ -15,6 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from glmort.arrays import Bools, Floats
 from glmort.formula import Piece
@@ -190,18 +191,21 @@ class _NullSpace:
         self.coefficients = typed.copy()
         self._forms: list[Floats] = [np.zeros((len(typed), 0))]
         self._scales = problem.column_scales
-        self._basis = np.linalg.qr(problem.conditioning.typed(working) * self._scales[:, None])[0]
+        self._basis = problem.conditioning.typed(working) * self._scales[:, None]
+        if self._basis.size:
+            # On so few columns NumPy's wrappers take several times as long as LAPACK's work.
+            self._basis = lapack.dorgqr(*lapack.dgeqrf(self._basis)[:2])[0]
 
     def minimise(self, mask: Bools) -> Floats:
         """Make these coefficients smallest in sum of squares, and give the directions spent."""
         if not self._basis.size or np.abs(part := self._basis[mask]).max(initial=0) <= _INVOLVED:
             return self._basis[:, :0]
-        _, lengths, turn = np.linalg.svd(part, full_matrices=len(part) < part.shape[1])
+        _, lengths, turn, _ = lapack.dgesvd(part, full_matrices=len(part) < part.shape[1])
         count = int((lengths > _INVOLVED).sum())
         spent = self._basis @ turn[:count].T / self._scales[:, None]
         self._basis = self._basis @ turn[count:].T
         self._basis[mask] = 0
-        amounts = np.linalg.lstsq(spent[mask], self.coefficients[mask], rcond=None)[0]
+        amounts = lapack.dgels(spent[mask], self.coefficients[mask])[1][:count]
         self.coefficients -= spent @ amounts
         if count == mask.sum():
             self.coefficients[mask] = 0

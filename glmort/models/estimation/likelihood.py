@@ -169,7 +169,9 @@ def _from_the_data(objective: Objective, ridge: Ridge | None) -> tuple[Optimum, 
     start = from_thinned_rows(objective)
     if start is None:
         everything = np.ones(objective.predictor.size, dtype=bool)
-        start = starting_values(objective, everything)
+        # Two sweeps save a factorisation. They know nothing of penalties or restrictions.
+        is_plain = objective.penalty is None and objective.restrictions is None
+        start = starting_values(objective, everything, sweeps=2 * is_plain)
         if objective.predictor.products and objective.restrictions is not None:
             # The indexes of products start without regard to the restrictions.
             start, _ = objective.regress(objective.at(start), start, everything)
