@@ -159,7 +159,7 @@ class Spec:
     def fit(self, problem: Problem, like: Estimate | None = None) -> FitState:
         """Estimate, perhaps starting from `like`, without a warning."""
         try:
-            with threads_for(problem.design.size):
+            with threads_for(0):
                 state = FitState(self, problem, self.estimator.estimate(problem, None, like))
         except np.linalg.LinAlgError as error:
             raise ModelError(

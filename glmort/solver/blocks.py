@@ -127,7 +127,9 @@ class Block:
         """The weighted sum of the squares of each column."""
         if type(self) is not Block:
             return self.cross(self, weights).diagonal()
-        return (self if self.values is None else replace(self, values=self.values**2)).sums(weights)
+        if self.values is None:
+            return self.sums(weights)
+        return Block(self.codes, self.levels, self.values**2, run=self.run).sums(weights)
 
     def dense(self) -> Floats:
         """The columns written out, a row per observation."""

@@ -20,6 +20,7 @@ from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.information import Information
 from glmort.solver.inverse import Inverse
 from glmort.solver.structured.levels import Leading
+from glmort.solver.threads import threads_to_factor
 
 # On a unit diagonal, rounding leaves dependent columns a pivot near 1e-14.
 _DEPENDENT = 1e-11
@@ -210,7 +211,8 @@ def _independent(
     part = matrix if len(columns) == len(matrix) else matrix[columns].take(columns, axis=1)
     scaled = part * (1 / lengths)
     scaled *= 1 / lengths[:, None]
-    factor, order, rank, _ = lapack.dpstrf(scaled.T, tol=_ROUNDING, lower=1, overwrite_a=1)
+    with threads_to_factor(len(scaled)):
+        factor, order, rank, _ = lapack.dpstrf(scaled.T, tol=_ROUNDING, lower=1, overwrite_a=1)
     rank = max(int((factor.diagonal()[:rank] ** 2 > _DEPENDENT).sum()), min(known, rank))
     kept = order[:rank] - 1
     return columns[kept], np.multiply(factor[:rank, :rank], lengths[kept, None], order="F")
@@ -221,7 +223,8 @@ def _positive_definite(matrix: Floats, added: Floats) -> Floats | None:
     if not matrix.size:
         return matrix
     matrix.flat[:: len(matrix) + 1] += added
-    lower, failure = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+    with threads_to_factor(len(matrix)):
+        lower, failure = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
     return None if failure else lower
 
 

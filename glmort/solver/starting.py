@@ -4,7 +4,7 @@ The linear terms come from one weighted regression on the crude rates. Each prod
 takes the leading singular pair of what is left, as Lee and Carter's estimator does.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -102,14 +102,14 @@ def from_thinned_rows(objective: Objective) -> Floats | None:
 def _leading_pair(product: Product, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
     """The product that best explains a weighted residual, if the weights were separable."""
     left, right = _whitener(product.loading, weight), _whitener(product.index, weight)
-    table = left.T @ product.loading.cross(product.index, residual) @ right
+    table = right(left(product.loading.cross(product.index, residual).T).T)
     if not table.any():
         return np.ones(product.loading.size), np.zeros(product.index.size)
     power = table.T @ table
     for _ in range(_POWER_SQUARINGS):
         power /= power.trace()
         power = power @ power
-    loading = left @ (table @ power[power.diagonal().argmax()])
+    loading = left(table @ power[power.diagonal().argmax()], back=True)
     loading /= np.abs(loading).max()
     design = product.index.scaled(product.loading.times(loading))
     return loading, _regressed(design, weight, residual)
@@ -117,13 +117,15 @@ def _leading_pair(product: Product, weight: Floats, residual: Floats) -> tuple[F
 
 def _regressed(block: Block, weight: Floats, residual: Floats) -> Floats:
     """The coefficients of the block that best explain a weighted residual."""
-    root = _whitener(block, weight)
-    return root @ (root.T @ block.sums(residual))
+    whitened = _whitener(block, weight)
+    return whitened(whitened(block.sums(residual)), back=True)
 
 
-def _whitener(block: Block, weight: Floats) -> Floats:
-    """A matrix R that makes the columns of ``block @ R`` orthonormal under the weights."""
+def _whitener(block: Block, weight: Floats) -> Callable[..., Floats]:
+    """Multiplies rows by R, or `back` by its transpose, where ``block @ R`` is orthonormal."""
     if block.width > 1 or isinstance(block, Rotated):
-        return pivoted(block.cross(block, weight)).root()
+        root = pivoted(block.cross(block, weight)).root()
+        return lambda rows, back=False: rows @ (root.T if back else root)
     squares = block.squares(weight)
-    return np.diag(np.divide(1, np.sqrt(squares), out=np.zeros(block.size), where=squares > 0))
+    scales = np.divide(1, np.sqrt(squares), out=np.zeros(block.size), where=squares > 0)
+    return lambda rows, back=False: rows * scales

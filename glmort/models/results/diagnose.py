@@ -37,7 +37,7 @@ def observations(state: FitState, new: Any = None) -> Observations:
     refitter = cache(lambda: Refitter(state, around_fit=True))
 
     def refit(deaths: Floats) -> Floats:
-        with threads_for(state.problem.design.size):
+        with threads_for(0):
             return refitter().expected_deaths(deaths)
 
     if new is not None:
