@@ -239,6 +239,8 @@ def _test(fall: Any, df: Any, larger: Fit, on_edge: Any) -> tuple[Any, Any]:
     # Half of the time chance leaves a variance at 0, and that parameter gains nothing.
     fewer = np.where(df - 1 > _NO_FREEDOM, tail(np.maximum(df - 1, _NO_FREEDOM)), fall < 1e-6)
     p_value = np.where(on_edge, (tail(df) + fewer) / 2, tail(df))
+    # Older versions of SciPy can give 1 where there is nothing to test.
+    p_value = np.where(np.isnan(fall + df), np.nan, p_value)
     return fall / df / larger.dispersion if _is_quasi(larger) else fall, p_value
 
 
