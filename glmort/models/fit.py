@@ -12,7 +12,6 @@ import pandas as pd
 
 from glmort import diagnostics, plots, projection
 from glmort.arguments import one_of, passes_options_to
-from glmort.data.basis import as_given
 from glmort.display import Summary
 from glmort.files import PathLike
 from glmort.models.estimation import components
@@ -52,6 +51,8 @@ class Fit(Fitted):
     >>> summary = fit.summary()
     """
 
+    _state: FitState
+
     def __init__(self, model: Model, state: FitState) -> None:
         self._model, self._state = model, state
 
@@ -59,12 +60,6 @@ class Fit(Fitted):
     def model(self) -> Model:
         """The model that was fitted."""
         return self._model
-
-    @property
-    def data(self) -> Any:
-        """The data as it was given, with the rows that were left out."""
-        source = self._state.sample.source
-        return source.copy() if isinstance(source, pd.DataFrame) else as_given(source)
 
     @property
     def params(self) -> pd.Series:

@@ -10,6 +10,7 @@ import pandas as pd
 from glmort import diagnostics
 from glmort.arguments import passes_options_to
 from glmort.arrays import Floats
+from glmort.data.basis import as_given
 from glmort.display import Displayed
 from glmort.files import PathLike
 from glmort.models.inputs.sample import Sample
@@ -27,6 +28,15 @@ if TYPE_CHECKING:
 
 class Fitted(Displayed):
     """Predictions, tables, diagnostics and refits, from the hooks that a subclass defines."""
+
+    # A `FitState` or an `EnsembleState`.
+    _state: Any
+
+    @property
+    def data(self) -> Any:
+        """The data as it was given, with the rows that were left out."""
+        source = self._state.sample.source
+        return source.copy() if isinstance(source, pd.DataFrame) else as_given(source)
 
     def predict(self, new: Any = None, kind: str = "q") -> pd.Series:
         """Predict each row of `new` or, by default, each fitted row.

@@ -14,7 +14,6 @@ import pandas as pd
 
 from glmort import diagnostics, plots
 from glmort.arguments import passes_options_to
-from glmort.data.basis import as_given
 from glmort.display import Summary
 from glmort.errors import DataError, counted, name_some, once_each
 from glmort.files import PathLike
@@ -61,6 +60,8 @@ class EnsembleFit(Fitted):
     >>> summary = fit.summary()
     """
 
+    _state: EnsembleState
+
     def __init__(self, model: Any, state: EnsembleState) -> None:
         self._model, self._state = model, state
 
@@ -68,12 +69,6 @@ class EnsembleFit(Fitted):
     def model(self) -> Any:
         """The `Ensemble` that was fitted."""
         return self._model
-
-    @property
-    def data(self) -> Any:
-        """The data as it was given, with the rows that were left out."""
-        source = self._state.sample.source
-        return source.copy() if isinstance(source, pd.DataFrame) else as_given(source)
 
     @property
     def fits(self) -> Mapping[str, Fit]:
