@@ -78,6 +78,7 @@ CONCLUSIONS = {
         0.45 < forecast.drift.item() / recent.drift.item() < 0.55
         round(prices.yearly_premium["trend since 1974"], -2) == 15_800
         prices.relative_value.round(2).tolist() == [0.91, 1, 1.08]
+        round(quoted, -2) == 16_600
         reserves.frame.prospective.idxmax() == 10
         round(reserves.frame.prospective.max(), -3) == 186_000
         round(duration) == 20 and round(changes.exact.iloc[1]) == 22
