@@ -29,8 +29,9 @@ from glmort.errors import (
 from glmort.files import PathLike
 from glmort.models.ensemble.consensus import Consensus
 from glmort.models.ensemble.fit import EnsembleFit
+from glmort.models.ensemble.fitting import rows_of
 from glmort.models.ensemble.members import EnsembleState, Member
-from glmort.models.ensemble.model import Ensemble, rows_of
+from glmort.models.ensemble.model import Ensemble
 from glmort.models.ensemble.saving import read_option
 from glmort.models.fit import Fit
 from glmort.models.model import Model, checked_functions, spec_of
@@ -180,7 +181,7 @@ class _Loader:
         reader, model = self.reader, self.ensemble(entry["model"])
         with ignoring(DataWarning):
             source = read_source(reader, entry["data"])
-            sample = rows_of(model, source, reader.array(entry["weights"]))
+            sample = rows_of(spec_of(model), source, reader.array(entry["weights"]))
         members = tuple(
             Member(
                 each["name"],

@@ -14,11 +14,13 @@ from glmort.data.frames import group_codes
 from glmort.data.populations import distinguishing
 from glmort.data.shocks import shock_years
 from glmort.errors import DataError, ModelError, ModelWarning, name_some
+from glmort.models.ensemble.fitting import Account, Portion
 from glmort.models.ensemble.members import Member, population_label
-from glmort.models.ensemble.model import Account, Ensemble, Portion
+from glmort.models.ensemble.model import Ensemble
 from glmort.models.ensemble.recent_trend import DRIFT_YEARS, RecentTrend
 from glmort.models.model import Model
-from glmort.models.named.stochastic import APC, LeeCarter
+from glmort.models.named.lee_carter import LeeCarter
+from glmort.models.named.linear import APC
 from glmort.notes import Note, worded
 from glmort.projection import Arima, RandomWalk
 from glmort.projection.assumptions import ForecastOptions

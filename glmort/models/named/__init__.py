@@ -1,21 +1,11 @@
 """The named models, each a preset of a formula."""
 
 from glmort.models.model import Model
+from glmort.models.named.lee_carter import LeeCarter, LiLee, RenshawHaberman
+from glmort.models.named.linear import APC, APCI, CBD, M6, M7, M8, Plat
 from glmort.models.named.logistic import Logistic
 from glmort.models.named.parametric import Gompertz, Makeham, Weibull
 from glmort.models.named.positioning import SMR, Brass, LocalLikelihood, PoissonPositioning
-from glmort.models.named.stochastic import (
-    APC,
-    APCI,
-    CBD,
-    M6,
-    M7,
-    M8,
-    LeeCarter,
-    LiLee,
-    Plat,
-    RenshawHaberman,
-)
 from glmort.models.state import Spec
 
 # The only classes that a saved file can name.

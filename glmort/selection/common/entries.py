@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmort.errors import OptionError
 from glmort.models import Ensemble, EnsembleFit, Fit, Model, renamed, spec_of
-from glmort.models.ensemble.model import unused_name
+from glmort.models.ensemble.arguments import unused_name
 from glmort.models.inputs.reference import (
     REFERENCE_COLUMNS,
     Reference,
