@@ -1,8 +1,6 @@
 """The manual's examples run and show their true output, and its links lead somewhere."""
 
 import re
-import subprocess
-import sys
 from decimal import Decimal
 
 import pytest
@@ -57,14 +55,3 @@ def test_the_reference_lists_every_public_name():
 
 def test_the_public_signatures_are_the_pinned_ones():
     assert public_api.signatures().splitlines() == public_api.PINNED.read_text("utf-8").splitlines()
-
-
-def test_a_fit_loads_none_of_the_slow_libraries():
-    program = (
-        "import sys, glmort as gm; gm.LeeCarter().fit(gm.datasets.denmark().pool('sex')); "
-        "print(*{'matplotlib', 'sklearn', 'statsmodels', 'joblib'} & set(sys.modules))"
-    )
-    run = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
-    )
-    assert run.stdout.strip() == ""

@@ -21,7 +21,7 @@ from glmort.formula.scanning import Span
 from glmort.formula.syntax import DOT, ColumnName, Expression, function_name, read_expression
 
 _MULT = re.compile(r"[mM]ult\s*\(")
-_PLAIN_SUM = re.compile(r" *x\d+ *(\+ *x\d+ *)*")
+_PLAIN_SUM = re.compile(r"( *[01] *| *x\d+ *(: *x\d+ *)*)(\+ *x\d+ *(: *x\d+ *)*)*")
 _MULT_USAGE = "Write mult(a, b) or mult(a, b, by=group), where a and b are each one term."
 
 _FLEXIBLE = ("C", "bs", "cc", "cr", "cs", "ns", "poly", "smooth", "te")
@@ -189,7 +189,7 @@ def _expand(side: Span, functions: tuple[str, ...]) -> list[list[tuple[Span, Any
     limits.check("FORMULA_TERMS", len(operands), "Terms in the formula", "Cross fewer factors.")
     # A plain sum needs no algebra, and importing formulaic takes as long as ten fits.
     if _PLAIN_SUM.fullmatch(algebra):
-        return [[], *([operand] for operand in operands)]
+        return [[operands[number] for number in term] for term in _plain_terms(algebra)]
     from formulaic import Formula as Algebra
     from formulaic.errors import FormulaicError
 
@@ -206,6 +206,18 @@ def _expand(side: Span, functions: tuple[str, ...]) -> list[list[tuple[Span, Any
             "These terms cannot be read. Check that each operator has a term on both sides, that "
             "no + is missing, and that arithmetic is inside I(...)."
         ) from None
+
+
+def _plain_terms(algebra: str) -> list[list[int]]:
+    """The distinct terms of a sum such as ``0 + x0:x1 + x2``, the simplest first."""
+    terms: dict[frozenset[int], list[int]] = {}
+    for term in algebra.split("+"):
+        numbers = list(dict.fromkeys(map(int, re.findall(r"x(\d+)", term))))
+        if numbers:
+            terms.setdefault(frozenset(numbers), numbers)
+    limits.check("FORMULA_TERMS", len(terms), "Terms in the formula", "Cross fewer factors.")
+    intercept: list[list[int]] = [] if algebra.lstrip().startswith("0") else [[]]
+    return [*intercept, *sorted(terms.values(), key=len)]
 
 
 def _check_size(algebra: str) -> None:

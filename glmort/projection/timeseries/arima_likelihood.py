@@ -21,6 +21,7 @@ from glmort.arrays import Floats, Ints
 _UNIT_ROOT = 0.99999
 _EVALUATIONS = 100
 _ITERATIONS = 200
+_PLAIN_STEPS, _LAST_STEP, _NUDGE = 15, 1e-7, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,9 @@ def fit_arma(times: Ints, values: Floats, p: int, d: int, q: int, constant: bool
     free, converged = np.zeros(p + q), True
     plain = residuals(free)
     if p + q and np.abs(plain).max() > 1e-12 * np.abs(values).max():
-        free, converged = _least_squares(residuals, _starts(plain, p, q))
+        starts = _starts(plain, p, q)
+        near = None if q else _gauss_newton(residuals, starts[0])
+        free, converged = _least_squares(residuals, starts) if near is None else (near, True)
         converged &= bool((np.abs(np.tanh(free[:p])) < _UNIT_ROOT).all())
     partials, ma = _bounded(free[:p]), _invertible(free[p:])
     innovations, mean, mean_error, log_spread = sample.profile(partials, ma)
@@ -106,6 +109,26 @@ def _starts(series: Floats, p: int, q: int) -> list[Floats]:
     aside = np.zeros(p + q)
     aside[0], aside[p] = 1, -0.5
     return [start, aside, -aside] if p else [start, 1.8 * aside]
+
+
+def _gauss_newton(residuals: Callable[[Floats], Floats], free: Floats) -> Floats | None:
+    """The optimum, if full steps go straight down to it.
+
+    They do for most autoregressions, which are nearly linear. That spares the usual forecast the
+    import of SciPy's optimisers, which takes as long as a hundred fits.
+    """
+    lowest = np.inf
+    for _ in range(_PLAIN_STEPS):
+        here = residuals(free)
+        slopes = np.array([residuals(free + nudge) - here for nudge in _NUDGE * np.eye(len(free))])
+        step, _, rank, _ = np.linalg.lstsq(slopes.T / _NUDGE, -here)
+        length = np.abs(step).max()
+        if rank < len(free) or not length < 1 or here @ here > lowest * (1 + 1e-12):
+            return None
+        free, lowest = free + step, here @ here
+        if length < _LAST_STEP:
+            return free
+    return None
 
 
 def _least_squares(
