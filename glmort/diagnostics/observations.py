@@ -1,6 +1,6 @@
 """Observed against expected deaths: all that diagnostics know of a fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from glmort.errors import DataError, counted, name_some
 from glmort.solver.families import Family
 
 _BY_ROW = ("deaths", "expected", "exposure", "weights", "years_lived")
+
+Refit = Callable[[Sequence[Floats]], list[Floats]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,8 +33,8 @@ class Observations:
     rate_bounds
         Gives, for a confidence level, the band of ``expected / exposure``.
     refit
-        Gives, for simulated deaths, the expected deaths of the model refitted to them, or NaN if
-        that fit fails. None on new data.
+        Gives, for each set of simulated deaths, the expected deaths of the model refitted to it, or
+        NaN if that fit fails. None on new data.
     covariates
         The columns that the formula uses.
     years_lived
@@ -50,7 +52,7 @@ class Observations:
     n_params: float = 0
     name: str = ""
     rate_bounds: Callable[[float], tuple[Floats, Floats]] | None = None
-    refit: Callable[[Floats], Floats] | None = None
+    refit: Refit | None = None
     covariates: tuple[str, ...] = ()
     years_lived: Floats | None = None
     amounts: Amounts | None = None
@@ -117,11 +119,11 @@ class Observations:
         if kept.all():
             return self
 
-        def refit(deaths: Floats) -> Floats:
+        def refit(deaths: Sequence[Floats]) -> list[Floats]:
             assert self.refit is not None
-            everywhere = self.deaths.copy()
-            everywhere[kept] = deaths
-            return self.refit(everywhere)[kept]
+            everywhere = np.tile(self.deaths, (len(deaths), 1))
+            everywhere[:, kept] = deaths
+            return [expected[kept] for expected in self.refit(list(everywhere))]
 
         def rate_bounds(level: float) -> tuple[Floats, Floats]:
             assert self.rate_bounds is not None

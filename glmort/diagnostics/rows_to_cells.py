@@ -6,7 +6,6 @@ course along the time scales in the formula. So simulated cells are refitted by 
 regression with just those terms, on top of the fitted probabilities.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +15,7 @@ import scipy  # It loads each of its parts on first use.
 
 from glmort.arrays import Floats
 from glmort.diagnostics.coordinates import time_scales
-from glmort.diagnostics.observations import Observations
+from glmort.diagnostics.observations import Observations, Refit
 from glmort.diagnostics.ratios import whole_years
 from glmort.diagnostics.residual import ratio
 from glmort.diagnostics.simulation import reproduces
@@ -92,7 +91,7 @@ def _with_estimation(rows: Observations, cells: Observations, terms: list[Any]) 
     return replace(cells, n_params=min(int(rank), rows.n_params), refit=_refitter(cells, design))
 
 
-def _refitter(cells: Observations, design: Any) -> Callable[[Floats], Floats]:
+def _refitter(cells: Observations, design: Any) -> Refit:
     """Newton's method for a logistic regression on `design`, offset by the fitted log odds."""
     offset, ridge = _log_odds(cells), np.eye(design.shape[1])
 
@@ -111,7 +110,7 @@ def _refitter(cells: Observations, design: Any) -> Callable[[Floats], Floats]:
             log_odds = log_odds + move / max(1.0, np.abs(move).max() / _LONGEST_STEP)
         return np.full(len(deaths), np.nan)
 
-    return refit
+    return lambda deaths: [refit(each) for each in deaths]
 
 
 def _information(design: Any, weights: Floats) -> Floats:

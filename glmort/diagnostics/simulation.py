@@ -18,6 +18,8 @@ from glmort.diagnostics.observations import Observations
 from glmort.diagnostics.residual import ratio
 
 _PROBES = 3
+# Refits are quicker together, as long as their cells stay in the processor's cache.
+_MOST_AT_ONCE, _CELLS_AT_ONCE = 20, 100_000
 _EQUAL_WITHIN = 1e-9
 _SPARSE_DEATHS_PER_CELL = 10
 # In standard deviations. Not zero, since a link that is not canonical only comes close.
@@ -36,7 +38,7 @@ def replicates(
         while True:
             yield law.deaths(law.counts()), observations.expected
     probes = [law.deaths(law.counts()) for _ in range(_PROBES)]
-    fits = [(deaths, observations.refit(deaths)) for deaths in probes]
+    fits = list(zip(probes, observations.refit(probes), strict=True))
     fits = [fit for fit in fits if np.isfinite(fit[1]).all()]
     fits.append((observations.deaths, observations.expected))
     reproduced = [
@@ -45,9 +47,10 @@ def replicates(
         if all(reproduces(groups, *map(observations.weighted, fit)) for fit in fits)
     ]
     held = _HeldTotals(law, max(reproduced, key=np.max)) if reproduced else None
+    width = max(min(_MOST_AT_ONCE, _CELLS_AT_ONCE // len(located)), 1)
     while True:
-        deaths = law.deaths(law.counts()) if held is None else held.deaths()
-        yield deaths, observations.refit(deaths)
+        deaths = [law.deaths(law.counts()) if held is None else held.deaths() for _ in range(width)]
+        yield from zip(deaths, observations.refit(deaths), strict=True)
 
 
 def reproduces(groups: Ints, deaths: Floats, expected: Floats) -> bool:

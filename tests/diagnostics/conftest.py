@@ -37,7 +37,7 @@ def _fitted(frame, deaths, exposure, design, family="poisson", offset=0.0, weigh
         weights=weights,
         n_params=design.shape[1],
         name="test model",
-        refit=lambda simulated: solve(simulated, estimates)[0],
+        refit=lambda simulated: [solve(each, estimates)[0] for each in simulated],
         covariates=tuple(frame),
     )
 

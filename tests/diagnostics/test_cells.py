@@ -22,7 +22,7 @@ def test_mape_and_r_squared_equal_those_of_scikit_learn(grid, gompertz_cells):
 
 def test_only_the_tests_refit_and_only_once(grid, gompertz_cells):
     cells, calls = gompertz_cells(grid(), 2, 0), []
-    counting = replace(cells, refit=lambda deaths: calls.append(1) or cells.refit(deaths))
+    counting = replace(cells, refit=lambda deaths: calls.extend(deaths) or cells.refit(deaths))
     diagnostics = Diagnostics(counting, simulations=39)
     _ = diagnostics.measures, diagnostics.residuals, diagnostics.observed_over_expected("age")
     assert not calls

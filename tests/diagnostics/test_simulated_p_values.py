@@ -18,13 +18,12 @@ SAMPLES = 150
 def by_age(cells):
     """The same deaths, fitted with a free rate at each age."""
     ages = pd.factorize(cells.frame["age"])[0]
+    shares = cells.exposure / np.bincount(ages, cells.exposure)[ages]
 
     def refit(deaths):
-        return (
-            cells.exposure * (np.bincount(ages, deaths) / np.bincount(ages, cells.exposure))[ages]
-        )
+        return [shares * np.bincount(ages, each)[ages] for each in deaths]
 
-    return replace(cells, expected=refit(cells.deaths), refit=refit, n_params=ages.max() + 1)
+    return replace(cells, expected=refit([cells.deaths])[0], refit=refit, n_params=ages.max() + 1)
 
 
 def rejection_rates(sample, level):
@@ -105,7 +104,7 @@ def test_only_a_fit_that_forces_the_total_passes_liddell_by_construction(grid, g
     assert (
         Diagnostics(cells, simulations=39).tests.at["liddell", "verdict"] == "holds by construction"
     )
-    right_by_luck = replace(cells, refit=lambda deaths: cells.expected, n_params=0)
+    right_by_luck = replace(cells, refit=lambda deaths: [cells.expected] * len(deaths), n_params=0)
     assert Diagnostics(right_by_luck, simulations=39).tests.at["liddell", "verdict"] == "passes"
 
 
@@ -146,16 +145,18 @@ def test_the_seed_fixes_the_p_values(grid, gompertz_cells):
 
 def test_failed_refits_are_counted_and_not_used(grid, gompertz_cells):
     cells = gompertz_cells(grid(), 3, 0)
-    fragile = replace(
-        cells, refit=lambda deaths: cells.refit(deaths) * (np.nan if deaths[0] > 2 else 1)
-    )
+
+    def refit(deaths):
+        return [cells.refit([each])[0] * (np.nan if each[0] > 2 else 1) for each in deaths]
+
+    fragile = replace(cells, refit=refit)
     diagnostics = Diagnostics(fragile, simulations=99)
     assert diagnostics.tests["p_simulated"].notna().all()
     assert "no converged refit" in " ".join(repr(diagnostics).split())
 
 
 def test_without_converged_refits_no_verdict_is_given(grid, gompertz_cells):
-    cells = replace(gompertz_cells(grid(), 3, 0), refit=lambda deaths: deaths * np.nan)
+    cells = replace(gompertz_cells(grid(), 3, 0), refit=lambda deaths: np.nan * np.array(deaths))
     with pytest.warns(ConvergenceWarning, match="Only 0 of 20 refits"):
         tests = Diagnostics(cells).tests
     assert tests["verdict"].str.startswith("undecided").all()

@@ -149,21 +149,24 @@ class EnsembleState:
         """Observations whose simulated tests refit every member."""
         refitters = cache(lambda: [Refitter(state, around_fit=True) for state, _ in self.parts])
 
-        def refit(deaths: Floats) -> Floats:
-            with threads_for(0):
-                refitted = [
-                    refitter.settled(deaths[rows])
-                    for refitter, (_, rows) in zip(refitters(), self.parts, strict=True)
-                ]
+        def expected(refitted: Sequence[FitState | None]) -> Floats:
             if None in refitted:
-                return np.full(len(deaths), np.nan)
+                return observed.deaths * np.nan
             shares = [
                 (rows, member.weight, fitted_rates(state, None))
                 for member, state, (_, rows) in zip(self.members, refitted, self.parts, strict=True)
                 if state is not None
             ]
-            eta = mean_rates(self.spec.family, len(deaths), shares).eta
+            eta = mean_rates(self.spec.family, len(observed.deaths), shares).eta
             return self.sample.likelihood(self.spec.family).mean(eta) * self.sample.exposure
+
+        def refit(deaths: Sequence[Floats]) -> list[Floats]:
+            with threads_for(0):
+                by_member = [
+                    refitter.settled([each[rows] for each in deaths])
+                    for refitter, (_, rows) in zip(refitters(), self.parts, strict=True)
+                ]
+            return [expected(each) for each in zip(*by_member, strict=True)]
 
         return replace(observed, n_params=self.n_params, refit=refit)
 

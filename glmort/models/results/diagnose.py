@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypedDict
+
+import numpy as np
 
 from glmort.arguments import options_of
 from glmort.arrays import Floats
@@ -36,9 +38,10 @@ def observations(state: FitState, new: Any = None) -> Observations:
     result = observed_against(state.spec, state.sample, partial(fitted_rates, state), new)
     refitter = cache(lambda: Refitter(state, around_fit=True))
 
-    def refit(deaths: Floats) -> Floats:
+    def refit(deaths: Sequence[Floats]) -> list[Floats]:
         with threads_for(0):
-            return refitter().expected_deaths(deaths)
+            refitted = refitter().settled(deaths)
+            return [result.deaths * np.nan if each is None else each.expected for each in refitted]
 
     if new is not None:
         return result

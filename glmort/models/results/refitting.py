@@ -49,13 +49,11 @@ class Refitter:
             moved._shortcut.problem = problem
         return moved
 
-    def settled(self, deaths: Floats) -> FitState | None:
-        """The refit, if its rates have settled. They can, even where a coefficient is infinite."""
-        estimate = self(deaths)
-        if estimate is None or (estimate.failure is not None and not estimate.rates_settled):
-            return None
-        return replace(self.state, estimate=estimate)
-
-    def expected_deaths(self, deaths: Floats) -> Floats:
-        refitted = self.settled(deaths)
-        return np.full(len(deaths), np.nan) if refitted is None else refitted.expected
+    def settled(self, deaths: Sequence[Floats]) -> list[FitState | None]:
+        """Each refit, if its rates have settled. They can, even where a coefficient is infinite."""
+        return [
+            replace(self.state, estimate=each)
+            if each is not None and (each.failure is None or each.rates_settled)
+            else None
+            for each in self.together(deaths, len(deaths))
+        ]
