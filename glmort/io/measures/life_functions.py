@@ -44,6 +44,20 @@ def are_survivors(frame: pd.DataFrame, measure: str) -> bool:
     return not falls[frame["age"].between(15, 45)].dropna().median() > _FASTEST_FALL_OF_THE_YOUNG
 
 
+def are_life_expectancies(frame: pd.DataFrame, measure: str) -> bool:
+    """Whether values, added to their ages, give ages at death that never go back as lives age.
+
+    Survivors in percent give higher ages than anyone lives to on average, or lose over 1 a year.
+    """
+    frame = frame[frame[measure] > 0]
+    values, age = frame[measure], frame["age"]
+    at_death = (age + values)[age <= 80]
+    if len(at_death) < 3 or values.max() <= 1 or starts_at_radix(values):
+        return False
+    falls = -by_table(frame, values).diff() / by_table(frame, age).diff()
+    return bool(at_death.between(20, 110).all() and falls.max() <= 1.1 and falls.median() > 0.2)
+
+
 def starts_at_radix(values: Any) -> bool:
     """Whether the largest of some values is a round number of lives."""
     first = np.nanmax(values, initial=0)

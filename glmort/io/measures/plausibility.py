@@ -23,6 +23,8 @@ _HIGHEST_USUAL_RATES = ((5, 55, 5, 0.025), (56, 79, 1, 0.25))
 _HIGHEST_USUAL_IMPROVEMENT = 0.2
 _HIGHEST_RATE_BEFORE_55 = 0.3
 _LOWEST_RATE_PAST_80 = 0.01
+# Ages, and yearly rates that hardly any table reaches, though the share dead by then does.
+_HEAVIEST_RATES = ((60, 70, 80, 85, 90, 95, 100), (0.15, 0.2, 0.3, 0.35, 0.5, 0.7, 0.85))
 _RADIXES = (100_000, 1_000_000, 10_000_000)
 _TRIANGLES = ({"l", "u"}, {"tl", "tu"}, {"lower", "upper"})
 
@@ -79,6 +81,20 @@ def too_high_for_the_young(frame: pd.DataFrame, measure: str) -> str:
     if young["age"].nunique() >= 5 and (usual := young[measure].median()) > _HIGHEST_RATE_BEFORE_55:
         return f"they are about {usual:.2g} before age 55, as factors or ratios would be"
     return ""
+
+
+def are_cumulative(frame: pd.DataFrame, measure: str) -> bool:
+    """Whether fractions never fall with age, and pass any yearly rate as the share dead does.
+
+    The probabilities of age groups are as high, but do not start from zero.
+    """
+    by_age = frame[measure].groupby(frame["age"]).mean().dropna().loc[:100]
+    if len(by_age) < 10 or not by_age.is_monotonic_increasing:
+        return False
+    if by_age.iloc[0] > 0 and (np.diff(by_age.index) > 1).any():
+        return False
+    is_higher = by_age.between(np.interp(by_age.index, *_HEAVIEST_RATES), 1, inclusive="neither")
+    return bool(is_higher.sum() >= 3)
 
 
 def check_deaths_are_observed(cells: Cells) -> None:

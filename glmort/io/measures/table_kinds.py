@@ -9,9 +9,16 @@ from glmort.data.spelling import plain
 from glmort.errors import DataError
 from glmort.io.measures.cells import WIDTH, Cells, speaks_of_generations
 from glmort.io.measures.detect_measure import NOUNS, hmd_title, is_from_eurostat, measure_in
-from glmort.io.measures.life_functions import are_survivors, by_table, never_rise, starts_at_radix
-from glmort.io.measures.plausibility import unlike_mortality
+from glmort.io.measures.life_functions import (
+    are_life_expectancies,
+    are_survivors,
+    by_table,
+    never_rise,
+    starts_at_radix,
+)
+from glmort.io.measures.plausibility import are_cumulative, too_high_for_the_young, unlike_mortality
 from glmort.io.questions import question
+from glmort.io.tabular.sheet import Evidence
 from glmort.io.values.headers import VALUE
 from glmort.notes import worded
 
@@ -74,15 +81,46 @@ def _holds_survivors(cells: Cells, *, actuarial: bool) -> bool:
     return are_survivors(frame, VALUE) and not is_headcount
 
 
+def check_is_its_kind(cells: Cells, kind: str, *, actuarial: bool) -> None:
+    """Refuse survivors, or rates as plain fractions, that behave as another function of a table."""
+    frame, column = cells.frame, cells.columns[kind]
+    if kind == "lx" and are_life_expectancies(frame, kind):
+        raise question(
+            f"{_values_in(cells)} behave as life expectancies, not as survivors: age plus value "
+            f"starts at {(frame['age'] + frame[kind]).min():.0f}, and hardly ever falls.",
+            "Give the table's q or its survivors. If these are survivors, pass {}.",
+            {"kind": kind},
+            code="implausible",
+        )
+    if kind not in ("q", "m"):
+        return
+    is_named = actuarial or (column.role == kind and column.evidence < Evidence.DESCRIBED)
+    if not is_named and are_cumulative(frame, kind):
+        raise question(
+            f"{_values_in(cells)} behave as cumulative probabilities of death: they never fall, "
+            "and are too high for the rates of single years.",
+            "Take them from 1, and head the result lx. If they are rates, pass {}.",
+            {"kind": kind},
+            code="implausible",
+        )
+    if reason := too_high_for_the_young(frame, kind):
+        raise not_mortality(cells, reason, kind)
+
+
+def _values_in(cells: Cells) -> str:
+    column = cells.columns[cells.measures[0]]
+    what = "values" if column.keys or column.name == VALUE else f"values of {column.name!r}"
+    return f"{cells.name}: the {what}"
+
+
 def not_mortality(cells: Cells, reason: str, kind: str) -> DataError:
     """The error for values that were taken for this `kind`. It offers the kinds that they fit."""
     (measure,) = cells.measures
-    values, column = cells.frame[measure], cells.columns[measure]
+    values = cells.frame[measure]
     fits = {"improvement": values.abs().max() < 0.2, kind: values.min() >= 0 and values.max() <= 1}
     fits["lx"] = never_rise(without_leading_zeros(cells.frame, measure), measure)
     answers = [{"kind": each} for each, does in fits.items() if does]
-    what = "values" if column.keys or column.name == VALUE else f"values of {column.name!r}"
-    fact = f"{cells.name}: the {what} do not behave as mortality, for {reason}."
+    fact = f"{_values_in(cells)} do not behave as mortality, for {reason}."
     advice = "If they are what you need, say what they are, with {}."
     if not answers:
         as_data = worded(python="to read_data", command="to glmort compare")

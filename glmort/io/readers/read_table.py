@@ -22,12 +22,7 @@ from glmort.io.measures.cells import WIDTH, Cells
 from glmort.io.measures.detect_measure import hmd_title
 from glmort.io.measures.from_sheets import read_cells
 from glmort.io.measures.life_functions import never_rise
-from glmort.io.measures.plausibility import too_high_for_the_young
-from glmort.io.measures.table_kinds import (
-    columns_of,
-    kind_of,
-    not_mortality,
-)
+from glmort.io.measures.table_kinds import check_is_its_kind, columns_of, kind_of
 from glmort.io.measures.units import as_fractions, stated_base
 from glmort.io.options import ReadOptions, options_among
 from glmort.io.questions import question
@@ -133,9 +128,8 @@ def read_table(
         largest = found.frame[kind].abs().max()
         is_sure = per is None and (largest <= 1 if is_own else title and largest < 2)
         found = as_fractions(found, kind, 1 if is_sure else per)
-    is_checked = kind in ("q", "m") and not is_trusted
-    if is_checked and (reason := too_high_for_the_young(found.frame, kind)):
-        raise not_mortality(found, reason, kind)
+    if not is_trusted:
+        check_is_its_kind(found, kind, actuarial=bool(title))
     values = arranged.labelled_values(found, kind, is_own=is_own)
     # The SOA's tables say in their names how they count ages.
     for note in found.notes if not title else ():

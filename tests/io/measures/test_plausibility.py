@@ -141,6 +141,57 @@ def test_a_life_expectancy_is_not_survivors_for_being_the_only_column():
         gm.read_table(EXPECTANCY.rename("Z"), kind="lx")
 
 
+DEAD = 1 - ALIVE / 1e5
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        DEAD.rename("Z"),
+        DEAD.rename("Cumulative probability of death"),
+        (100 * DEAD).rename("%"),
+        DEAD[::5].rename("F(x)"),
+        DEAD[:90].rename("Z"),
+        (1 - ALIVE[60:] / ALIVE[60]).rename("Z"),
+        matrix(DEAD),
+    ],
+    ids=["unnamed", "described", "percent", "abridged", "to 89", "from 60", "by year"],
+)
+def test_cumulative_probabilities_of_death_are_not_q(values):
+    with pytest.raises(gm.DataError, match=r"cumulative probabilities.*kind='q'"):
+        gm.read_table(values)
+
+
+def test_the_advice_on_cumulative_probabilities_works():
+    assert gm.read_table((1 - DEAD[1:]).rename("lx")).q[65] == pytest.approx(Q[65])
+    assert gm.read_table(DEAD.rename("Z"), kind="q").q[65] == DEAD[65]
+
+
+def test_heavy_mortality_is_read_under_its_own_header_or_in_age_groups():
+    heavy = np.minimum(3 * Q, 1)[:95]
+    assert gm.read_table(heavy.rename("qx")) == gm.LifeTable.from_q(heavy)
+    starts = AGES[50:100:5]
+    grouped = (1 - ALIVE.shift(-5) / ALIVE)[starts].rename("Z")
+    assert gm.read_table(grouped, age_widths=5).survival(80, 5) == pytest.approx(1 - grouped[80])
+
+
+@pytest.mark.parametrize(
+    "values",
+    [EXPECTANCY, EXPECTANCY[60:], EXPECTANCY[::5], EXPECTANCY.round(), EXPECTANCY[20:60]],
+    ids=["whole", "from 60", "abridged", "rounded", "working ages"],
+)
+def test_life_expectancies_are_not_survivors_for_being_headed_so(values):
+    with pytest.raises(gm.DataError, match=r"life expectancies.*kind='lx'"):
+        gm.read_table(values.rename("lx"))
+    assert gm.read_table(values.rename("lx"), kind="lx").ages[0] == values.index[0]
+
+
+@given(radix=st.sampled_from([1, 100, 1e3, 1e5]), first=st.integers(0, 90), n=st.integers(3, 100))
+def test_any_stretch_of_survivors_is_read_under_its_header(radix, first, n):
+    alive = (radix * ALIVE / 1e5)[first : first + n]
+    assert gm.read_table(alive.rename("lx")).q[first] == pytest.approx(Q[first])
+
+
 def test_a_second_table_is_pointed_out():
     with pytest.warns(gm.DataWarning, match="other tables beside 'qx': 'Loaded'"):
         gm.read_table(pd.DataFrame({"qx": Q, "Loaded": 0.9 * Q}))
