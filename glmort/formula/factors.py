@@ -273,6 +273,10 @@ class Encoder:
         if factor.penalty is not None:
             factor.penalty = replace(factor.penalty, shape=(factor.n_levels,))
         codes = self._look_up(factor, codes, present)
+        if factor.is_smoothed:
+            # The solver knows the blocks on one factor by their having the same array of codes.
+            known = (each for each in self._encoded.values() if isinstance(each, np.ndarray))
+            codes = next((each for each in known if np.array_equal(each, codes)), codes)
         # An index keeps every level, which spans what any named contrasts would.
         if value.contrasts is not None and (factor.index is None or is_matrix(value.contrasts)):
             _apply_contrasts(factor, value.contrasts)

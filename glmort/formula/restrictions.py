@@ -13,7 +13,7 @@ import numpy as np
 from glmort.arrays import Bools, Floats
 from glmort.errors import FormulaError
 from glmort.formula.design import Design
-from glmort.solver.blocks import Block, Matrix
+from glmort.solver.blocks import Block, Matrix, Rotated
 from glmort.solver.cholesky import pivoted
 from glmort.solver.conditioning import Conditioning
 from glmort.solver.information import Information
@@ -72,8 +72,15 @@ def with_identification(
 
 def _null_space(jacobian: Matrix, among: Bools, smoother: Smoother, known: Floats | None) -> Floats:
     """The directions that change no rate and no random effect."""
-    design = jacobian.keeping(among)
-    ones = np.ones(design.n_rows)
+    rotated = jacobian.keeping(among)
+    ones = np.ones(rotated.n_rows)
+    # Where every level has data the penalty plays no part, and plain factors are quicker to factor.
+    blocks, rotations = list(rotated.blocks), []
+    for number, block in enumerate(blocks):
+        if isinstance(block, Rotated) and _has_every_level(block, ones):
+            blocks[number] = block.unrotated
+            rotations.append((rotated.slices[number], block.rotation))
+    design = Matrix(blocks, rotated.n_rows)
     information = Information.of(design, ones)
     diagonal = information.diagonal().copy()
     random = smoother.eigenvalues[smoother.is_random].any(axis=0)[among]
@@ -83,11 +90,16 @@ def _null_space(jacobian: Matrix, among: Bools, smoother: Smoother, known: Float
         if roughness[columns].any() and not _has_every_level(block, ones):
             # A level without data is not free: the penalty interpolates it.
             gram = block.cross(block, ones)
-            unseen = np.linalg.qr(pivoted(gram).null_space(gram))[0]
+            unseen = np.linalg.qr(pivoted(gram).null_space())[0]
             divisors = np.full(unseen.shape[1], 1 / diagonal[columns].mean())
             information.add_squares(roughness[columns, None] * unseen, divisors, columns)
     forms = None if known is None or not known[among].any() else known[among]
-    null = pivoted(information, None, forms).null_space(information)
+    if forms is not None:
+        for columns, rotation in rotations:
+            forms[columns] = rotation @ forms[columns]
+    null = pivoted(information, None, forms).null_space()
+    for columns, rotation in rotations:
+        null[columns] = rotation.T @ null[columns]
     basis = np.zeros((len(among), null.shape[1]))
     basis[among] = null
     return basis

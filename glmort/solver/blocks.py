@@ -209,7 +209,16 @@ class Rotated(Block):
         return self.rotation.T @ self.unrotated.sums(weights)
 
     def cross(self, other: Block, weights: Floats) -> Floats:
+        is_diagonal = other.codes is self.codes and other.width == self.width == 1
+        if is_diagonal and type(other) is Rotated:
+            totals = self.unrotated.sums(next(other._weighted(weights)))
+            return self.rotation.T @ (totals[:, None] * other.rotation)
         return self.rotation.T @ self.unrotated.cross(other, weights)
+
+    def squares(self, weights: Floats) -> Floats:
+        if self.width > 1:
+            return super().squares(weights)
+        return self.unrotated.squares(weights) @ self.rotation**2
 
 
 def consecutive_slices(sizes: Sequence[int]) -> list[slice]:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from glmort.arrays import Bools, Floats, Ints
 from glmort.solver.information import Information
@@ -29,16 +29,21 @@ _ROUNDING = 1e-16
 _EMPTY = 1e-26
 _IMMOVABLE = 1e100
 _ROOT_COLUMNS = 512
+_INVERTED_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Cholesky:
-    """The factor of a matrix on its `columns`. Solutions satisfy ``restrictions.T @ x = 0``."""
+    """The factor of a matrix on its `columns`. Solutions satisfy ``restrictions.T @ x = 0``.
+
+    A pivoted one keeps its `source`: the matrix, and the columns that it chose among.
+    """
 
     size: int
     columns: Ints
     lower: Floats
     restrictions: Floats | None = None
+    source: tuple[Information, Bools] | None = None
 
     @property
     def rank(self) -> int:
@@ -72,24 +77,26 @@ class Cholesky:
     def _unrestricted_root(self) -> Floats:
         root = np.zeros((self.size, len(self.columns)))
         if root.size:
-            root[self.columns] = np.tril(lapack.dtrtri(self.lower, lower=1)[0]).T
+            root[self.columns] = _inverted(self.lower).T
         return root
 
     def inverse(self) -> Inverse:
         """The matrix that `solve` multiplies by."""
-        levels = np.zeros((0, 0), dtype=int)
-        return Inverse(self.root(), np.zeros((self.size, 0)), levels, np.zeros((0, 0, 0)))
+        plus, levels = self._unrestricted_root(), np.zeros((0, 0), dtype=int)
+        return Inverse(plus, plus @ self._forbidden, levels, np.zeros((0, 0, 0)))
 
     def log_determinant(self) -> float:
         """That of a matrix of full rank, without restrictions."""
         return 2 * float(np.log(self.lower.diagonal()).sum())
 
-    def null_space(self, matrix: Information | Floats, among: Bools | None = None) -> Floats:
-        """A basis of the directions, within `among`, along which the factored `matrix` is zero."""
-        left_out = np.ones(self.size, dtype=bool) if among is None else among.copy()
+    def null_space(self) -> Floats:
+        """A basis of the directions along which the `source` is zero."""
+        assert self.source is not None
+        matrix, among = self.source
+        left_out = among.copy()
         left_out[self.columns] = False
         dependent = np.flatnonzero(left_out)
-        overlap = _restricted(matrix, self.restrictions).columns(dependent)[self._order]
+        overlap = matrix.columns(dependent)[self._order]
         basis = -self._unwhitened(self.divide(overlap))
         basis[dependent, np.arange(len(dependent))] = 1
         return basis
@@ -160,19 +167,19 @@ def pivoted(
     """
     matrix = _restricted(matrix, restrictions)
     size, diagonal = len(matrix), matrix.diagonal()
-    usable = diagonal > _EMPTY * diagonal.max(initial=0)
-    usable = usable if among is None else usable & among
+    among = np.ones(size, dtype=bool) if among is None else among
+    usable, source = among & (diagonal > _EMPTY * diagonal.max(initial=0)), (matrix, among)
     known = known_rank + (0 if restrictions is None else restrictions.shape[1])
     eliminated = None if matrix.is_whole else matrix.eliminated(np.where(usable, 0, _IMMOVABLE))
     if eliminated is None:
         kept, lower = _independent(matrix.dense(), diagonal, usable, known)
-        return Cholesky(size, kept, lower, restrictions if len(kept) else None)
+        return Cholesky(size, kept, lower, restrictions if len(kept) else None, source)
     leading, border, remainder = eliminated
     first, rest = leading.positions[usable[leading.positions]], matrix.rest
     kept, lower = _independent(remainder, diagonal[rest], usable[rest], known - len(first))
-    columns = np.concatenate((first, rest[kept]))
+    columns, border, rest = np.concatenate((first, rest[kept])), border[:, kept], rest[kept]
     return _Bordered(
-        size, columns, lower, restrictions, leading=leading, border=border[:, kept], rest=rest[kept]
+        size, columns, lower, restrictions, source, leading=leading, border=border, rest=rest
     )
 
 
@@ -226,6 +233,18 @@ def _positive_definite(matrix: Floats, added: Floats) -> Floats | None:
     with threads_to_factor(len(matrix)):
         lower, failure = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
     return None if failure else lower
+
+
+def _inverted(lower: Floats) -> Floats:
+    """The inverse of a lower triangle. By halves it is quicker than OpenBLAS's own."""
+    if len(lower) <= _INVERTED_AT_ONCE:
+        return np.tril(lapack.dtrtri(lower, lower=1)[0])
+    half, result = len(lower) // 2, np.zeros(lower.shape, order="F")
+    result[:half, :half] = first = _inverted(lower[:half, :half])
+    result[half:, half:] = second = _inverted(lower[half:, half:])
+    below = blas.dtrmm(-1.0, first, lower[half:, :half], side=1, lower=1)
+    result[half:, :half] = blas.dtrmm(1.0, second, below, lower=1, overwrite_b=1)
+    return result
 
 
 def _triangular(lower: Floats, right: Floats, transposed: int) -> Floats:

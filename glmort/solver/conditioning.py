@@ -14,7 +14,6 @@ import numpy as np
 from glmort.arrays import Floats
 from glmort.solver.blocks import CHUNK_ROWS, Block, Matrix, Rotated, consecutive_slices
 from glmort.solver.bundles import MANY_ROWS, bundle, bundled
-from glmort.solver.structured.surface import Kronecker
 
 # A column is aliased when the earlier ones leave less than this share of its length, as in R's glm.
 _ALIASED = 1e-11
@@ -25,9 +24,9 @@ _SAMPLE_ROWS = 8_192
 class Conditioning:
     """The working columns of some blocks, and the way between the two kinds of coefficient.
 
-    A block whose position is in `given` stays alone, and is mixed by that matrix unless it is None
-    or the block has a rotation of its own.
-    Coefficients beyond those of the blocks keep their place, and are mixed as `beyond` says.
+    A block whose position is in `given` stays alone, and is turned by that rotation unless it is
+    None or the block has one of its own.
+    Coefficients beyond those of the blocks keep their place, and are turned as `beyond` says.
     """
 
     def __init__(
@@ -60,6 +59,8 @@ class Conditioning:
         placed = zip(self.matrix.slices, mixings, strict=True)
         self._mixings = [(columns, mixing) for columns, mixing in placed if mixing is not None]
         self._mixings += beyond
+        own = zip(self.matrix.slices, groups, strict=True)
+        self._rotated = [at for at, group in own if group[0] in given] + [at for at, _ in beyond]
 
     def typed(self, working: Floats) -> Floats:
         """Typed coefficients from working ones: a vector, or a matrix with a row for each."""
@@ -75,8 +76,8 @@ class Conditioning:
         result = self.reordered(typed)
         for columns, mixing in self._mixings:
             part = result[columns]
-            if isinstance(mixing, Kronecker):
-                result[columns] = mixing.T @ part
+            if columns in self._rotated:
+                result[columns] = _mix(mixing.T, part)
             else:
                 solved = np.linalg.solve(mixing, part.reshape(len(mixing), -1))
                 result[columns] = solved.reshape(part.shape)

@@ -75,17 +75,22 @@ def minimise(
     known_rank: int = 0,
     runs_away: Callable[[Floats], bool] | None = None,
     near: Optimum | None = None,
+    factor: Cholesky | None = None,
 ) -> Optimum:
     """Minimise from `start`, moving only the `free` coefficients.
 
-    `near` is the optimum, at `start`, of an objective that differs in its weights alone.
+    `near` is the optimum, at `start`, of an objective that differs in its weights alone. Or
+    `factor` is the pivoted one of a linear model's information at rates close to the start's.
     """
     everything = np.ones(len(start), dtype=bool)
     search = _Search(objective, everything if free is None else free, known_rank)
-    point, previous, moved_by = objective.at(start), np.inf, np.inf
+    point, previous = objective.at(start), np.inf
     if near is not None and near.columns is not None:
         search.factor, search.columns, search.factorisations = near.factor, near.columns, 1
-        moved_by = 0.0
+    if factor is not None:
+        search.adopt(factor, 0)
+        search.factorisations = 1
+    moved_by = np.inf if search.factor is None else 0.0
     stop, step, iteration = Stop.EXHAUSTED, np.zeros(len(start)), 0
     while iteration < max_iterations:
         iteration += 1
@@ -169,12 +174,16 @@ class _Search:
         self.factor = None
         if self.factorisations % _PIVOT_EVERY == 0:
             known = self.rank + gauges
-            self.factor = pivoted(self.information, self.free, objective.restrictions, known)
-            self.columns, self.rank = self.factor.columns, max(self.rank, self.factor.rank - gauges)
-            if not self.factorisations and not objective.predictor.products:
-                self.null_space = self.factor.null_space(self.information, self.free)
+            self.adopt(pivoted(self.information, self.free, objective.restrictions, known), gauges)
         self.factorisations += 1
         return (self._bilinear_step if self.bilinear else self._linear_step)(point, trusted)
+
+    def adopt(self, factor: Cholesky, gauges: int) -> None:
+        """Take a pivoted factor, with what it shows of the rank."""
+        self.factor, self.columns = factor, factor.columns
+        self.rank = max(self.rank, factor.rank - gauges)
+        if not self.factorisations and not self.objective.predictor.products:
+            self.null_space = factor.null_space()
 
     def _linear_step(self, point: Point, trusted: float) -> tuple[Point | None, float]:
         restrictions = self.objective.restrictions

@@ -46,7 +46,7 @@ class Penalty:
         """The eigenvectors, as columns, that the penalties of all the axes share, if any differ."""
         if self.is_random:
             return None
-        return reduce(np.kron, self.eigenvectors())
+        return reduce(np.kron, [each for each in self.eigenvectors() if len(each) > 1])
 
     def eigenvectors(self) -> list[Floats]:
         """Those of each axis."""

@@ -12,14 +12,16 @@ import numpy as np
 from glmort.arrays import Bools, Floats
 from glmort.solver.blocks import Block, Rotated
 from glmort.solver.bundles import MANY_ROWS
-from glmort.solver.cholesky import pivoted
+from glmort.solver.cholesky import Cholesky, pivoted
 from glmort.solver.likelihood import LeastSquares
-from glmort.solver.newton import minimise
-from glmort.solver.objective import Objective
+from glmort.solver.newton import Optimum, minimise
+from glmort.solver.objective import Objective, Point
 from glmort.solver.predictor import Predictor, Product
 
 _POWER_SQUARINGS = 6
 _MOST_RETREATS = 10
+# The root mean square of the gaps between a start and the crude rates, on the link scale.
+_CLOSE = 0.05
 
 
 def starting_values(
@@ -31,18 +33,9 @@ def starting_values(
     `sweeps` then refits the linear terms and every side of a product in turn.
     """
     predictor = objective.predictor
-    zero = np.zeros(predictor.size)
-    crude = objective.at(zero, objective.likelihood.rough_eta())
-    columns = predictor.linear_slice
-    linear = objective.with_products([], zero) if predictor.products else objective
-    coefficients = zero.copy()
-    for _retreat in range(_MOST_RETREATS):
-        coefficients[columns], factor = linear.regress(crude, zero[columns], free[columns])
-        if not objective.likelihood.overshoots(
-            crude.eta, linear.predictor.at(coefficients[columns])
-        ):
-            break
-        crude = crude._replace(score=crude.score / 4)
+    coefficients, columns = np.zeros(predictor.size), predictor.linear_slice
+    linear = objective.with_products([], coefficients) if predictor.products else objective
+    crude, coefficients[columns], factor = _on_crude_rates(linear, free[columns])
     placed = list(
         zip(predictor.products, predictor.loading_slices, predictor.index_slices, strict=True)
     )
@@ -69,6 +62,26 @@ def starting_values(
                     coefficients[own] += change
                     residual -= weight * design.times(change)
     return coefficients
+
+
+def _on_crude_rates(linear: Objective, free: Bools) -> tuple[Point, Floats, Cholesky]:
+    """The crude rates, and a linear model's regression on them with its factor."""
+    zero = np.zeros(linear.predictor.size)
+    crude = linear.at(zero, linear.likelihood.rough_eta())
+    for _retreat in range(_MOST_RETREATS):
+        coefficients, factor = linear.regress(crude, zero, free)
+        if not linear.likelihood.overshoots(crude.eta, linear.predictor.at(coefficients)):
+            break
+        crude = crude._replace(score=crude.score / 4)
+    return crude, coefficients, factor
+
+
+def from_crude_rates(linear: Objective) -> Optimum:
+    """The optimum of a linear model. Where deaths are many, the start's factor serves again."""
+    crude, start, factor = _on_crude_rates(linear, np.ones(linear.predictor.size, dtype=bool))
+    gap = crude.weight @ (linear.predictor.at(start) - crude.eta) ** 2
+    is_close = gap < _CLOSE**2 * crude.weight.sum()
+    return minimise(linear, start, factor=factor if is_close else None)
 
 
 def from_thinned_rows(objective: Objective) -> Floats | None:

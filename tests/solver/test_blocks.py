@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
-from glmort.solver.blocks import Block, Matrix
+from glmort.solver.blocks import Block, Matrix, Rotated
 from glmort.solver.bundles import Bundle
 from glmort.solver.conditioning import Conditioning
 
@@ -41,6 +41,19 @@ def test_products_equal_those_of_the_dense_design(shapes, seed):
     assert_allclose(matrix.sums(weights), weights @ dense, atol=1e-12)
     assert_allclose(matrix.gram(weights), dense.T * weights @ dense, atol=1e-12)
     assert_allclose(matrix.row_norms(root), np.linalg.norm(dense @ root, axis=1), atol=1e-12)
+
+
+@given(SHAPES, st.integers(0, 1000))
+def test_rotated_factors_have_the_products_of_their_rotated_columns(shapes, seed):
+    generator = np.random.default_rng(seed)
+    blocks, columns = [], []
+    for block in random_blocks([(levels + 1, width) for levels, width in shapes], 40, generator):
+        turn = np.linalg.qr(generator.normal(size=(block.size, block.size)))[0]
+        blocks.append(Rotated(block.codes, block.levels, block.values, turn))
+        columns.append(written_out([block], 40) @ turn)
+    matrix, dense, weights = Matrix(blocks, 40), np.hstack(columns), generator.random(40)
+    assert_allclose(matrix.gram(weights), dense.T * weights @ dense, atol=1e-12)
+    assert_allclose(matrix.squares(weights), weights @ dense**2, atol=1e-12)
 
 
 @given(SHAPES, st.integers(0, 1000))

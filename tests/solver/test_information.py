@@ -44,8 +44,8 @@ def test_rank_null_space_and_solution_are_those_of_the_whole_matrix(seed, width,
     right = design.sums(random.normal(size=ROWS))
     assert ours.rank == plain.rank
     assert_allclose(design.times(ours.solve(right)), design.times(plain.solve(right)), atol=1e-8)
-    null = ours.null_space(apart, among)
-    assert null.shape == plain.null_space(whole, among).shape
+    null = ours.null_space()
+    assert null.shape == plain.null_space().shape
     assert_allclose(design.times(null), 0, atol=1e-8)
     again = factored(apart, ours.columns, forms)
     assert_allclose(again.solve(right), ours.solve(right), atol=1e-8)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import glmort as gm
+from glmort.solver import starting
 from glmort.solver.objective import Objective
 
 
@@ -21,3 +22,15 @@ def test_a_search_that_no_step_improves_stops_and_says_so(model, monkeypatch):
     monkeypatch.undo()
     assert not fit.converged
     assert best < fit.deviance < np.inf
+
+
+@pytest.mark.parametrize("model", [gm.APC(), gm.M7(), gm.APCI(smoothing=(7, 9, 7, 7))], ids=repr)
+def test_steps_with_the_factor_of_the_start_reach_the_same_fit(model, monkeypatch):
+    frame = gm.datasets.denmark().select(sex="male", age=(60, 84)).frame
+    frame = frame.assign(deaths=20 * frame.deaths, exposure=20 * frame.exposure)
+    fits = []
+    for close in 0, np.inf:
+        monkeypatch.setattr(starting, "_CLOSE", close)
+        fits.append(model.fit(frame))
+    assert fits[0].n_params == pytest.approx(fits[1].n_params, rel=1e-9)
+    np.testing.assert_allclose(fits[0].params, fits[1].params, atol=1e-8)

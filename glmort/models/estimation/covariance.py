@@ -30,9 +30,9 @@ def likelihood_root(problem: Problem, estimate: Estimate) -> Floats:
     if problem.family.rate_extras:
         moved, spread = _extra_directions(objective, point, factor)
         in_extras = np.c_[np.zeros((len(spread), root.shape[1])), spread]
-        root = _identified(problem, estimate, np.c_[root, moved], factor.null_space(information))
+        root = _identified(problem, estimate, np.c_[root, moved], factor.null_space())
         return np.r_[root, in_extras]
-    return _identified(problem, estimate, root, factor.null_space(information))
+    return _identified(problem, estimate, root, factor.null_space())
 
 
 def replicate_inverse(problem: Problem, estimate: Estimate, expected: bool) -> Floats:
@@ -45,7 +45,7 @@ def replicate_inverse(problem: Problem, estimate: Estimate, expected: bool) -> F
     point = objective.at(problem.conditioning.working(estimate.coefficients))
     information = objective.information(point)
     factor = pivoted(information, None, objective.restrictions, estimate.rank)
-    null = factor.null_space(information)
+    null = factor.null_space()
     if not expected:
         observed = objective.predictor.observed(information, point.score)
         factor = factored(observed, factor.columns, objective.restrictions) or factor

@@ -174,7 +174,7 @@ def _null_space(problem: Problem, typed: Floats, among: Bools, most: int) -> Flo
     restrictions = problem.objective().restrictions_among(among)
     count = 0 if restrictions is None else restrictions.shape[1]
     factor = pivoted(information, None, restrictions, len(information) - count - max(most, 0))
-    null = factor.null_space(information)
+    null = factor.null_space()
     basis = np.zeros((len(typed), null.shape[1]))
     basis[among] = null
     return basis

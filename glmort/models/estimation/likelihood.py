@@ -20,7 +20,7 @@ from glmort.solver.cholesky import pivoted
 from glmort.solver.cohort_ridge import WEAKLY_IDENTIFIED, Ridge, minimise_near_ridge
 from glmort.solver.newton import Optimum, Stop, minimise
 from glmort.solver.objective import Objective
-from glmort.solver.starting import from_thinned_rows, starting_values
+from glmort.solver.starting import from_crude_rates, from_thinned_rows, starting_values
 from glmort.solver.tuning import tune
 
 _MOST_ROUNDS = 20
@@ -167,12 +167,14 @@ def _from_the_data(objective: Objective, ridge: Ridge | None) -> tuple[Optimum, 
     if ridge is not None:
         return minimise_near_ridge(objective, ridge)
     start = from_thinned_rows(objective)
+    if start is None and not objective.predictor.products:
+        return from_crude_rates(objective), 1.0
     if start is None:
         everything = np.ones(objective.predictor.size, dtype=bool)
         # Two sweeps save a factorisation. They know nothing of penalties or restrictions.
         is_plain = objective.penalty is None and objective.restrictions is None
         start = starting_values(objective, everything, sweeps=2 * is_plain)
-        if objective.predictor.products and objective.restrictions is not None:
+        if objective.restrictions is not None:
             # The indexes of products start without regard to the restrictions.
             start, _ = objective.regress(objective.at(start), start, everything)
     return minimise(objective, start), 1.0

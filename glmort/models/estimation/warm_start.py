@@ -112,7 +112,7 @@ class _Steps:
             observed = predictor.observed(information, point.score)
             self.factor = factored(observed, factor.columns, objective.restrictions) or factor
         # Of the steps that come to the same, the one that moves the indexes least bends least.
-        self.null = np.linalg.qr(factor.null_space(information))[0]
+        self.null = np.linalg.qr(factor.null_space())[0]
         self.amounts = np.linalg.pinv(self.null * predictor.indexes[:, None], 1e-6)
 
     def solve(self, gradient: Floats) -> Floats:

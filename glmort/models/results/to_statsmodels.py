@@ -67,7 +67,7 @@ def _independent(state: FitState) -> np.ndarray:
     """Mark a full-rank set of columns, dropping first those that identification holds at zero."""
     problem = state.problem
     information = problem.predictor.linear.gram(np.ones(state.n_obs))
-    null = problem.conditioning.typed(pivoted(information).null_space(information))
+    null = problem.conditioning.typed(pivoted(information).null_space())
     null = np.linalg.qr(null * problem.column_scales[:, None])[0]
     kept = np.ones(problem.design.size, dtype=bool)
     for _ in range(null.shape[1]):
