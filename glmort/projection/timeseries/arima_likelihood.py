@@ -32,8 +32,7 @@ class ArmaFit:
     partials: Floats  # partial autocorrelations of the autoregressive part
     ma: Floats
     mean: float
-    mean_error: float  # the standard error of the mean, in units of sigma
-    sigma: float
+    mean_error: float  # the standard error of the mean, in standard deviations of ε
     innovations: Floats
     aic: float
     converged: bool
@@ -73,7 +72,7 @@ def fit_arma(times: Ints, values: Floats, p: int, d: int, q: int, constant: bool
     variance = float(np.mean(innovations**2))
     deviance = sample.size * (np.log(2 * np.pi * max(variance, 1e-300)) + 1 + 2 * log_spread)
     aic = float(deviance + 2 * (p + q + constant + 1))
-    return ArmaFit(d, partials, ma, mean, mean_error, variance**0.5, innovations, aic, converged)
+    return ArmaFit(d, partials, ma, mean, mean_error, innovations, aic, converged)
 
 
 def forecast_arma(
@@ -125,7 +124,7 @@ def _gauss_newton(residuals: Callable[[Floats], Floats], free: Floats) -> Floats
         length = np.abs(step).max()
         if rank < len(free) or not length < 1 or here @ here > lowest * (1 + 1e-12):
             return None
-        free, lowest = free + step, here @ here
+        free, lowest = free + step, float(here @ here)
         if length < _LAST_STEP:
             return free
     return None
