@@ -11,6 +11,7 @@ import pandas as pd
 
 from glmort.display import format_value
 from glmort.plots import Lines, Panel, style
+from glmort.plots.colours import colour_map, shades_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +81,8 @@ class _Matrix:
 
     def draw(self, axes: Axes) -> None:
         values = self.values.to_numpy(dtype=float)
-        image = axes.imshow(values, cmap=style.DIVERGING, vmin=-1, vmax=1, aspect="auto")
+        colours = colour_map(shades_of(style.DIVERGING))
+        image = axes.imshow(values, cmap=colours, vmin=-1, vmax=1, aspect="auto")
         if self.texts is None:
             axes.figure.colorbar(image, ax=axes, label="association")
         else:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.plots import axis, style
+from glmort.plots.colours import SHADES, colour_map, shades_of, written
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,13 +117,13 @@ class HeatMap:
     marks: Mapping[str, float] = field(default_factory=dict)
 
     def draw(self, axes: Axes) -> None:
-        cells, colours, low, high = self.colouring()
+        cells, shades, low, high = self.colouring()
         extend = "both" if np.abs(cells).max() > high and self.diverging else "neither"
         mesh = axes.pcolormesh(
             edges(self.values.columns),
             edges(self.values.index),
             cells,
-            cmap=colours,
+            cmap=colour_map(shades),
             vmin=low,
             vmax=high,
             rasterized=True,
@@ -138,20 +139,18 @@ class HeatMap:
         axis.linear_ticks(axes.yaxis, self.values.index)
         axis.label(axes, self.title, self.values.columns.name, self.values.index.name)
 
-    def colouring(self) -> tuple[Any, Any, float, float]:
-        """The cells with the missing ones masked, a colour map, and the values at its two ends."""
-        from matplotlib import colormaps
-
+    def colouring(self) -> tuple[Any, np.ndarray, float, float]:
+        """The cells with the missing ones masked, the shades, and the values at their two ends."""
         cells = np.ma.masked_invalid(self.values.to_numpy(dtype=float))
-        colours = colormaps[style.DIVERGING if self.diverging else style.SEQUENTIAL]
+        scale = style.DIVERGING if self.diverging else style.SEQUENTIAL
+        shades = shades_of(scale, len(self.categories) or SHADES)
         low, high = (float(cells.min()), float(cells.max())) if cells.count() else (0.0, 1.0)
         if self.categories:
-            colours = colours.resampled(len(self.categories))
             low, high = -0.5, len(self.categories) - 0.5
         elif self.diverging:
             high = self.limit or max(-low, high) or 1.0
             low = -high
-        return cells, colours.with_extremes(bad=style.MISSING), low, high
+        return cells, shades, low, high
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -248,19 +247,17 @@ def columns_of(curves: Curves | None) -> dict[str, pd.Series]:
 
 
 class _Look(NamedTuple):
-    colour: Any
+    colour: str
     dashes: Any
     marker: str
 
 
 def looks_of(names: list[str], baseline: str | None) -> dict[str, _Look]:
     """A few series differ in colour and in dashes; many run through one scale of colours."""
-    from matplotlib import colormaps
-
     others = [name for name in names if name != baseline]
     colours, dashes = cycle(style.COLOURS), cycle(style.DASHES)
     if len(others) > _MOST_IN_LEGEND:
-        colours = cycle(colormaps[style.SEQUENTIAL](np.linspace(0, 0.9, len(others))))
+        colours = cycle(written(shades_of(style.SEQUENTIAL, len(others), end=0.9)))
         dashes = cycle("-")
     looks = dict(zip(others, map(_Look, colours, dashes, cycle(style.MARKERS)), strict=False))
     neutral = _Look(style.GREY, style.BASELINE_DASHES, style.MARKERS[0])

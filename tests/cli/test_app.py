@@ -19,6 +19,16 @@ def test_help_imports_no_heavy_library():
     assert shown.endswith("set()\n")
 
 
+def test_a_report_is_written_without_the_slowest_libraries(tmp_path):
+    arguments = ["compare", "--ages", "60-75", "--years", "1998-2012", "--origins", "1"]
+    code = (
+        f"import sys; from glmort.cli import main; print(main({arguments}), "
+        "*{'formulaic', 'matplotlib', 'sklearn', 'statsmodels'} & set(sys.modules))"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, cwd=tmp_path)
+    assert run.stdout.splitlines()[-1] == b"0"
+
+
 def test_the_module_exits_with_the_status_of_the_command():
     ended = subprocess.run([sys.executable, "-m", "glmort", "--nothing"], capture_output=True)
     assert (ended.returncode, ended.stderr.count(b"\n")) == (2, 1)

@@ -64,7 +64,8 @@ def test_whiskers_lie_on_their_rows_and_a_missing_one_is_left_out():
 def test_a_map_runs_up_and_across_with_cells_as_wide_as_their_labels_say():
     values = pd.DataFrame([[-1, np.nan], [0, 1], [0, 1]], [0, 5, 10], [2000, 2001])
     source = parsed(HeatMap(values=values, label="z", diverging=True)).find("{*}image").get("href")
-    pixels = np.asarray(Image.open(BytesIO(base64.b64decode(source.partition(",")[2]))), int)
+    picture = Image.open(BytesIO(base64.b64decode(source.partition(",")[2])))
+    pixels = np.asarray(picture.convert("RGB"), int)
     redness = pixels[..., 0] - pixels[..., 2]
     assert redness[-1, 0] < -50 < 50 < redness[0, -1]
     assert tuple(pixels[-1, -1, :3]) == (0xBB,) * 3

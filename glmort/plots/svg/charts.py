@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.plots import style
+from glmort.plots.colours import levels_of
 from glmort.plots.panels import Bars, HeatMap, Lines, Panel, columns_of, edges, in_legend, looks_of
 from glmort.plots.svg.scales import Scale, scale_of
 
@@ -25,7 +26,7 @@ class Mark:
     kind: str
     x: Any
     y: Any
-    colour: Any
+    colour: str
     dashes: Any = "-"
     marker: str = "o"
     size: float = 2.0
@@ -35,7 +36,7 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`keys` are the marks of the legend. A map has `pixels`, and a colour `bar`."""
+    """`keys` are the marks of the legend. A map has `pixels` from its `palette`, and a `bar`."""
 
     title: str
     x: Scale
@@ -44,6 +45,7 @@ class Chart:
     keys: Mapping[str, Mark] = field(default_factory=dict)
     pixels: np.ndarray | None = None
     bar: Chart | None = None
+    palette: np.ndarray | None = None
 
 
 def chart_of(panel: Panel) -> Chart:
@@ -102,7 +104,7 @@ def _of_bars(panel: Bars) -> Chart:
 
 
 def _of_map(panel: HeatMap) -> Chart:
-    cells, colours, low, high = panel.colouring()
+    cells, shades, low, high = panel.colouring()
     levels = scale_of([low, high], panel.label, margin=0)
     if panel.categories:
         levels = Scale(low, high, dict(enumerate(panel.categories)), panel.label)
@@ -112,8 +114,8 @@ def _of_map(panel: HeatMap) -> Chart:
         scales.append(scale_of(bounds, index.name, whole=whole, margin=0))
         along = np.linspace(bounds[0], bounds[-1], 2 * _MAP_PIXELS + 1)[1::2]
         places.append(np.searchsorted(bounds, along) - 1)
-    painted = colours(np.ma.masked_invalid(levels.share(cells.filled(np.nan))), bytes=True)
-    ramp = colours(np.linspace(1, 0, _MAP_PIXELS)[:, None], bytes=True)
+    painted = _in_palette(levels.share(cells.filled(np.nan)), len(shades))
+    ramp = _in_palette(np.linspace(1, 0, _MAP_PIXELS)[:, None], len(shades))
     rules = _rules(panel.marks, upright=True)
     return Chart(
         panel.title,
@@ -123,7 +125,13 @@ def _of_map(panel: HeatMap) -> Chart:
         dict(rules),
         painted[places[0][::-1]][:, places[1]],
         Chart("", Scale(0, 1, {}), levels, [], pixels=ramp),
+        np.rint(np.vstack([shades, levels_of([style.MISSING])])).astype(np.uint8),
     )
+
+
+def _in_palette(shares: np.ndarray, count: int) -> np.ndarray:
+    """Which of so many shades each share of the scale takes. The missing take the one after."""
+    return np.nan_to_num(np.clip(shares * count, 0, count - 1), nan=count).astype(np.uint8)
 
 
 def _rules(positions: Mapping[str, float], upright: bool) -> list[tuple[str, Mark]]:

@@ -19,11 +19,9 @@ _DASHES = {"-": (), "--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}
 
 def drawn(mark: Mark, x: Floats, y: Floats, top: Floats | None = None) -> str:
     """A mark at these places. A line or a band breaks where one is missing."""
-    from matplotlib.colors import to_hex
-
     known = np.flatnonzero(np.isfinite(x + y + (0 if top is None else top)))
     runs = [run for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(run)]
-    colour = to_hex(mark.colour)
+    colour = mark.colour.lower()
     if top is not None:
         path = "".join(f"M{_pairs(x[r], y[r])} {_pairs(x[r][::-1], top[r][::-1])}z" for r in runs)
         return f'<path d="{path}" fill="{colour}" opacity="{mark.opacity}"/>'
@@ -58,10 +56,12 @@ def upright(words: str, x: float, y: float) -> str:
     return f'<g transform="rotate(-90 {x:.1f} {y:.1f})">{text(words, x, y)}</g>'
 
 
-def image(pixels: Any, x: float, y: float, width: float, height: float) -> str:
+def image(pixels: Any, palette: Any, x: float, y: float, width: float, height: float) -> str:
     from PIL import Image
 
-    Image.fromarray(pixels).save(file := BytesIO(), "png")
+    picture = Image.fromarray(pixels)
+    picture.putpalette(palette.tobytes())
+    picture.save(file := BytesIO(), "png")
     box = f'x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}"'
     source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
     return f'<image {box} preserveAspectRatio="none" href="{source}"/>'

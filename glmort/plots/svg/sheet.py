@@ -84,7 +84,7 @@ def _chart(chart: Chart, box: Box) -> list[str]:
         grid += [f"M{left:.1f} {y:.1f}h{box.width:.1f}" for y in ys]
         parts = [shapes.strokes("".join(grid), style.SETTINGS["grid.color"])]
     else:
-        parts = [shapes.image(chart.pixels, left, box.top, box.width, box.height)]
+        parts = [shapes.image(chart.pixels, chart.palette, left, box.top, box.width, box.height)]
     for mark in chart.marks:
         top = None if mark.top is None else box.down(chart.y, mark.top)
         parts += [shapes.drawn(mark, box.across(chart.x, mark.x), box.down(chart.y, mark.y), top)]
@@ -96,7 +96,7 @@ def _chart(chart: Chart, box: Box) -> list[str]:
     parts += _vertical_axis(chart.y, box, left, -1)
     if chart.bar is not None:
         edge = left + box.width + _GAP
-        parts += [shapes.image(chart.bar.pixels, edge, box.top, _BAR, box.height)]
+        parts += [shapes.image(chart.bar.pixels, chart.palette, edge, box.top, _BAR, box.height)]
         parts += _vertical_axis(chart.bar.y, box, edge + _BAR, 1)
     return parts
 
