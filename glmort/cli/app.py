@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from inspect import Signature, signature
 from typing import Annotated, Any
 
@@ -75,12 +76,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _rare_collections() -> Iterator[None]:
     """Imports and figures make many lasting objects, which the collector would scan in vain."""
     usual = gc.get_threshold()
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)  # nor need it scan them at exit
+    gc.set_threshold(500_000)
+    _skip_collection_at_exit()
     try:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+@cache
+def _skip_collection_at_exit() -> None:
+    atexit.register(gc.freeze)
 
 
 def _command(function: Callable[..., None]) -> None:

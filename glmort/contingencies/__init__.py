@@ -1,25 +1,5 @@
 """Present values, premiums and reserves of payments that depend on lives."""
 
-from glmort.contingencies.book import AnnuityBook
-from glmort.contingencies.contract import Contract
-from glmort.contingencies.interest import YieldCurve
-from glmort.contingencies.products import (
-    Annuity,
-    AnnuityCertain,
-    Insurance,
-    Payments,
-    PureEndowment,
-)
-from glmort.contingencies.viager import Viager
+import lazy_loader
 
-__all__ = [
-    "Annuity",
-    "AnnuityBook",
-    "AnnuityCertain",
-    "Contract",
-    "Insurance",
-    "Payments",
-    "PureEndowment",
-    "Viager",
-    "YieldCurve",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,10 +10,6 @@ A file goes through four packages, in this order:
 `readers` has the public functions. What an option can settle is raised as one of `questions`.
 """
 
-from glmort.io.readers.autodetect import read_any, read_frame
-from glmort.io.readers.read_data import read_data
-from glmort.io.readers.read_hmd import read_hmd
-from glmort.io.readers.read_records import read_records
-from glmort.io.readers.read_table import read_table
+import lazy_loader
 
-__all__ = ["read_any", "read_data", "read_frame", "read_hmd", "read_records", "read_table"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
