@@ -120,8 +120,8 @@ def whole_numbers(column: pd.Series, largest: int) -> Ints:
     return values.astype(np.int64, copy=False)
 
 
-def group_codes(frame: pd.DataFrame, by: Sequence[Any]) -> tuple[Ints, pd.DataFrame]:
-    """Each row's group, and the groups in order. A missing value is a group like any other."""
+def group_numbers(frame: pd.DataFrame, by: Sequence[Any]) -> Ints:
+    """Each row's group, from 0 in sorted order. A missing value is a group like any other."""
     codes = np.zeros(len(frame), dtype=np.int64)
     for position, name in enumerate(by):
         own, levels = pd.factorize(frame[name], sort=True)
@@ -129,6 +129,13 @@ def group_codes(frame: pd.DataFrame, by: Sequence[Any]) -> tuple[Ints, pd.DataFr
         codes = codes * (len(levels) + 1) + own
         if position:
             codes = pd.factorize(codes, sort=True)[0]
+    return codes
+
+
+def group_codes(frame: pd.DataFrame, by: Sequence[Any]) -> tuple[Ints, pd.DataFrame]:
+    """The `group_numbers`, and the groups in order."""
+    codes = group_numbers(frame, by)
     example = np.zeros(codes.max(initial=0) + 1, dtype=np.int64)
     example[codes] = np.arange(len(frame))
-    return codes, frame[list(by)].iloc[example].reset_index(drop=True)
+    groups = {name: frame[name].take(example).reset_index(drop=True) for name in by}
+    return codes, pd.DataFrame(groups, pd.RangeIndex(len(example)), copy=False)

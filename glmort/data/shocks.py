@@ -88,5 +88,11 @@ def _robust_lines(times: Ints, levels: Floats) -> tuple[Floats, Floats]:
     count = times.shape[-1]
     others = (np.arange(count)[:, None] + np.arange(1, count)) % count
     rises, runs = (each[..., others] - each[..., None] for each in (levels, times))
-    slope = np.median(np.median(rises / runs, axis=-1), axis=-1)
-    return np.median(levels - slope[..., None] * times, axis=-1), slope
+    slope = _median(_median(rises / runs))
+    return _median(levels - slope[..., None] * times), slope
+
+
+def _median(values: Floats) -> Floats:
+    """Along the last axis. On so few values, sorting is several times as quick as `np.median`."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2

@@ -42,15 +42,16 @@ class Charts:
         self._scales = [name for name in TIME_SCALES if name in located]
         if not self._scales:
             raise DataError("These plots run along age or year, and the data has neither column.")
-        rows = located[self._scales].assign(
-            exposure=observations.rate_base,
-            trials=observations.exposure,
-            deaths=observations.deaths,
-            expected=observations.expected,
-            variance=variances(observations, observations.expected),
-            residual=residuals(observations, residual).to_numpy(),
-            pearson=residuals(observations, "pearson").to_numpy(),
-        )
+        columns = {name: located[name] for name in self._scales} | {
+            "exposure": observations.rate_base,
+            "trials": observations.exposure,
+            "deaths": observations.deaths,
+            "expected": observations.expected,
+            "variance": variances(observations, observations.expected),
+            "residual": residuals(observations, residual).to_numpy(),
+            "pearson": residuals(observations, "pearson").to_numpy(),
+        }
+        rows = pd.DataFrame(columns)
         chosen = matching(observations.frame, conditions)
         self._rows = rows[chosen].assign(population=_population_names(located[chosen]))
         self._varying = [name for name in self._scales if self._rows[name].nunique() > 1]

@@ -1,13 +1,12 @@
 """Where each row lies: its population, age, year and cohort."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from glmort.arrays import Ints
 from glmort.data.amounts import AMOUNT_COLUMNS
 from glmort.data.basis import LIVES_COLUMNS
+from glmort.data.frames import group_numbers
 
 TIME_SCALES = ("age", "year", "cohort")
 _NEVER_POPULATIONS = {*TIME_SCALES, "deaths", "died", "exposure", "rows", "m_ref", "q_ref"}
@@ -31,7 +30,7 @@ def time_scales(frame: pd.DataFrame) -> pd.DataFrame:
 def places(frame: pd.DataFrame) -> pd.DataFrame:
     """The time scales, after the columns that tell apart rows of the same age and year."""
     found = time_scales(frame)
-    distinct = group_codes(found, list(found)).max() + 1
+    distinct = group_numbers(found, list(found)).max() + 1
     for name in sorted(frame, key=lambda name: pd.api.types.is_numeric_dtype(frame[name])):
         if distinct == len(frame):
             break
@@ -43,7 +42,7 @@ def places(frame: pd.DataFrame) -> pd.DataFrame:
             continue
         wider = found.copy()
         wider.insert(len(population_columns(found)), name, column.array)
-        if (count := group_codes(wider, list(wider)).max() + 1) > distinct:
+        if (count := group_numbers(wider, list(wider)).max() + 1) > distinct:
             found, distinct = wider, count
     return found
 
@@ -56,11 +55,4 @@ def population_columns(located: pd.DataFrame) -> list[str]:
 def reading_order(located: pd.DataFrame) -> Ints:
     """Row positions by age within year within population."""
     keys = [*population_columns(located), *(name for name in ("year", "age") if name in located)]
-    return np.argsort(group_codes(located, keys), kind="stable")
-
-
-def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Ints:
-    """Number the distinct combinations of some columns from 0, in sorted order."""
-    if not columns:
-        return np.zeros(len(frame), dtype=np.intp)
-    return frame.groupby(list(columns), observed=True, dropna=False).ngroup().to_numpy()
+    return np.argsort(group_numbers(located, keys), kind="stable")

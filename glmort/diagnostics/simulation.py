@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
-from glmort.diagnostics.coordinates import group_codes, population_columns
+from glmort.data.frames import group_numbers
+from glmort.diagnostics.coordinates import population_columns
 from glmort.diagnostics.observations import Observations
 from glmort.diagnostics.residual import ratio
 
@@ -63,7 +64,7 @@ def _groupings(located: pd.DataFrame) -> list[Ints]:
     populations = population_columns(located)
     scales = [[], *([name] for name in ("age", "year") if name in located)]
     within = [[], populations] if populations else [[]]
-    return [group_codes(located, [*outer, *scale]) for outer in within for scale in scales]
+    return [group_numbers(located, [*outer, *scale]) for outer in within for scale in scales]
 
 
 class _Counts:

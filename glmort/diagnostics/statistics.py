@@ -65,12 +65,14 @@ def wilcoxon(differences: Floats) -> Outcome:
         return Outcome(0.0, 0.0, math.nan)
     ranked = differences[np.argsort(np.abs(differences))]
     sizes = np.abs(ranked)
-    starts = np.flatnonzero(np.append(True, sizes[1:] != sizes[:-1]))
-    tied = np.diff(starts, append=count).astype(float)
-    rank_sum = float((np.add.reduceat(ranked > 0, starts) * (starts + (tied + 1) / 2)).sum())
+    ranks, ties = np.arange(1.0, count + 1), 0.0
+    if (sizes[1:] == sizes[:-1]).any():
+        _, starts, tied = np.unique(sizes, return_index=True, return_counts=True)
+        ranks, ties = (starts + (tied + 1) / 2).repeat(tied), (tied**3.0 - tied).sum()
+    rank_sum = float(ranks @ (ranked > 0))
     excess = rank_sum - count * (count + 1) / 4
-    spread = math.sqrt(count * (count + 1) * (2 * count + 1) / 24 - (tied**3 - tied).sum() / 48)
-    if count < _EXACT_WILCOXON_BELOW and len(starts) == count:
+    spread = math.sqrt(count * (count + 1) * (2 * count + 1) / 24 - ties / 48)
+    if count < _EXACT_WILCOXON_BELOW and not ties:
         nearer_end = round(count * (count + 1) / 4 - abs(excess))
         p_value = min(1.0, 2 * _signed_rank_law(count)[: nearer_end + 1].sum())
     else:

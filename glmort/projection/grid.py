@@ -140,16 +140,16 @@ class RateGrid:
 def single_ages(structure: Structure) -> Ints:
     """Every age from the first fitted group to the last; an open group counts as its first age."""
     ages = structure.ages
-    last_width = 1 if is_open_ended(structure) else int(structure.age_widths.loc[ages[-1]])
+    last_width = 1 if is_open_ended(structure) else int(structure.widths[-1])
     return np.arange(ages[0], ages[-1] + last_width)
 
 
 def age_grid(structure: Structure) -> AgeGrid:
-    return AgeGrid(structure.ages, structure.age_widths.loc[structure.ages].to_numpy(float))
+    return AgeGrid(structure.ages, structure.widths)
 
 
 def is_open_ended(structure: Structure) -> bool:
-    return bool(np.isinf(structure.age_widths.loc[structure.ages[-1]]))
+    return bool(np.isinf(structure.widths[-1]))
 
 
 def is_yearly(years: Ints) -> bool:

@@ -209,8 +209,7 @@ class Projected:
         eta = self._plain_grid(covariates).eta[:, recent.years - self.first_year]
         last_year = int(observed.years[-1])
         if self.jump_off == "smoothed":
-            widths = structure.age_widths.loc[ages].to_numpy()
-            return smoothed(ages, widths, recent, scale.m(eta), last_year)
+            return smoothed(ages, structure.widths, recent, scale.m(eta), last_year)
         crude, fitted = recent.crude[:, -1], scale.rate(eta[:, -1])
         ratios = observed_ratios(ages, int(recent.years[-1]), crude, fitted)
         return JumpOff(scale.natural, last_year, ages, ratios)

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
@@ -74,3 +75,8 @@ class Structure:
     # Whether a slope in year for each age has taken the whole trend from the indexes, as in APCI.
     holds_trend: bool = False
     smoothed: tuple[str, ...] = ()  # period and cohort indexes that have a penalty
+
+    @cached_property
+    def widths(self) -> Floats:
+        """Those of the fitted groups."""
+        return self.age_widths.to_numpy(float)[self.age_widths.index.get_indexer(self.ages)]

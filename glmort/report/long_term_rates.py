@@ -62,4 +62,4 @@ def _annuities(own: ModelValuations, names: list[str], long_term: LongTermRate |
     if long_term == own.basis.projection.get("long_term"):
         return own.frame["annuity"][own.frame.index.isin(names, level="model")]
     basis = replace(own.basis, projection=options | {"target": None})
-    return own.under(basis, names).frame["annuity"]
+    return own.under(basis, names).annuities()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from glmort.arrays import Ints
 from glmort.columns import plain_column
-from glmort.data.frames import group_codes
+from glmort.data.frames import group_numbers
 from glmort.data.records.calendar import YEAR_LENGTH
 from glmort.data.records.duration import DURATION
 from glmort.data.records.lexis import Pieces, Splitter
@@ -28,7 +28,7 @@ def person_periods(
     splitter = Splitter(spells, len(PERIOD_COLUMNS) + len(names))
     profile = None
     if (np.diff(spells.life) == 0).any():
-        profile = spells.life * len(records) + group_codes(records, names)[0][spells.row]
+        profile = spells.life * len(records) + group_numbers(records, names)[spells.row]
         if duration is not None:
             profile = profile * (duration.max() + 1) + duration
     horizon = np.broadcast_to(study.horizon, len(spells.row))

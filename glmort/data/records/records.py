@@ -17,7 +17,14 @@ from glmort.data.checks import CELL_COLUMNS
 from glmort.data.crude_rates import AXES, RATE_COLUMNS, CrudeRates
 from glmort.data.dates import as_dates
 from glmort.data.estimators import TITLES, constant_force, proportion, with_intervals
-from glmort.data.frames import as_frame, check_names_are_free, column_names, group_codes, own_copy
+from glmort.data.frames import (
+    as_frame,
+    check_names_are_free,
+    column_names,
+    group_codes,
+    group_numbers,
+    own_copy,
+)
 from glmort.data.mortality_data import MortalityData
 from glmort.data.records.at_risk import AtRisk
 from glmort.data.records.duration import DURATION, by_duration, in_duration_groups
@@ -287,7 +294,7 @@ class Records(Displayed):
             cells = count_by_year(spells, group, in_force, entry)
         frame = _labelled(cells, groups)[[*sums, *names]]
         if is_by_duration and names[-1] != DURATION:
-            order = np.argsort(group_codes(frame, names)[0], kind="stable")
+            order = np.argsort(group_numbers(frame, names), kind="stable")
             frame = frame.take(order).reset_index(drop=True)
         return MortalityData(frame, age_widths=1, notes=self._notes)
 

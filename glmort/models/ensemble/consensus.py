@@ -10,7 +10,7 @@ import numpy as np
 
 from glmort.arguments import passes_options_to
 from glmort.data import MortalityData, age_grid_of, cells_of
-from glmort.data.frames import group_codes
+from glmort.data.frames import group_codes, group_numbers
 from glmort.data.populations import distinguishing
 from glmort.data.shocks import shock_years
 from glmort.errors import DataError, ModelError, ModelWarning, name_some
@@ -194,7 +194,7 @@ def _without_shocks(portion: Portion, account: Account) -> Portion:
     cells = cells_of(portion.data, central=True)
     years = cells["year"].to_numpy()
     is_fitted = np.isin(years, _usable(portion)["year"])
-    ages, _ = group_codes(cells, ["age"])
+    ages = group_numbers(cells, ["age"])
     exposure = np.where(is_fitted & (years != portion.simulated_year), cells["exposure"], 0.0)
     if not is_fitted.any() or not (
         shocks := shock_years(ages, years, cells["deaths"].to_numpy(), exposure)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glmort.data.frames import group_codes
+from glmort.data.frames import group_numbers
 from glmort.data.shocks import yearly_levels
 from glmort.notes import Note, worded
 from glmort.projection import RandomWalk
@@ -43,7 +43,7 @@ class RecentTrend:
     def of(cls, cells: pd.DataFrame) -> RecentTrend:
         """From the usable cells of one population."""
         cells = cells[cells["year"] > cells["year"].max() - DRIFT_YEARS]
-        ages, _ = group_codes(cells, ["age"])
+        ages = group_numbers(cells, ["age"])
         columns = (cells[name].to_numpy() for name in ("year", "deaths", "exposure"))
         years, levels, _ = yearly_levels(ages, *columns)
         if len(years) < 2:

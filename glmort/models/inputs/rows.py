@@ -91,7 +91,12 @@ class FrameRows:
         return name in self.frame.columns
 
     def has_numbers(self, name: str) -> bool:
-        return self.has(name) and isinstance(column_values(self.frame[name]), np.ndarray)
+        return self.has(name) and isinstance(self._whole_column(name), np.ndarray)
+
+    def _whole_column(self, name: str) -> Any:
+        if name not in self._whole_columns:
+            self._whole_columns[name] = column_values(self.frame[name])
+        return self._whole_columns[name]
 
     def sources(self, variables: Iterable[str]) -> list[str]:
         """The frame's own columns that these variables are made from."""
@@ -127,9 +132,7 @@ class FrameRows:
                 f"The model needs the column {name!r}, and the data has only "
                 f"{name_some(self.frame.columns, most=20)}. {remedy}"
             )
-        if name not in self._whole_columns:
-            self._whole_columns[name] = column_values(self.frame[name])
-        values = self._whole_columns[name]
+        values = self._whole_column(name)
         if self.used is None:
             return values
         if values.dtype == float and self.frame[name].dtype.kind != "f":

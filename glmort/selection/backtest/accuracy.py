@@ -11,17 +11,17 @@ from glmort.solver.families import poisson_deviances
 _SPREADS = (1e-5, 3.0)
 
 
-def scored(cells: pd.DataFrame, m: Floats, spread: Floats, level: float) -> pd.DataFrame:
-    """The cells with their forecast `m`, its errors, and whether its interval covered them."""
+def scores(cells: pd.DataFrame, m: Floats, spread: Floats, level: float) -> dict[str, Floats]:
+    """Each cell's forecast `m`, its errors, and whether its interval covered the deaths."""
     deaths, expected = cells["deaths"].to_numpy(), cells["exposure"].to_numpy() * m
     size = cells["size"].to_numpy()
-    return cells.assign(
-        m=m,
-        expected=expected,
-        deviance=cells["weight"] * poisson_deviances(deaths, expected),
-        log_error=np.log(expected / np.where(deaths > 0, deaths, np.nan)),
-        covered=covered(deaths / size, expected / size, spread, level),
-    )
+    return {
+        "m": m,
+        "expected": expected,
+        "deviance": cells["weight"].to_numpy() * poisson_deviances(deaths, expected),
+        "log_error": np.log(expected / np.where(deaths > 0, deaths, np.nan)),
+        "covered": covered(deaths / size, expected / size, spread, level),
+    }
 
 
 def covered(deaths: Floats, expected: Floats, spread: Floats, level: float) -> Floats:

@@ -149,9 +149,10 @@ def _predict(
     source = (
         fit if is_plain or entry.is_table else basis.forecast(fit, int(future.cells["year"].max()))
     )
-    band = source.predict_interval(units, kind="m")[["estimate", "lower", "upper"]].to_numpy().T
+    band = source.predict_interval(units, kind="m")
+    m, lower, upper = (band[name].to_numpy() for name in ("estimate", "lower", "upper"))
     with np.errstate(divide="ignore", invalid="ignore"):
-        m, spread = band[0], np.log(band[2] / band[1]) / (2 * normal_quantile(0.95))
+        spread = np.log(upper / lower) / (2 * normal_quantile(0.95))
     if entry.individual:
         m, spread = future.cell_means(m), future.cell_means(spread)
     if (unknown := ~(np.isfinite(m) & (m > 0))).any():

@@ -17,7 +17,7 @@ from glmort.models.ensemble.consensus import FEWEST_YEARS, Consensus
 from glmort.notes import Note
 from glmort.parallel import in_parallel
 from glmort.progress import progress_bar
-from glmort.selection.backtest.accuracy import cell_accuracy, scored, value_errors
+from glmort.selection.backtest.accuracy import cell_accuracy, scores, value_errors
 from glmort.selection.backtest.forecasts import CellForecast, choose_origins, forecast_from
 from glmort.selection.common.assumptions import ValuationBasis
 from glmort.selection.common.attempts import by_model
@@ -171,7 +171,7 @@ def run_backtest(
     found = progress_bar(found, "Backtesting", progress, len(origins))
     for origin, (cells, attempts, unchanged) in zip(origins, found, strict=True):
         cells = cells.assign(origin=origin, horizon=cells["year"] - origin)
-        parts.append(_scored(cells, unchanged, level).assign(model=naive))
+        forecasts = {naive: unchanged}
         opening = f"Fitted up to {origin}: "
         for name, made in attempts.items():
             if made.warnings:
@@ -182,7 +182,8 @@ def run_backtest(
                 continue
             if not made.value.converged:
                 reasons.setdefault(name, warnings[name][0])
-            parts.append(_scored(cells, made.value, level).assign(model=name))
+            forecasts[name] = made.value
+        parts.append(_scored(cells, forecasts, level))
     cells = pd.concat(parts)
     return BacktestRun(
         entries=entries,
@@ -201,6 +202,15 @@ def run_backtest(
     )
 
 
-def _scored(cells: pd.DataFrame, forecast: CellForecast, level: float) -> pd.DataFrame:
-    found = scored(cells, forecast.m, forecast.spread, level)
-    return found if forecast.deviances is None else found.assign(deviance=forecast.deviances)
+def _scored(
+    cells: pd.DataFrame, forecasts: Mapping[str, CellForecast], level: float
+) -> pd.DataFrame:
+    """The cells once for each model, with its scores."""
+    found = [
+        scores(cells, each.m, each.spread, level)
+        | ({} if each.deviances is None else {"deviance": each.deviances})
+        for each in forecasts.values()
+    ]
+    columns = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+    repeated = cells.iloc[np.tile(np.arange(len(cells)), len(found))]
+    return repeated.assign(**columns, model=pd.Index(list(forecasts)).repeat(len(cells)))

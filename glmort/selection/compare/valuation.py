@@ -126,6 +126,15 @@ class ModelValuations:
         entries = {name: self.entries[name] for name in names}
         return ModelValuations(entries, self.common, basis, self.closures, None, self.capital)
 
+    def annuities(self) -> pd.Series:
+        """The annuity values of `frame`, without the work of its other columns."""
+        values = [
+            None if made.reason else attempt(self._annuity, made.value.table).value
+            for made in self.projections.values()
+        ]
+        index = pd.MultiIndex.from_tuples(self.projections, names=["population", "model"])
+        return pd.Series(values, index, dtype=float)
+
     def warnings(self, name: str) -> list[Note]:
         """The warnings on a model's closed projection. A weak fit's own replaces them."""
         if name in self.common.weak:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmort.arrays import Floats, Ints
 from glmort.data import MortalityData, cells_of
-from glmort.data.frames import group_codes
+from glmort.data.frames import group_codes, group_numbers
 from glmort.data.mortality_data import with_cells
 from glmort.data.populations import distinguishing
 from glmort.errors import ModelError
@@ -75,7 +75,7 @@ def rolled_exposure(last: pd.DataFrame, keys: Sequence[str], widths: pd.Series) 
 
     The first age keeps its exposure, and so does an age group, which is renewed only in part.
     """
-    populations, _ = group_codes(last, keys)
+    populations = group_numbers(last, keys)
     ages = last["age"].to_numpy()
     deaths, exposure = last["deaths"].to_numpy(), last["exposure"].to_numpy()
     below = pd.MultiIndex.from_arrays([populations, ages]).get_indexer(
@@ -154,7 +154,7 @@ def _weights(sample: Sample, frame: pd.DataFrame, keys: list[str]) -> tuple[Floa
     A clipped cohort has that usual weight, as it comes into the fit once it has enough cells.
     """
     weights, years = sample.all_weights(), frame["year"].to_numpy()
-    usual = pd.Series(weights).groupby(group_codes(frame, ["age", *keys])[0]).transform("max")
+    usual = pd.Series(weights).groupby(group_numbers(frame, ["age", *keys])).transform("max")
     of_year = pd.Series(weights).groupby(years).transform("max") / weights.max()
     cohorts = years - frame["age"].to_numpy()
     is_clipped = (cohorts < cohorts[weights > 0].min()) | (cohorts > cohorts[weights > 0].max())
