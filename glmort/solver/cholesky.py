@@ -25,6 +25,7 @@ from glmort.solver.threads import threads_to_factor
 # On a unit diagonal, rounding leaves dependent columns a pivot near 1e-14.
 _DEPENDENT = 1e-11
 _ROUNDING = 1e-16
+_TIE_BREAK = 1e-6
 # A column this much shorter than the longest, in squares, holds only rounding error.
 _EMPTY = 1e-26
 _IMMOVABLE = 1e100
@@ -214,7 +215,8 @@ def _independent(
     columns = np.flatnonzero(usable)
     if not len(columns):
         return columns, np.zeros((0, 0))
-    lengths = np.sqrt(diagonal[columns])
+    # On a diagonal of exact ones, rounding would choose the pivots, and so the path of a search.
+    lengths = np.sqrt(diagonal[columns]) * (1 + _TIE_BREAK * np.arange(len(columns)) / len(columns))
     part = matrix if len(columns) == len(matrix) else matrix[columns].take(columns, axis=1)
     scaled = part * (1 / lengths)
     scaled *= 1 / lengths[:, None]

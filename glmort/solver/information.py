@@ -17,7 +17,7 @@ from glmort.solver.blocks import Block, Matrix, consecutive_slices
 from glmort.solver.structured.levels import Elimination, Levels, inverse_factors
 
 # Setting a factor apart costs a fixed time, which is repaid once it saves this many operations.
-_WORTH_OPERATIONS = 8e5
+_WORTH_OPERATIONS = 2e6
 _WORTH_LEVELS = 8
 
 
