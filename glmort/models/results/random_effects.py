@@ -33,6 +33,8 @@ class RandomTerm(NamedTuple):
 
 
 def random_terms(state: FitState) -> list[RandomTerm]:
+    if state.problem.smoother is None:
+        return []
     design, weights, terms = state.problem.design, iter(state.estimate.penalty_weights), []
     for piece, columns in zip(design.pieces, design.piece_slices, strict=True):
         own = [] if piece.penalty is None else [next(weights) for _ in piece.penalty.weights]

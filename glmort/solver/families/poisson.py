@@ -67,7 +67,9 @@ class _PoissonLikelihood(Likelihood):
 
     def score(self, eta: Floats) -> Floats:
         if is_exponential(self.family.link):
-            return self.deaths - self.exposure * np.exp(eta)
+            expected = np.exp(eta)
+            expected *= self.exposure
+            return np.subtract(self.deaths, expected, out=expected)
         return super().score(eta)
 
     def saturated_loglik(self) -> float:
