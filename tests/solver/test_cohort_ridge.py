@@ -48,30 +48,22 @@ def test_the_restart_across_the_ridge_finds_an_optimum_that_the_others_miss(wind
     assert deviance_at_optimum(fit, cells) < best
 
 
-@pytest.mark.parametrize("rounding", range(3))
-def test_the_lowest_descent_is_taken_further_if_it_was_cut_short(rounding):
-    # The lowest descent runs out of steps, and those that converge end at 312.33.
-    fit, cells = fitted("male", (40, 69), (1986, 2000), rounding)
-    assert fit.converged
-    assert deviance_at_optimum(fit, cells) < 303.075
-
-
-def reaches(best, window, rounding):
-    """Rounding settles ties between pivots, and with them the path that a descent takes."""
+@pytest.mark.parametrize("rounding", range(4))
+@pytest.mark.parametrize(
+    ("window", "best"),
+    [
+        # It runs out of steps, and those that converge end at 312.33.
+        (("male", (40, 69), (1986, 2000)), 303.075),
+        # It is stopped as a runaway, and those that converge end at 897.19.
+        (("female", (50, 84), (1978, 2007)), 885.685),
+        # It passes close by an optimum at 215.95.
+        (("male", (30, 49), (1996, 2010)), 214.573),
+    ],
+)
+def test_the_lowest_descent_is_taken_further_under_any_rounding(window, best, rounding):
     fit, cells = fitted(*window, rounding)
-    return fit.converged and deviance_at_optimum(fit, cells) < best
-
-
-def test_the_lowest_descent_is_taken_further_if_it_was_stopped_as_a_runaway():
-    # Those that converge end at 897.19, and so does one fit in twenty.
-    window = ("female", (50, 84), (1978, 2007))
-    assert sum(reaches(885.685, window, rounding) for rounding in range(11)) >= 6
-
-
-def test_a_descent_taken_further_can_pass_an_optimum_close_to_the_best():
-    # Half of the fits end at 215.95, and none ends lower unless a descent is taken further.
-    window = ("male", (30, 49), (1996, 2010))
-    assert any(reaches(214.573, window, rounding) for rounding in range(30))
+    assert fit.converged
+    assert deviance_at_optimum(fit, cells) < best
 
 
 def test_trends_that_still_run_away_are_reported():
