@@ -14,6 +14,7 @@ from . import (
     logistic,
     one_year,
     parallel,
+    portfolios,
     projection,
     records,
     scaling,
@@ -42,6 +43,7 @@ CASES = {
     )
     for case in group.CASES
 }
+SCORES = {"accuracy": accuracy.lines, "portfolio-accuracy": portfolios.lines}
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -51,7 +53,8 @@ def main(arguments: list[str] | None = None) -> int:
         "cases",
         nargs="*",
         metavar="CASE",
-        help=f"any of {', '.join(CASES)}; by default all. Or accuracy, which scores forecasts",
+        help=f"any of {', '.join(CASES)}; by default all. Or one of {', '.join(SCORES)}, "
+        "which score forecasts",
     )
     parser.add_argument(
         "--data",
@@ -70,15 +73,15 @@ def main(arguments: list[str] | None = None) -> int:
         help="leave out the R peers that take many seconds a run",
     )
     options = parser.parse_args(arguments)
-    if unknown := [name for name in options.cases if name not in (*CASES, "accuracy")]:
+    if unknown := [name for name in options.cases if name not in (*CASES, *SCORES)]:
         parser.error(f"no case is named {', '.join(unknown)}. Choose from {', '.join(CASES)}.")
     if options.data and not all((options.data / part).is_dir() for part in ("data", "reference")):
         parser.error(f"{options.data} does not hold the folders data/ and reference/.")
 
-    if "accuracy" in options.cases:
+    if scored := [name for name in options.cases if name in SCORES]:
         if len(options.cases) > 1:
-            parser.error("accuracy prints tables of its own. Run it alone.")
-        for line in accuracy.lines(options.data, options.quick):
+            parser.error(f"{scored[0]} prints tables of its own. Run it alone.")
+        for line in SCORES[scored[0]](options.data, options.quick):
             print(line, flush=True)
         return 0
 

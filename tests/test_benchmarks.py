@@ -43,3 +43,12 @@ def test_the_accuracy_benchmark_measures_each_forecast_against_lee_carter(capsys
     errors = {row[0].strip("| "): row[1] for row in rows}
     assert errors["Lee-Carter"] == "1.00"
     assert 0.3 < float(errors["Consensus"]) < 1
+
+
+def test_the_portfolio_benchmark_measures_each_choice_against_the_smr(capsys, monkeypatch):
+    monkeypatch.delenv("GLMORT_TEST_DATA", raising=False)
+    assert main(["portfolio-accuracy", "--quick"]) == 0
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if " | " in line]
+    errors = {row[1]: row[2] for row in rows}
+    assert errors["SMR"] == "1.00"
+    assert float(errors["`project_with`"]) < float(errors["Poisson positioning"])

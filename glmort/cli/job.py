@@ -132,5 +132,5 @@ def show(findings: Findings, data: DataFlags, ranking: bool = True) -> None:
     for note in findings.common.study.remarks:
         typer.echo(textwrap.indent(textwrap.fill(note, 98), "  "))
     if ranking:
-        notes = [" ".join(findings.sentences), findings.scale]
+        notes = [*findings.sentences, findings.scale]
         typer.echo(repr(Summary("", {}, shown.tables, notes, max_rows=None)).removeprefix("\n"))

@@ -12,7 +12,7 @@ from glmort.ages import THIN_AGE, AgeGrid
 from glmort.ages.mix import is_stationary
 from glmort.arrays import Floats, Ints
 from glmort.display import span
-from glmort.errors import GlmortWarning, ModelWarning, TableWarning, warn
+from glmort.errors import GlmortWarning, TableWarning, warn
 from glmort.notes import Note
 from glmort.projection.indexes import Indexes, history_of, without_gaps
 from glmort.projection.structure import Structure, Surface
@@ -94,8 +94,7 @@ class RateGrid:
 
     def doubts(self) -> list[tuple[Note, type[GlmortWarning]]]:
         """What to warn of, when these rates are used."""
-        doubts: list[tuple[Note, type[GlmortWarning]]]
-        doubts = [(note, ModelWarning) for note in self.surface.doubts]
+        doubts: list[tuple[Note, type[GlmortWarning]]] = []
         empty = np.isnan(self.eta).all(axis=0) & (self.years > self.structure.years[-1])
         if empty.any():
             fact = (

@@ -18,7 +18,6 @@ from typing import Any, NamedTuple, Protocol
 import pandas as pd
 
 from glmort.arrays import Floats, Ints
-from glmort.notes import Note
 from glmort.solver.families import Family
 
 
@@ -29,7 +28,7 @@ class Surface:
     base: Floats  # (A, T); NaN where a reference table has no value
     period_loadings: Floats  # (K, A, T), or (K, A, 1) when constant over years
     cohort_loadings: Floats  # (J, A, T) or (J, A, 1)
-    doubts: tuple[Note, ...] = ()
+    reference: Floats | None = None  # (A, T): q of the table that the model follows
 
 
 class Observed(NamedTuple):

@@ -18,7 +18,7 @@ P_VALUE = "p"
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph, whose `kind` is "text", "note", "caution" or "code"."""
+    """A paragraph, whose `kind` is "text", "note", "reason", "caution" or "code"."""
 
     text: str
     kind: str = "text"

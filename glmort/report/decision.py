@@ -20,7 +20,8 @@ def decision(findings: Findings) -> list[Text]:
     cautions += [note.fact for note in study.losses if note.code == "outside_reference"]
     cautions += [note.fact for note in study.remarks if note.code == "excluded_years"]
     return [
-        *(Text(text) for text in (choice, " ".join(stakes(findings)), " ".join(reasons)) if text),
+        *(Text(text) for text in (choice, " ".join(stakes(findings))) if text),
+        *(Text(text, "reason") for text in reasons),
         *(Text(text, "caution") for text in cautions),
     ]
 

@@ -173,7 +173,8 @@ class Brass(Model):
 class PoissonPositioning(Model):
     """log m = β₀ + β₁ log m_ref + β₂ x + β₃ t + β₄ x t, for age x and year t.
 
-    A forecast warns if the fitted trend reverses the reference's improvement.
+    A forecast of ten years or more warns if the fitted trend reverses the reference's improvement,
+    or strays from it by over a point a year. A comparison then projects with another model.
 
     Parameters
     ----------

@@ -15,6 +15,7 @@ from glmort.errors import GlmortWarning, IdentificationWarning, ModelWarning, na
 from glmort.models.estimation import components
 from glmort.models.estimation.thin_indexes import undetermined
 from glmort.models.inputs.sample import Sample
+from glmort.models.results.own_trend import straying
 from glmort.models.results.table import warn_of_use
 from glmort.models.state import FitState
 from glmort.notes import Note, worded
@@ -37,6 +38,7 @@ def warn_of_forecast(
     due: list[tuple[Note | None, type[GlmortWarning]]] = [
         (_thin_years(state), IdentificationWarning),
         (None if shocks_left_out else _shock(state, projected), ModelWarning),
+        (straying(state, projected.structure, projected.years[-1], projected), ModelWarning),
     ]
     for note, category in due:
         if note is not None:

@@ -27,7 +27,6 @@ from glmort.models.results.population import grid_frame, observed_cells
 from glmort.models.results.random_effects import random_terms
 from glmort.models.results.row_design import RowDesign, scale_of
 from glmort.models.state import FitState
-from glmort.notes import Note
 from glmort.projection import Structure, Surface
 from glmort.projection.structure import Observed
 
@@ -191,14 +190,13 @@ class _View:
         grid = self._grid(years, covariates)
         by_row = grid.design.surface(self.state)
         base = grid.spread(by_row.base, np.nan)
-        doubts = () if by_row.period_loadings.size else self._reversal(grid, years, base)
         if grid.reference_rates is not None:
             base[grid.reference_rates == 1] = np.inf  # Where the reference ends, so does the model.
         return Surface(
             base,
             grid.spread_loadings(by_row.period_loadings),
             grid.spread_loadings(by_row.cohort_loadings),
-            doubts,
+            grid.reference_rates,
         )
 
     def observed(self, covariates: Mapping[str, Any]) -> Observed:
@@ -230,24 +228,6 @@ class _View:
             covariates,
             lambda: _GridDesign(problem, self.ages, self.widths, years, covariates),
         )
-
-    def _reversal(self, grid: _GridDesign, years: Ints, base: Floats) -> tuple[Note, ...]:
-        problem = self.state.problem
-        if grid.reference_rates is None or "year" not in problem.design.formula.variables:
-            return ()
-        future = years[1:] > fitted_years(problem)[-1]
-        reversed_ = (np.diff(base) > 0) & (np.diff(grid.reference_rates) < 0) & future
-        if not reversed_.any():
-            return ()
-        fact = (
-            "The fitted trend in year reverses the reference's improvement: projected mortality "
-            f"rises at ages {name_some(self.ages[reversed_.any(axis=1)])}."
-        )
-        advice = (
-            "A few years of experience seldom support a trend of their own: leave year out of the "
-            "formula, as SMR and Brass do."
-        )
-        return (Note("reversed_trend", fact, advice),)
 
 
 def _kept(

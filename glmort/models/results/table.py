@@ -14,6 +14,7 @@ from glmort.arrays import Ints
 from glmort.errors import ConvergenceWarning, ModelWarning, warn
 from glmort.models.results.age_groups import is_by_level
 from glmort.models.results.by_duration import over_durations
+from glmort.models.results.own_trend import straying
 from glmort.models.results.rate_grid import fitted_age_widths, structure, whole_values, widths_at
 from glmort.models.state import FitState
 from glmort.notes import worded
@@ -57,6 +58,8 @@ def table_by_year(
         single_ages,
         lambda widths: fitted_table(structure(state, widths, years), covariates),
     )
+    if years is not None and (note := straying(state, structure(state, None, years), years[-1])):
+        warn(note, ModelWarning)
     q = result.q.to_numpy()
     warn_of_use(state, float(np.max(q, where=q < 1, initial=0)))
     return result

@@ -74,8 +74,9 @@ class Comparison(Displayed):
     def project_with(self) -> str | None:
         """The name of the model to forecast and price with; None if none converged.
 
-        It is `Consensus` if that is among the models, whatever its rank, unless a `criterion` was
-        given. Otherwise it is `best`, and `recommendation` says what evidence there is for that.
+        It is `Consensus` if that is among the models, whatever its rank. Otherwise it is `best`,
+        passing over a model whose trend strays from its reference's if another keeps to it. Where
+        a `criterion` was given, it is always `best`. `recommendation` has the reasons.
 
         Examples
         --------

@@ -12,6 +12,8 @@ import pandas as pd
 from glmort.display import Summary, span
 from glmort.errors import counted, name_some
 from glmort.models import Consensus, EnsembleFit, Fit, state_of
+from glmort.models.inputs.reference import REFERENCE_COLUMNS
+from glmort.models.results.own_trend import STRAYS
 from glmort.notes import Note, as_note, option
 from glmort.selection.backtest.run import BacktestRun
 from glmort.selection.common.attempts import by_model
@@ -87,9 +89,28 @@ class Findings:
         )
         return next(offered, None)
 
+    @cached_property
+    def strayed(self) -> list[str]:
+        """Models whose trend strays from their reference's, where another model keeps to it."""
+        if "criterion" in self.options or self.consensus:
+            return []
+        entries = {name: self.entries[name] for name in self.eligible}
+        positioned = [
+            name
+            for name, entry in entries.items()
+            if not entry.is_table and REFERENCE_COLUMNS.keys() & set(entry.variables)
+        ]
+        strayed = [
+            name
+            for name in positioned
+            if {"year", "cohort"} & set(entries[name].variables)
+            and any(note.code == STRAYS for note in self.valuation.warnings(name))
+        ]
+        return strayed if strayed != positioned else []
+
     @property
     def project_with(self) -> str | None:
-        return self.consensus or self.best
+        return self.consensus or next((n for n in self.eligible if n not in self.strayed), None)
 
     @property
     def recommendation(self) -> str:
@@ -98,7 +119,7 @@ class Findings:
 
     @property
     def sentences(self) -> list[str]:
-        """The part of the recommendation that needs no projection, sentence by sentence."""
+        """The choice and then its reasons, each of which can be read alone."""
         name, common, study = self.project_with, self.common, self.common.study
         suits_consensus = (
             self.valuation.reference is None
@@ -111,23 +132,18 @@ class Findings:
                 for each, entry in self.entries.items()
             )
         )
+        tested = () if self.backtest is None else self.backtest.cells["year"]
         sentences = recommend(
             self.scores,
             self.criterion,
             self.backtest,
             common.weak,
             consensus=self.consensus,
+            strayed=self.strayed,
+            shocks=sorted(set(self.shocks) & set(tested)),
             suits_consensus=suits_consensus,
             counts_cells=study.amounts is None and not self.on_rows,
         )
-        if self.backtest is not None and (
-            shocks := sorted(set(self.shocks) & set(self.backtest.cells["year"]))
-        ):
-            fact = (
-                f"The backtest is swayed by the shock of {name_some(shocks, most=10)}, which "
-                "rewards whichever forecast was highest."
-            )
-            sentences.append(Note("shock_in_backtest", fact, years=shocks))
         if name is None or name in common.weak:
             return sentences
         if isinstance(fit := common.fits[name], EnsembleFit):

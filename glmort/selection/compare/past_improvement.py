@@ -3,7 +3,8 @@
 A projection is judged on the youngest, middle and oldest third of the ages. In each, its mean
 yearly improvement over 30 years is set beside the slowest and the fastest that the data shows over
 any 20 years. It is flagged when it lies outside them by more than a point a year, and by more than
-chance. The manual's page on selection says how often that happens on real populations.
+chance. Where deaths are too few to know a third's pace within a point, the ages are pooled. The
+manual's page on selection says how often that happens on real populations.
 """
 
 from __future__ import annotations
@@ -72,16 +73,23 @@ class History:
         ages, years = self.deaths.index.to_numpy(), self.deaths.columns.to_numpy()[usual]
         deaths, expected = (each.to_numpy()[:, usual] for each in (self.deaths, self.expected))
         starts = years[years <= max(years[-1] - _YEARS_BEHIND + 1, years[0]), None]
-        periods, bands = (years >= starts) & (years < starts + _YEARS_BEHIND), []
-        count = np.clip((ages[-1] - ages[0] + 1) // _NARROWEST_BAND, 1, _BANDS)
-        for rows in np.array_split(np.flatnonzero(deaths.sum(axis=1) > 0), count):
+        periods = (years >= starts) & (years < starts + _YEARS_BEHIND)
+
+        def band(rows: Ints) -> AgeBand | None:
             died = deaths[rows].sum(axis=0)
             weights = (periods * died)[(periods & (died > 0)).sum(axis=1) > 2]
-            if len(weights) and died.mean() >= _FEWEST_DEATHS:
-                levels = np.log((died + 1e-9) / (expected[rows].sum(axis=0) + 1e-9))
-                slopes, precisions = _slopes(years, levels, weights)
-                pace = -slopes.max(), -slopes.min(), precisions.min() ** -0.5
-                bands.append(AgeBand(ages[rows], deaths[rows].sum(axis=1), *pace))
+            if not len(weights) or died.mean() < _FEWEST_DEATHS:
+                return None
+            levels = np.log((died + 1e-9) / (expected[rows].sum(axis=0) + 1e-9))
+            slopes, precisions = _slopes(years, levels, weights)
+            pace = -slopes.max(), -slopes.min(), precisions.min() ** -0.5
+            return AgeBand(ages[rows], deaths[rows].sum(axis=1), *pace)
+
+        with_deaths = np.flatnonzero(deaths.sum(axis=1) > 0)
+        for count in range(np.clip((ages[-1] - ages[0] + 1) // _NARROWEST_BAND, 1, _BANDS), 0, -1):
+            bands = list(filter(None, map(band, np.array_split(with_deaths, count))))
+            if bands and all(each.error <= _FAR for each in bands):
+                break
         return bands
 
     def nearness(self, values: pd.Index) -> Floats:

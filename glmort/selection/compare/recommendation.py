@@ -3,6 +3,7 @@
 There are two questions: which model describes the fitted years, and which to project with. AIC and
 BIC answer only the first. For the second, Consensus has done better on real populations than the
 winner of any ranking, so it is the answer wherever it is on offer and no criterion is insisted on.
+Failing that, the ranking decides, without the models whose trend strays from their reference's.
 """
 
 from __future__ import annotations
@@ -51,29 +52,32 @@ def recommend(
     weak: Collection[str],
     *,
     consensus: str | None = None,
+    strayed: Collection[str] = (),
+    shocks: Collection[int] = (),
     suits_consensus: bool = False,
     counts_cells: bool = True,
 ) -> list[str]:
     """A few sentences on ranked scores: the choice, the case for it, and what counts against it.
 
     `consensus` is its name, where it is the model to project with whatever its rank. Otherwise the
-    reader is pointed to it if the data `suits_consensus`. `counts_cells` is false where the scores
-    are of amounts or of rows.
+    reader is pointed to it if the data `suits_consensus`. The `strayed` models are left out of
+    the choice, and `shocks` are those among the years of the backtest. `counts_cells` is false
+    where the scores are of amounts or of rows.
     """
-    usable = eligible(scores, weak)
+    usable = eligible(scores, weak).sort_index(key=lambda n: n.isin(strayed), kind="stable")
     if usable.empty:
         return ["No model can be recommended: each one failed or did not converge."]
     if consensus is None:
-        sentences = _by_ranking(scores, criterion, backtest, weak, suits_consensus)
-    else:
-        sentences = _for_consensus(consensus, usable, backtest)
-        sentences += [_weakness(list(weak), passed_over=True)] if weak else []
-    if consensus is None:
+        sentences = _by_ranking(scores, criterion, backtest, weak, list(strayed))
+        sentences += [_pointer()] * bool(suits_consensus and len(scores) > 1)
         sentences += _closeness(usable, counts_cells)
-    elif len(usable) > 1:
-        sentences += _closeness(usable.sort_values("aic", kind="stable"), counts_cells)
+    else:
+        sentences = _for_consensus(consensus, usable, None if shocks else backtest)
+        sentences += [_weakness(list(weak), passed_over=True)] if weak else []
+        if len(usable) > 1:
+            sentences += _closeness(usable.sort_values("aic", kind="stable"), counts_cells)
     if backtest is not None:
-        sentences += _forecasting(consensus or str(usable.index[0]), usable, backtest)
+        sentences += _forecasting(consensus or str(usable.index[0]), usable, backtest, shocks)
     failed = scores["n_params"].isna()
     for names, fate in (
         (scores.index[failed], "could not be fitted"),
@@ -116,15 +120,17 @@ def _by_ranking(
     criterion: str,
     backtest: BacktestRun | None,
     weak: Collection[str],
-    suits_consensus: bool,
+    strayed: list[str],
 ) -> list[str]:
-    usable, sentences = eligible(scores, weak), []
+    usable, sentences = eligible(scores, weak).drop(index=strayed), []
     if usable[criterion].isna().all():
         if len(usable) > 1:
             sentences.append("No model completed the backtest, so the choice rests on AIC.")
         criterion = "aic"
     if len(scores) == 1:
         sentences.append(f"{scores.index[0]} is the only model given, so nothing was compared.")
+    elif strayed:
+        sentences = [*_despite(strayed, str(usable.index[0]), criterion), *sentences]
     else:
         sentences = [*_choice(usable, criterion, backtest), *sentences]
     if weak:
@@ -133,12 +139,12 @@ def _by_ranking(
             sentences[0] = f"{weakness} {sentences[0]}"
         else:
             sentences.append(weakness)
-    sentences += _agreement(usable)
+    sentences += [] if strayed else _agreement(usable)
     best, closest = usable.index[0], usable["aic"].idxmin()
     if criterion == "backtest_deviance":
-        if closest != best:
-            sentences.append(
-                f"So {closest} describes the fitted years best, and {best} is the one to project."
+        if closest != best and not strayed:
+            sentences[-1] += (
+                f" So {closest} describes the fitted years best, and {best} is the one to project."
             )
     elif len(scores) > 1:
         untested = "No backtest was run, and a" if backtest is None else "A"
@@ -148,7 +154,17 @@ def _by_ranking(
         )
     elif backtest is None:
         sentences.append("No backtest was run, so its forecasts are untested.")
-    return sentences + [_pointer()] * bool(suits_consensus and len(scores) > 1)
+    return sentences
+
+
+def _despite(strayed: list[str], best: str, criterion: str) -> list[str]:
+    verb, whose = ("is", "its") if len(strayed) == 1 else ("are", "their")
+    return [
+        f"{best} is recommended: of the models whose trend does not stray from the reference's, it "
+        f"ranks first by {_TITLES[criterion]}.",
+        f"{_listed(strayed)} {verb} passed over, whatever {whose} rank. On samples of real "
+        "populations, the worst prices came from trends that strayed from the reference's.",
+    ]
 
 
 def _pointer() -> Note:
@@ -246,16 +262,24 @@ def _closeness(usable: pd.DataFrame, counts_cells: bool) -> list[str]:
     ]
 
 
-def _forecasting(best: str, usable: pd.DataFrame, backtest: BacktestRun) -> list[str]:
+def _forecasting(
+    best: str, usable: pd.DataFrame, backtest: BacktestRun, shocks: Collection[int]
+) -> list[str]:
     frame = backtest.frame
     if not frame["converged"][best]:
         return [f"{best} did not complete the backtest, so its forecasts are untested."]
-    row, sentences = frame.loc[best], []
-    if row["relative_deviance"] >= 1:
+    row, sentences = frame.loc[best], list[str]()
+    if shocks:
+        fact = (
+            f"The backtest is swayed by the shock of {name_some(shocks, most=10)}, which rewards "
+            "whichever forecast was highest, so its scores say little."
+        )
+        sentences.append(Note("shock_in_backtest", fact, years=list(shocks)))
+    elif row["relative_deviance"] >= 1:
         nobody = not (frame["relative_deviance"][usable.index] < 1).any()
         subject = "No model forecast better" if nobody else f"{best} forecast no better"
         sentences.append(f"{subject} than assuming that rates stay as they last were.")
-    if row["coverage"] < backtest.level - _POOR_COVERAGE:
+    if not shocks and row["coverage"] < backtest.level - _POOR_COVERAGE:
         sentences.append(
             f"The {100 * backtest.level:g}% prediction intervals of {best} held only "
             f"{row['coverage']:.0%} of the cells tested, so they understate the risk."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
 from glmort.models import EnsembleFit, Forecast, spec_of
 from glmort.models.inputs.reference import Reference
+from glmort.models.results.own_trend import STRAYS
 from glmort.notes import Note
 from glmort.projection import assumptions_of, table_of
 from glmort.selection.common.assumptions import ValuationBasis
@@ -36,13 +38,14 @@ from glmort.selection.compare.closed_projection import (
 from glmort.selection.compare.past_improvement import History, far_from_history
 from glmort.tables import SelectTable
 from glmort.tables.groups import valued
+from glmort.tables.improvement.steady_fall import falls_of
 
 IMPROVEMENT_YEARS = 20
 SCENARIOS = 1_000
 CLOSING_AGE = 130
 _MOST_POPULATIONS = 12
 _FLAT = 1e-4
-_DOUBTS = ("starts_from_shock", "unusual_improvement")
+_DOUBTS = ("starts_from_shock", "unusual_improvement", STRAYS)
 _COLUMNS = (
     "expected_deaths",
     "observed_over_expected",
@@ -192,11 +195,20 @@ class ModelValuations:
     def _unusual(self, name: str) -> list[Note]:
         """A note for the first population whose projection strays far from its own past."""
         for (label, _), made in self._projections_of(name).items():
-            if not made.reason and (
-                note := far_from_history(self.histories[label], made.value.table, self.year)
-            ):
+            if made.reason:
+                continue
+            table = made.value.table
+            note = far_from_history(self.histories[label], table, self.year)
+            if note and (not falls_of(table) or self._is_unusual_by_itself(name)):
                 return [note.after(f"({label}) " * bool(self.common.study.keys))]
         return []
+
+    def _is_unusual_by_itself(self, name: str) -> bool:
+        """A long-term rate is the user's own view, so only what strays without it is flagged."""
+        options = dict(self.basis.projection)
+        if options.pop("long_term", None) is None:
+            return False
+        return bool(self.under(replace(self.basis, projection=options), [name])._unusual(name))
 
     def _of_model(self, name: str, forecast: Forecast, population: Population) -> ClosedProjection:
         covariates = typical_covariates(self.entries[name], self.common.study, population)

@@ -63,3 +63,21 @@ def test_under_ten_years_nothing_is_judged():
 def test_smoothing_finds_a_steady_improvement_up_to_the_edges_and_across_a_gap():
     found = history(0.02, years=np.delete(YEARS, [30, 31])).smoothed_improvement()
     assert found.to_numpy() == pytest.approx(0.02, abs=1e-5)
+
+
+def test_ages_are_pooled_where_a_band_has_too_few_deaths_to_know_its_pace():
+    short, pace = np.arange(2008, 2020), np.where(AGES < 67, 0.1, 0.02)
+    small, large = (history(pace, lives=lives, years=short) for lives in (100, 10_000))
+    assert [len(past.bands) for past in (small, large)] == [1, 3]
+    assert judged(small, 0.02) is None
+    assert "ages 55-66" in judged(large, 0.02)
+    assert judged(small, 0.07) is not None
+
+
+def test_a_long_term_rate_is_not_flagged_but_a_wild_model_under_one_is():
+    men, bold = gm.datasets.denmark().select(sex="male", age=(55, 89)), gm.LongTermRate(0.07)
+    models = {"LC": gm.LeeCarter(), "RH": gm.RenshawHaberman(cohort_trend=False)}
+    models["own"] = gm.Ensemble([gm.LeeCarter()], long_term=bold)
+    found = gm.compare(models, men, clip_cohorts=3, projection={"long_term": bold})
+    flagged = found.prudence["warnings"].str.contains("far outside")
+    assert flagged.to_dict() == {"LC": False, "RH": True, "own": False}

@@ -90,3 +90,12 @@ def test_an_option_that_no_model_uses_gets_one_warning(men, run):
         run([gm.LeeCarter(), gm.CBD()], recent, projection=projection)
     assert len(caught) == 1
     run([gm.LeeCarter(), gm.Consensus()], recent, projection=projection)
+
+
+def test_a_backtest_that_a_shock_sways_is_not_quoted(men):
+    cells = men.frame
+    cells.loc[cells["year"] == 2012, "deaths"] *= 1.4
+    found = gm.compare([gm.Consensus(), gm.LeeCarter()], cells, backtest=BACKTEST)
+    assert "swayed by the shock of 2012" in found.recommendation
+    assert "Here " not in found.recommendation
+    assert "understate the risk" not in found.recommendation
