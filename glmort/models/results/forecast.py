@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmort import diagnostics
+from glmort.ages import AgeGrid
 from glmort.arguments import passes_options_to
 from glmort.arrays import Floats, Ints
 from glmort.data.frames import group_codes
@@ -39,9 +40,10 @@ from glmort.projection.grid import Scaling, age_grid, index_variance, scaled_rat
 from glmort.projection.projected import Projected
 from glmort.tables import ImprovementScale, Kannisto, LongTermRate, ProspectiveTable
 from glmort.tables.improvement.scale import with_older_ages
-from glmort.tables.improvement.steady_fall import falls_of
+from glmort.tables.improvement.steady_fall import factors_of, falls_of
 
 _MOST_POPULATIONS = 2_000
+_AGES_FOR_CURVE = 10
 
 
 class PredictsFuture(Guided):
@@ -64,7 +66,8 @@ class PredictsFuture(Guided):
         closure : optional
             Closes the table first, so that the scale has the oldest ages. Without it a base table's
             older ages take the last age's rates, except under a long-term rate, whose taper needs
-            them: they are then added by ``Kannisto()``.
+            them: they are then added by ``Kannisto()`` or, if the table has under ten ages,
+            start from the last age's improvement.
         **population
             The arguments of `table`, such as ``sex="male"``.
 
@@ -86,7 +89,8 @@ class PredictsFuture(Guided):
             return table.close(closure).improvement()
         if not falls_of(table) or table.ages[-1] >= Kannisto.end:
             return table.improvement()
-        return with_older_ages(table.improvement(), table.close(Kannisto()).improvement())
+        longer = table.close(Kannisto()) if len(table.ages) >= _AGES_FOR_CURVE else _level(table)
+        return with_older_ages(table.improvement(), longer.improvement())
 
     def predict(self, new: Any, kind: str = "q") -> pd.Series:
         """The central forecast for each row of `new`, in fitted or projected years.
@@ -295,6 +299,14 @@ class Forecast(Projection, PredictsFuture):
 
     def _rates_or_missing(self, rows: FrameRows) -> RowRates:
         return projected_rates(self._state, self._projected, rows)
+
+
+def _level(table: ProspectiveTable) -> ProspectiveTable:
+    """The last age's rates at every older age, each moving to its own long-term rate."""
+    ages, years = np.arange(table.ages[-1], Kannisto.end + 1), np.asarray(table.years)
+    factors = factors_of(falls_of(table), AgeGrid(ages, np.ones(len(ages))), years)
+    m = table.m.to_numpy()[-1] * factors / factors[0]
+    return ProspectiveTable.from_m(pd.DataFrame(m, ages, years))
 
 
 def forecast_under(

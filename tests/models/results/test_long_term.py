@@ -306,6 +306,14 @@ def test_the_scale_carries_the_taper_to_a_base_table_with_older_ages(tmp_path):
     assert scale.plot().axes[0].get_ylabel() == "age"
 
 
+@pytest.mark.parametrize("ages", [65, (65, 66)])
+def test_ages_too_few_for_a_closure_still_carry_the_taper(ages):
+    fit = gm.Model("deaths ~ C(age) + C(year)").fit(MEN.select(age=ages))
+    rates = fit.forecast(40, long_term=RATE).improvement().rates
+    assert rates.loc[[65, 100, 115], 2050].tolist() == pytest.approx([0.015, 0.006, 0], abs=3e-4)
+    assert rates.loc[80, LAST + 2] == pytest.approx(rates.loc[65, LAST + 2], abs=1e-4)
+
+
 def test_a_table_with_one_year_has_no_improvement_and_a_large_jump_is_kept():
     with pytest.raises(gm.TableError, match="consecutive years"):
         gm.ProspectiveTable.from_q(pd.DataFrame({2000: [0.1]}, [60])).improvement()
