@@ -86,6 +86,13 @@ def test_simulated_capital_is_that_of_an_independent_simulation(england):
     assert risk.mean == pytest.approx(wanted["mean"], abs=0.007)
 
 
+def test_a_drift_of_recent_years_moves_the_value_only_by_the_year_that_it_drops(fit):
+    recent, longer = (gm.RandomWalk(lookback=years) for years in (10, 11))
+    later, today = Refits(fit, {"period": recent}).as_expected, annuity(fit, period=recent)
+    assert annuity(later, period=longer) == pytest.approx(today, rel=1e-6)
+    assert annuity(later, period=recent) != pytest.approx(today, rel=1e-4)
+
+
 def test_the_expected_deaths_leave_a_lee_carter_value_unchanged(fit):
     assert annuity(Refits(fit, {}).as_expected) == pytest.approx(annuity(fit), rel=1e-8)
 
