@@ -11,13 +11,12 @@ import pandas as pd
 from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Ints
-from glmort.errors import ConvergenceWarning, ModelWarning, warn
+from glmort.errors import ModelWarning, warn
 from glmort.models.results.age_groups import is_by_level
 from glmort.models.results.by_duration import over_durations
-from glmort.models.results.own_trend import straying
+from glmort.models.results.forecast_warnings import straying, warn_of_use
 from glmort.models.results.rate_grid import fitted_age_widths, structure, whole_values, widths_at
 from glmort.models.state import FitState
-from glmort.notes import worded
 from glmort.projection import fitted_table
 from glmort.projection.intervals import chosen
 from glmort.ranges import read_range
@@ -26,7 +25,6 @@ from glmort.tables.groups import rates_of, ungrouped
 from glmort.tables.improvement.steady_fall import falls_of, remembering
 from glmort.tables.rates import Rates
 
-_NOTABLE_BIAS = 0.01
 # The last single age that an open group is shown at, unless others are asked for.
 _OLDEST_SHOWN = 110
 
@@ -102,27 +100,6 @@ def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> Pr
     rates = Rates(q, m, int(ages[0]), still_open, stationary=own.stationary and still_open)
     rates = rates.in_groups(own.groups)
     return remembering(ProspectiveTable(rates, years[0], table.name), falls_of(table))
-
-
-def warn_of_use(state: FitState, highest_q: float) -> None:
-    if not state.converged:
-        warn(
-            f"These rates come from a fit that did not converge: {state.estimate.failure}.",
-            ConvergenceWarning,
-        )
-    fraction, family = state.sample.fraction, state.problem.family
-    if fraction is None or family.power or not family.log_odds:
-        return
-    # To first order, odds in proportion to time understate the yearly q by this share.
-    bias = highest_q * (1 - float(fraction @ fraction / fraction.sum())) / 2
-    if bias > _NOTABLE_BIAS:
-        remedy = worded(python='exposure_form="power"', command="--exposure-form power")
-        warn(
-            "On part-year rows the offset form understates the yearly q, "
-            f"by about {bias:.1%} where "
-            f"it reaches {highest_q:.2f}. For a table, fit with {remedy}.",
-            ModelWarning,
-        )
 
 
 def read_values(state: FitState, name: str, given: Any) -> Ints | None:

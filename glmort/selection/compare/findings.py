@@ -13,7 +13,7 @@ from glmort.display import Summary, span
 from glmort.errors import counted, name_some
 from glmort.models import Consensus, EnsembleFit, Fit, state_of
 from glmort.models.inputs.reference import REFERENCE_COLUMNS
-from glmort.models.results.own_trend import STRAYS
+from glmort.models.results.forecast_warnings import STRAYS
 from glmort.notes import Note, as_note, option
 from glmort.selection.backtest.run import BacktestRun
 from glmort.selection.common.attempts import by_model

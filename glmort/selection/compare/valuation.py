@@ -17,7 +17,7 @@ from glmort.data.sex import standard_sex
 from glmort.errors import OptionError, name_some
 from glmort.models import EnsembleFit, Forecast, spec_of
 from glmort.models.inputs.reference import Reference
-from glmort.models.results.own_trend import STRAYS
+from glmort.models.results.forecast_warnings import STRAYS
 from glmort.notes import Note
 from glmort.projection import assumptions_of, table_of
 from glmort.selection.common.assumptions import ValuationBasis
