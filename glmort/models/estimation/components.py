@@ -146,15 +146,15 @@ def change_over_time(problem: Problem, coefficients: Floats) -> pd.DataFrame | N
 
     None unless one of them mixes age, year or cohort, which no single curve can show.
     """
-    design, rows, predictor = problem.design, problem.sample.rows, problem.predictor
-    working = problem.conditioning.working(coefficients)
+    design, rows = problem.design, problem.sample.rows
+    sides = design.predictor(design.encoder).sides(coefficients)
     terms = [
         (piece.variables, piece.block(design.encoder).times(coefficients[columns]))
         for piece, columns in zip(design.pieces, design.piece_slices, strict=True)
         if piece.variables & _TIMES and not piece.indexes & _TIMES and not piece.is_random
     ] + [
         (product.loading.variables | product.index.variables, loading * index)
-        for product, (loading, index) in zip(design.products, predictor.sides(working), strict=True)
+        for product, (loading, index) in zip(design.products, sides, strict=True)
         if product.index.variables & _TIMES and not product.index.indexes & _TIMES
     ]
     mixed = any(len(variables & set(INDEXES)) > 1 for variables, _ in terms)

@@ -7,8 +7,9 @@ group at a time, so the cost grows with the number of groups and not with its cu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -43,6 +44,21 @@ class Grouped(Predictor):
         for group in self.groups:
             eta[group.rows] = group.own.at(coefficients[group.columns]) + group.common.at(shared)
         return eta
+
+    def sides(self, coefficients: Floats) -> Sides:
+        """Those of each group's terms in turn, on its rows alone."""
+        return [side for _, terms, at in self._parts() for side in terms.sides(coefficients[at])]
+
+    def sums(self, sides: Sides, weights: Floats) -> Floats:
+        result, remaining = np.zeros(self.size), iter(sides)
+        for rows, terms, at in self._parts():
+            result[at] += terms.sums(list(islice(remaining, len(terms.products))), weights[rows])
+        return result
+
+    def _parts(self) -> Iterator[tuple[Ints, Predictor, Ints]]:
+        for group in self.groups:
+            yield group.rows, group.own, group.columns
+            yield group.rows, group.common, self.shared
 
     def information(
         self, coefficients: Floats, weights: Floats, among: Bools | None = None

@@ -13,6 +13,7 @@ from glmort.models.fit import state_of
 from glmort.models.problem import Problem
 from glmort.models.results import inference
 from glmort.models.results.refitting import Refitter
+from glmort.solver.predictor import Predictor
 from glmort.solver.structured.groups import Grouped
 
 PRODUCTS = "mult(C(age), C(year)) + mult(C(age), C(year), by=group)"
@@ -59,3 +60,15 @@ def test_a_replicate_of_li_lee_is_the_full_refit_without_being_one(around_fit):
         estimate = Refitter(state, around_fit)(drawn["deaths"].to_numpy(dtype=float))
     gap = inference.params(replace(state, estimate=estimate)) - gm.LiLee().fit(drawn).params
     assert (gap.abs() <= 1e-5 * fit.std_errors + 1e-13).all()
+
+
+@pytest.mark.filterwarnings("ignore::glmort.IdentificationWarning")
+def test_the_gradient_by_groups_is_the_joint_one(three):
+    problem = state_of(gm.LiLee(by="group").fit(three)).problem
+    by_group, objective = problem.predictor, problem.objective()
+    joint = Predictor(by_group.linear, by_group.products, by_group.offset)
+    at = np.random.default_rng(1).normal(0, 0.1, joint.size)
+    ours, plain = (
+        each.gradient(each.at(at)) for each in (objective, replace(objective, predictor=joint))
+    )
+    assert_allclose(ours, plain, rtol=1e-10, atol=1e-6)
