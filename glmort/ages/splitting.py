@@ -12,11 +12,12 @@ from collections.abc import Callable
 import numpy as np
 
 from glmort.ages.grid import AgeGrid
-from glmort.arrays import Floats
+from glmort.arrays import Floats, Ints
 
 # Those who are certain to die within a year live half of it.
 CERTAIN_DEATH = 2.0
 _LAST_AGE = 130
+_OLDEST_FALL = 105
 _STEEPEST = 0.35
 # The yearly rise in log m within an open group: the usual one, and the range that is believed.
 _USUAL_RISE, _RISES = 0.1, (0.04, 0.16)
@@ -131,6 +132,11 @@ def tilt_to(
         if not (np.abs(k - last) > _TOLERANCE).any():
             break
     return k
+
+
+def never_falling(ages: Ints, m: Floats) -> Floats:
+    """A polynomial can turn down far beyond the data, and nobody would then die."""
+    return np.where(ages[:, None] > _OLDEST_FALL, np.maximum.accumulate(m), m)
 
 
 def group_rate(m: Floats, lived: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:

@@ -114,6 +114,8 @@ class Design:
 
     def offset(self, encoder: Encoder) -> Floats | None:
         columns = [encoder.basis(factor).columns[0] for factor in self._offsets]
+        if (within := encoder.rows.within()) is not None and within.offsets is not None:
+            columns.append(within.offsets)
         return sum(columns[1:], columns[0]) if columns else None
 
     def _offset(self, factor: Factor) -> Factor:

@@ -51,6 +51,7 @@ class Within:
     """Rows as whole ages: each at its `typical` one, and the `groups` at each of their `ages`.
 
     The ages of one group lie together from its place in `starts`, and their `weights` sum to 1.
+    Any `offsets` are added to the linear predictor of each row.
     """
 
     typical: Rows
@@ -58,6 +59,7 @@ class Within:
     groups: Ints
     starts: Ints
     weights: Floats
+    offsets: Floats | None
 
 
 @dataclass(eq=False)

@@ -21,6 +21,7 @@ from glmort.errors import (
     warn,
 )
 from glmort.formula import Encoder, Formula
+from glmort.models.estimation.group_offsets import MOST_REFITS, with_implied_offsets
 from glmort.models.estimation.likelihood import maximise
 from glmort.models.estimation.logical_terms import lacking_margins
 from glmort.models.estimation.noisy_loadings import noisy_loadings
@@ -160,7 +161,7 @@ class Spec:
         """Estimate, perhaps starting from `like`, without a warning."""
         try:
             with threads_for(0):
-                state = FitState(self, problem, self.estimator.estimate(problem, None, like))
+                state = self._estimated(problem, like)
         except np.linalg.LinAlgError as error:
             raise ModelError(
                 f"The fit of {self.name} broke down: its rates overflow, or its terms are too "
@@ -171,6 +172,27 @@ class Spec:
             cautions = (*state.estimate.cautions, caution)
             state = replace(state, estimate=replace(state.estimate, cautions=cautions))
         return state if self.estimator.by_likelihood else state.with_best_variance()
+
+    def _estimated(self, problem: Problem, like: Estimate | None) -> FitState:
+        """A curve on age groups is refitted until each has the mean of the rates at its ages."""
+        first = state = FitState(self, problem, self.estimator.estimate(problem, None, like))
+        for _ in range(MOST_REFITS):
+            if not state.converged:
+                break
+            if (sample := with_implied_offsets(state.problem, state.estimate)) is None:
+                return state
+            problem = self.problem(sample)
+            state = FitState(self, problem, self.estimator.estimate(problem, None, like))
+        if not first.converged:
+            return first
+        note = Note(
+            "groups_at_mean_age",
+            f"The age groups do not determine the curve of {self.name} within them, so each is "
+            "fitted at its mean age.",
+            "Its rates at single ages are rough: use fewer terms in age.",
+        )
+        cautions = (*first.estimate.cautions, (ModelWarning, note))
+        return replace(first, estimate=replace(first.estimate, cautions=cautions))
 
     def facts(self) -> dict[str, object]:
         """What a summary says of the model."""

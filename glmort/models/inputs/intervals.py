@@ -44,7 +44,8 @@ class FittedMix:
     """The mix of ages of the whole data, in column 0, and then of each of the `populations`.
 
     The log m of an open group moves by `trend` in each year after `mid_year`, and lies above the
-    reference's by its `reference_levels`. Those only set how old its members are.
+    reference's by its `reference_levels`. Those only set how old its members are. The `offsets`,
+    by group and column, are added to the linear predictor (see `estimation.group_offsets`).
     """
 
     mix: AgeMix
@@ -53,6 +54,7 @@ class FittedMix:
     trend: float
     mid_year: float
     reference_levels: Floats
+    offsets: Floats
 
     def columns(self, rows: AgedRows) -> Ints:
         names = list(self.populations.columns)
@@ -121,7 +123,8 @@ def fit_mix(
     grid, lived = grid.among(age).filled(), np.ones(len(age)) if exposure is None else exposure
     populations = _populations(rows, keys, deaths)
     count = len(populations) + 1
-    fitted = FittedMix(None, populations, in_terms, 0.0, 0.0, np.zeros(count))  # type: ignore[arg-type]
+    zeros = np.zeros(count), np.zeros((len(grid.ages), count))
+    fitted = FittedMix(None, populations, in_terms, 0.0, 0.0, *zeros)  # type: ignore[arg-type]
     columns, groups = fitted.columns(rows), np.searchsorted(grid.ages, age)
 
     def totals(values: Floats) -> Floats:
@@ -211,15 +214,17 @@ def within_groups(rows: AgedRows, fitted: FittedMix | None) -> Within | None:
     """The single ages that the rows' groups stand for in a formula; None if there are no groups."""
     if fitted is None or not fitted.in_terms:
         return None
-    age, parts = rows.column("age"), []
+    age, parts, offsets = rows.column("age"), [], np.zeros(len(rows))
+    columns = fitted.columns(rows)
     for first, width, at in intervals_of(age, rows.age_widths):
         ages = single_ages(first, width)
+        offsets[at] = fitted.offsets[fitted.mix.grid.containing(first), columns[at]]
         if np.isfinite(width):
             weights = fitted.mix.term_weights(ages, np.zeros(1, int)).repeat(len(at), axis=1)
         else:
             since = rows.column("year")[at] - fitted.mid_year if fitted.trend else 0.0
             level = np.clip(fitted.trend * since, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-            weights = fitted.mix.term_weights(ages, fitted.columns(rows)[at], level)
+            weights = fitted.mix.term_weights(ages, columns[at], level)
         count = np.flatnonzero(weights.max(axis=1) > _NEGLIGIBLE)[-1] + 1
         parts.append((at.repeat(count), np.tile(ages[:count], len(at)), weights[:count].T.ravel()))
     if not parts:
@@ -229,16 +234,17 @@ def within_groups(rows: AgedRows, fitted: FittedMix | None) -> Within | None:
     typical = age.copy()
     typical[parents[starts]] = np.rint(np.add.reduceat(weights * ages, starts))
     return Within(
-        _AtAges(rows, np.arange(len(age)), typical),
-        _AtAges(rows, parents, ages),
+        AtAges(rows, np.arange(len(age)), typical),
+        AtAges(rows, parents, ages),
         parents[starts],
         starts,
         weights,
+        offsets if fitted.offsets.any() else None,
     )
 
 
 @dataclass(frozen=True, eq=False)
-class _AtAges:
+class AtAges:
     """Some of the `rows`, each perhaps several times, at other ages."""
 
     rows: Rows

@@ -27,8 +27,6 @@ from glmort.tables.rates import q_from_m
 if TYPE_CHECKING:
     from glmort.models.results.prediction import Band, RowRates
 
-_OLDEST_FALL = 105
-
 
 def is_by_level(problem: Problem) -> bool:
     """Whether the formula has a value only for the fitted ages or groups."""
@@ -137,8 +135,7 @@ class _Pooling:
             with np.errstate(all="ignore"):
                 m = family.m(eta[own]).reshape(-1, len(at))
                 if np.isinf(width):
-                    # A polynomial can turn down far beyond the data, and nobody would then die.
-                    m = np.where(ages.reshape(m.shape) > _OLDEST_FALL, np.maximum.accumulate(m), m)
+                    m = splitting.never_falling(ages[:: len(at)], m)
                 lived = partial(splitting.years_lived, is_open=np.isinf(width))
                 rate, shares = splitting.group_rate(m, lived)
                 deaths = np.nan_to_num(shares * m, posinf=0.0)

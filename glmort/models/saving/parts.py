@@ -89,6 +89,7 @@ def write_reading(writer: Writer, reading: AgeReading) -> dict[str, Any]:
             **{name: getattr(fitted, name) for name in _MIX_FIELDS},
             "populations": None if fitted.populations.empty else writer.frame(fitted.populations),
             "reference_levels": writer.array(fitted.reference_levels),
+            "offsets": writer.array(fitted.offsets),
         }
     return entry
 
@@ -99,10 +100,13 @@ def read_reading(reader: Reader, entry: dict[str, Any], source: Any) -> AgeReadi
         grid = age_grid_of(source) if isinstance(source, MortalityData) else rates_of(source).grid
     if (saved := entry["mix"]) is not None:
         arrays = (reader.array(saved[name]) for name in _MIX_ARRAYS)
+        mix = AgeMix(_read_grid(reader, saved["grid"]), *arrays)
+        zeros = np.zeros((len(mix.grid.ages), len(mix.growth)))
         fitted = FittedMix(
-            AgeMix(_read_grid(reader, saved["grid"]), *arrays),
+            mix,
             reader.frame(saved["populations"]) if saved["populations"] else pd.DataFrame(),
             reference_levels=reader.array(saved["reference_levels"]),
+            offsets=reader.array(saved["offsets"]) if "offsets" in saved else zeros,
             **{name: saved[name] for name in _MIX_FIELDS},
         )
     return AgeReading(grid, fitted, entry["as_first_age"])

@@ -163,5 +163,6 @@ def _can_hold_submodels(problem: Problem) -> bool:
         and problem.smoother is None
         and problem.restrictions is None
         and not problem.family.extras
+        and problem.sample.rows.within() is None
         and 0 < problem.design.size <= MOST_COEFFICIENTS
     )

@@ -302,6 +302,11 @@ def _is_within(smaller: Fit, larger: Fit) -> bool:
     if problem.design.products and _has_all_terms(smaller, larger):
         # A product with nothing to explain has no best loadings, and the search could stall.
         return True
+    if problem.sample.rows.within() is not None:
+        # Each fit weighs the ages of a group in its own way, which is no difference of model.
+        small = state_of(smaller)
+        rows, design = small.sample.rows.read_as(problem.sample.rows.reading), small.problem.design
+        target = design.predictor(design.encoder.on(rows)).at(small.estimate.coefficients)
     squares = LeastSquares(problem.family, target, np.ones(len(target)))
     objective = Objective(problem.predictor, squares, None, problem.restrictions)
     with threads_for(problem.design.size):
