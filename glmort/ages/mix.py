@@ -17,15 +17,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmort.ages import splitting
-from glmort.ages.grid import THIN_AGE, AgeGrid
+from glmort.ages.grid import AgeGrid
 from glmort.arrays import Floats, Ints
 
 _ROUNDS = 4
 # Exposure changes by at most this much, in logarithms, from one age to the next.
 _STEEPEST = 0.35
 _GROWTH = (-0.15, 0.3)
-# In a stationary open group, those who enter are within this share of those who die.
-_BALANCE = 0.03
 # An open group with few deaths is kept within this factor of a usual rate.
 _UNUSUAL = 3.0
 
@@ -94,23 +92,6 @@ class AgeMix:
         weights = self.exposures(ages, columns, m)
         weights = weights * exprel(np.log(m / splitting.mean_rate(m, weights)))
         return weights / weights.sum(axis=0)
-
-
-def is_stationary(grid: AgeGrid, deaths: Floats, exposure: Floats) -> bool:
-    """Whether one over the rate of the open group is its life expectancy, in every column.
-
-    That takes as many deaths as lives who enter. A real open group grows, and its rate is lower.
-    """
-    if not grid.open_ended or grid.ages[-1] >= THIN_AGE or not (exposure[-2:] > 0).all():
-        return False
-    if len(grid.ages) < 2 or not exposure.size or grid.ages[-2] + grid.widths[-2] < grid.ages[-1]:
-        return False
-    whole = grid.filled()
-    rates, lived = np.full((2, len(whole.ages), exposure.shape[1]), np.nan)
-    rows = np.searchsorted(whole.ages, grid.ages)
-    lived[rows] = np.where(exposure > 0, exposure, np.nan)
-    rates[rows] = deaths / lived[rows]
-    return bool((np.abs(AgeMix.of(whole, rates, lived).growth) < _BALANCE * rates[-1]).all())
 
 
 def _log_survivors(grid: AgeGrid, m: Floats) -> Floats:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from glmort import plots
 from glmort.ages import AgeGrid
-from glmort.ages.mix import is_stationary
 from glmort.arguments import listed, one_of
 from glmort.arrays import Bools
 from glmort.data.ages import read_ages
@@ -260,8 +259,8 @@ class MortalityData(Displayed):
         deaths, exposure = data._by_age_and_year("table")
         m = data._grid.spread(deaths / exposure.where(exposure > 0))
         table = ProspectiveTable.from_m(m, name="Crude rates", open_ended=data.open_ended)
-        counts = (each.reindex(data._grid.ages).to_numpy() for each in (deaths, exposure))
-        return in_groups(table, data._grid, stationary=is_stationary(data._grid, *counts))
+        died, lived = (each.reindex(data._grid.ages).to_numpy() for each in (deaths, exposure))
+        return in_groups(table, data._grid, (died, lived))
 
     def crude_rates(
         self, *, method: str = "constant_force", per: str = "year", level: float = 0.95

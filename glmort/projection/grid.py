@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from glmort.ages import THIN_AGE, AgeGrid
-from glmort.ages.mix import is_stationary
+from glmort.ages.open_group import OpenLife
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortWarning, TableWarning, warn
@@ -43,6 +43,7 @@ class RateGrid:
     scalings: tuple[Scaling, ...] = ()  # each (A, T), such as the jump-off
     errors: Floats | None = None  # (shocks, A, T): the effect of the coefficients' error
     falls: Falls = ()  # what the scalings owe to a long-term rate
+    open_life: OpenLife | None = None
 
     def cells(self) -> tuple[Ints, Ints]:
         return np.arange(len(self.eta))[:, None], np.arange(len(self.years))[None, :]
@@ -111,7 +112,9 @@ class RateGrid:
             self.rates(self.eta[:, columns], kind, rows, every_column[:, columns])
             for kind in ("q", "m")
         )
-        rates = Rates(q, m, int(self.ages[0]), is_open_ended(self.structure))
+        rates = Rates(
+            q, m, int(self.ages[0]), is_open_ended(self.structure), open_life=self.open_life
+        )
         rates = rates.in_groups(age_grid(self.structure))
         return remembering(ProspectiveTable(rates, self.years[columns][0], name), self.falls)
 
@@ -221,13 +224,17 @@ def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> Prospec
         eta[:, ~np.isin(years, structure.years)] = np.nan
     grid = RateGrid(structure, structure.ages, years, eta, surface).at_single_ages()
     warn_of(grid.doubts())
-    table, ages = grid.table(population_name(structure.name, covariates)), age_grid(structure)
-    if not ages.open_ended or ages.ages[-1] >= THIN_AGE:
-        return table
+    table = grid.table(population_name(structure.name, covariates))
+    cells = open_cells(structure, covariates)
+    return in_groups(table, age_grid(structure), cells) if cells else table
+
+
+def open_cells(structure: Structure, covariates: Mapping[str, Any]) -> tuple[Floats, Floats] | None:
+    """One population's deaths and exposure, if they end in an open group that many lives reach."""
+    if not is_open_ended(structure) or structure.ages[-1] >= THIN_AGE:
+        return None
     observed = structure.observed(covariates)
-    return in_groups(
-        table, ages, stationary=is_stationary(ages, observed.deaths, observed.exposure)
-    )
+    return observed.deaths, observed.exposure
 
 
 def warn_of(doubts: Sequence[tuple[Note, type[GlmortWarning]]]) -> None:

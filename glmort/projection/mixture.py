@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from glmort import plots
+from glmort.ages.open_group import OpenLife
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary
@@ -297,7 +298,8 @@ def mean_table(
     mean = np.where(
         totals > 0, (m ** (shares / np.where(totals > 0, totals, 1))).prod(axis=0), np.nan
     )
-    rates = Rates(q_from_m(mean), mean, int(ages[0]), tables[0].open_ended)
+    life = OpenLife.mean([rates_of(table).open_life for table in tables], weights)
+    rates = Rates(q_from_m(mean), mean, int(ages[0]), tables[0].open_ended, open_life=life)
     rates = replace(rates, stationary=all(rates_of(table).stationary for table in tables))
     table = ProspectiveTable(rates.in_groups(rates_of(tables[0]).groups), years[0], name)
     members = zip(map(falls_of, tables), np.divide(weights, sum(weights)).tolist(), strict=True)

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.ages import AgeGrid
+from glmort.ages.open_group import OpenLife
 from glmort.arrays import Floats, Ints
 from glmort.projection.grid import RateGrid, age_grid, is_open_ended, single_ages, warn_of
 from glmort.projection.membership import Membership, check_population, first_population
@@ -101,6 +102,13 @@ class SimulatedRates(TableScenarios):
     def _groups(self) -> AgeGrid | None:
         grid = age_grid(self._structure)
         return grid if grid.grouped else None
+
+    @cached_property
+    def _open_life(self) -> OpenLife | None:
+        if not self.open_ended:
+            return None
+        lives = (self.grid(position).open_life for position in range(len(self.blocks)))
+        return next(filter(None, lives), None)
 
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         return self._rates("q", scenarios, ages, years)

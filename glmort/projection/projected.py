@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from glmort import limits
+from glmort.ages.open_group import OpenLife
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortError, ModelError, OptionError
@@ -19,9 +20,11 @@ from glmort.projection.bias_correction import bias_shift
 from glmort.projection.grid import (
     RateGrid,
     Scaling,
+    age_grid,
     is_open_ended,
     is_yearly,
     linear_predictor,
+    open_cells,
     single_ages,
 )
 from glmort.projection.indexes import Indexes, IndexGroup, continued, history_of
@@ -163,8 +166,10 @@ class Projected:
         grid = (self if on is None else self._on(on))._plain_grid(covariates)
         scalings = self.scalings(covariates, grid.ages[:, None], grid.years[None, :], on)
         errors = self.structure.errors if uncertain else None
+        cells = open_cells(grid.structure, covariates)
         grid = replace(
             grid,
+            open_life=OpenLife.of(age_grid(grid.structure), *cells) if cells else None,
             scalings=scalings,
             falls=self.falls,
             errors=None if errors is None else errors.on(grid.years, covariates),

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.ages import AgeGrid
+from glmort.ages.open_group import OpenLife
 from glmort.arguments import listed, one_of
 from glmort.arrays import Floats, Ints
 from glmort.display import Summary, span
@@ -22,7 +23,7 @@ from glmort.projection.quantiles import Quantiles, sampled
 from glmort.tables import Closure, ProspectiveTable, TableScenarios
 from glmort.tables.groups import ungrouped, valued
 from glmort.tables.improvement.falling_scenarios import FallingScenarios
-from glmort.tables.table_scenarios import scenario_groups, scenario_rates
+from glmort.tables.table_scenarios import scenario_groups, scenario_open_life, scenario_rates
 
 
 class Scenarios(IntervalsMixin, TableScenarios):
@@ -230,6 +231,10 @@ class Scenarios(IntervalsMixin, TableScenarios):
     @property
     def _groups(self) -> AgeGrid | None:
         return scenario_groups(self._view)
+
+    @property
+    def _open_life(self) -> OpenLife | None:
+        return scenario_open_life(self._view)
 
     @property
     def _split(self) -> TableScenarios:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from glmort.ages.open_group import OpenLife
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Floats, Ints
 from glmort.errors import OptionError, TableError, name_some
@@ -41,7 +42,8 @@ def scaled_q(q: Floats, factors: Floats, kind: str) -> Floats:
 def scaled(rates: Rates, factor: Any, kind: str) -> Rates:
     """The rates multiplied by a number or by a series by age."""
     factors = factors_by_age(factor, rates.first_age + np.arange(len(rates.q)))
-    return Rates.of_q(scaled_q(rates.q.T, factors, kind).T, rates.first_age, rates.open_ended)
+    q, life = scaled_q(rates.q.T, factors, kind).T, rates.open_life
+    return Rates.of_q(q, rates.first_age, rates.open_ended, life and life.scaled(factors[-1]))
 
 
 def shifts_by_age(years: Any) -> Floats:
@@ -72,7 +74,8 @@ def shifted(rates: Rates, years: Any) -> Rates:
     sources = np.clip(taken, 0, last).astype(int)
     q, m = rates.q[sources], rates.m[sources]
     q[taken < 0] = m[taken < 0] = np.nan
-    return Rates(q, m, int(inside[0]), rates.open_ended and bool(sources[-1] == last))
+    still_open = rates.open_ended and bool(sources[-1] == last)
+    return Rates(q, m, int(inside[0]), still_open, open_life=rates.open_life)
 
 
 def blended(first: Any, second: Any, weight: Any, age: int | None) -> Rates:
@@ -94,7 +97,9 @@ def blended(first: Any, second: Any, weight: Any, age: int | None) -> Rates:
     share = float(weight) if age is None else _surviving_share(one, other, float(weight))
     q = np.where(one == other, one, np.minimum(share * one + (1 - share) * other, 1.0))
     open_ended = any(table.open_ended and table.ages[-1] == oldest for table in unclosed)
-    return without_repeated_deaths(Rates.of_q(q, youngest, open_ended).trimmed())
+    lives = [t._rates.open_life if t.open_ended and t.ages[-1] == oldest else None for t in tables]
+    life = OpenLife.mean(lives, [float(weight), 1 - float(weight)]) if all(lives) else None
+    return without_repeated_deaths(Rates.of_q(q, youngest, open_ended, life).trimmed())
 
 
 def _until(table: Any, ages: Ints, years: Ints | None) -> Floats:

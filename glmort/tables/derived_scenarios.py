@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from glmort.ages import AgeGrid, splitting
+from glmort.ages.open_group import OpenLife
 from glmort.arguments import one_of
 from glmort.arrays import Floats, Ints
 from glmort.tables import adjustments, closure
@@ -49,6 +50,10 @@ class DerivedScenarios(TableScenarios):
     def closed(self) -> bool:
         return self._source.closed
 
+    @property
+    def _open_life(self) -> OpenLife | None:
+        return self._source._open_life if self.open_ended else None
+
 
 class ScaledScenarios(DerivedScenarios):
     def __init__(self, source: TableScenarios, factor: Any, kind: str) -> None:
@@ -59,6 +64,11 @@ class ScaledScenarios(DerivedScenarios):
     @property
     def _groups(self) -> AgeGrid | None:
         return self._source._groups
+
+    @property
+    def _open_life(self) -> OpenLife | None:
+        life = self._source._open_life
+        return life and life.scaled(self._factors[-1])
 
     def _q(self, scenarios: slice, ages: Ints, years: Ints) -> Floats:
         factors = self._factors[np.asarray(ages) - self._source.ages[0]]
@@ -116,7 +126,7 @@ class ClosedScenarios(DerivedScenarios):
         super().__init__(source)
         ages = np.asarray(source.ages)
         last_single = int(ages[-1]) - (source.open_ended or source.closed)
-        self._closing = closing.Closing.of(method, ages, last_single, has_open_rate=False)
+        self._closing = closing.Closing.of(method, ages, last_single, source._open_life)
         self._method, self._plan = method, self._closing.plan
         self._late = self._late_years()
         self._check_shape()

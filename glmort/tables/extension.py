@@ -104,4 +104,5 @@ def extended(rates: Rates, years: Ints | None, reference: Any, converge: Any) ->
         np.where(is_added, added, m[rows]).reshape(shape),
         int(plan.ages[0]),
         rates.open_ended and plan.ages[-1] == plan.last,
+        open_life=rates.open_life,
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from glmort.ages import AgeGrid, age_label, splitting
+from glmort.ages.open_group import OpenLife, is_stationary
 from glmort.arrays import Floats
 from glmort.errors import TableWarning, warn
 from glmort.notes import Note, worded
@@ -61,9 +62,15 @@ def keeping_groups(adjusted: Rates, source: Rates) -> Rates | None:
     return replace(adjusted, groups=grid, is_central=source.is_central)
 
 
-def in_groups(table: Any, grid: AgeGrid, *, stationary: bool = False) -> Any:
-    """A table that shows the central rate of each group at its ages, now knowing those groups."""
-    return table._with(replace(table._rates.in_groups(grid), stationary=stationary), table.name)
+def in_groups(table: Any, grid: AgeGrid, cells: tuple[Floats, Floats] | None = None) -> Any:
+    """A table that shows the central rate of each group at its ages, now knowing those groups.
+
+    The deaths and exposure of their `cells`, by year, tell how to value an open group.
+    """
+    stationary = cells is not None and is_stationary(grid, *cells)
+    life = None if cells is None else OpenLife.of(grid, *cells)
+    rates = replace(table._rates.in_groups(grid), stationary=stationary, open_life=life)
+    return table._with(rates, table.name)
 
 
 def rates_of(table: Any) -> Rates:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from glmort.ages import AgeGrid, age_label, given_widths
+from glmort.ages.open_group import OpenLife
 from glmort.arrays import Bools, Floats, Ints
 from glmort.errors import OptionError, TableError, name_some
 from glmort.notes import option
@@ -31,6 +32,7 @@ class Rates:
     Where there are `groups`, each one's rate is repeated at its ages. That is its central rate
     or, unless `is_central`, the constant force that gives its probability of death. An open
     group that is `stationary` has one over its life expectancy as its rate, and so can be valued.
+    Of another, `open_life` may tell a closure what life expectancy its rate stands for.
     """
 
     q: Floats
@@ -40,10 +42,13 @@ class Rates:
     groups: AgeGrid | None = None
     is_central: bool = True
     stationary: bool = False
+    open_life: OpenLife | None = None
 
     @classmethod
-    def of_q(cls, q: Floats, first_age: int, open_ended: bool = False) -> "Rates":
-        return cls(q, m_from_q(q), int(first_age), open_ended)
+    def of_q(
+        cls, q: Floats, first_age: int, open_ended: bool = False, open_life: OpenLife | None = None
+    ) -> "Rates":
+        return cls(q, m_from_q(q), int(first_age), open_ended, open_life=open_life)
 
     @property
     def grid(self) -> AgeGrid:
@@ -62,7 +67,7 @@ class Rates:
         """The rates between two positions."""
         still_open = self.open_ended and stop >= len(self.q)
         q, m, first = self.q[start:stop], self.m[start:stop], self.first_age + start
-        kinds = self.is_central, self.stationary and still_open
+        kinds = self.is_central, self.stationary and still_open, self.open_life
         return Rates(q, m, first, still_open, None, *kinds).in_groups(self.groups)
 
     def trimmed(self) -> "Rates":

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmort import limits
 from glmort.ages import AgeGrid
+from glmort.ages.open_group import OpenLife
 from glmort.arguments import whole_number
 from glmort.arrays import Floats, Ints
 from glmort.display import Displayed, Summary, span
@@ -77,6 +78,10 @@ class TableScenarios(Displayed):
         return None
 
     @property
+    def _open_life(self) -> OpenLife | None:
+        return None
+
+    @property
     def _split(self) -> TableScenarios:
         """The scenarios on which lives are valued."""
         return self._ungrouped()
@@ -99,7 +104,7 @@ class TableScenarios(Displayed):
         position %= len(self)
         ages, years = np.asarray(self.ages), np.asarray(self.years)
         q = np.array(self._q(slice(position, position + 1), ages[:, None], years[None, :])[0])
-        rates = Rates.of_q(q, ages[0], self.open_ended).in_groups(self._groups)
+        rates = Rates.of_q(q, ages[0], self.open_ended, self._open_life).in_groups(self._groups)
         return ProspectiveTable(rates, years[0], f"scenario {position}")
 
     def close(self, method: closure.Closure) -> TableScenarios:
@@ -327,6 +332,10 @@ def scenario_rates(
 
 def scenario_groups(scenarios: TableScenarios) -> AgeGrid | None:
     return scenarios._groups
+
+
+def scenario_open_life(scenarios: TableScenarios) -> OpenLife | None:
+    return scenarios._open_life
 
 
 def scenario_q(scenarios: TableScenarios, chosen: slice, ages: Ints, years: Ints) -> Floats:

@@ -169,15 +169,10 @@ def cell_sample(
 
 
 def _leaves_open_group_out(grid: AgeGrid, formula: Formula) -> bool:
-    """Whether a large open group would steer the indexes of a curve in age, such as CBD's.
-
-    It lies far out on that curve, at an age that is only estimated, and it mixes many cohorts.
-    """
-    if not grid.open_ended or grid.ages[-1] >= THIN_AGE:
+    """Whether a curve in age, such as M7's, would take a large open group for a single cohort."""
+    if not grid.open_ended or grid.ages[-1] >= THIN_AGE or "cohort" not in formula.variables:
         return False
-    has_indexes = "cohort" in formula.variables or formula.reads("year", as_levels=True)
-    is_curve = formula.reads("age", as_levels=False) and not formula.reads("age", as_levels=True)
-    return has_indexes and is_curve
+    return formula.reads("age", as_levels=False) and not formula.reads("age", as_levels=True)
 
 
 def _has_bare_ages(data: Any) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,8 @@ def part_of(table: ProspectiveTable, *, age: Any = None, year: Any = None) -> Pr
     q, m = (rates.loc[ages, years].to_numpy() for rates in (table.q, table.m))
     still_open = table.open_ended and ages[-1] == table.ages[-1]
     own = rates_of(table)
-    rates = Rates(q, m, int(ages[0]), still_open, stationary=own.stationary and still_open)
+    rates = Rates(q, m, int(ages[0]), still_open, open_life=own.open_life)
+    rates = replace(rates, stationary=own.stationary and still_open)
     rates = rates.in_groups(own.groups)
     return remembering(ProspectiveTable(rates, years[0], table.name), falls_of(table))
 

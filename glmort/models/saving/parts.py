@@ -9,6 +9,7 @@ import pandas as pd
 
 from glmort.ages import AgeGrid
 from glmort.ages.mix import AgeMix
+from glmort.ages.open_group import OpenLife
 from glmort.data import MortalityData, age_grid_of, cells_of
 from glmort.data.basis import ByAmounts, as_given, by_amounts
 from glmort.models.inputs.intervals import AgeReading, FittedMix
@@ -138,6 +139,7 @@ def _write_table(writer: Writer, table: ReferenceTable) -> dict[str, Any]:
         "groups": _write_grid(writer, rates_of(table).groups),
         "is_central": rates_of(table).is_central,
         "stationary": rates_of(table).stationary,
+        "open_life": rates_of(table).open_life,
         "q": writer.array(table.q.to_numpy()),
         "m": writer.array(table.m.to_numpy()),
     }
@@ -152,7 +154,8 @@ def _read_table(reader: Reader, entry: dict[str, Any]) -> Any:
     )
     groups = _read_grid(reader, entry.get("groups"))
     rates = replace(rates, **{k: entry[k] for k in ("is_central", "stationary") if k in entry})
-    rates = rates.in_groups(groups)
+    life = OpenLife(*entry["open_life"]) if entry.get("open_life") else None
+    rates = replace(rates, open_life=life).in_groups(groups)
     if entry["kind"] == "life_table":
         return LifeTable(rates, entry["name"])
     return ProspectiveTable(rates, entry["first_year"], entry["name"])

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from glmort.ages import THIN_AGE
+from glmort.ages.open_group import OpenLife
 from glmort.ages.splitting import tilt_to
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import span
@@ -25,39 +27,47 @@ _BENDING = 5.0
 class Closing:
     """A method at work on one table, or on one set of scenarios.
 
-    If it replaces a stationary open group that many lives reach, it also reads that group's
-    rate, and its last parameter bends the curve so that life expectancy there is one over that.
+    If it replaces an open group that many lives reach, and whose rate tells their `expectancy`,
+    it also reads that rate, and its last parameter bends the curve to give that expectancy.
     """
 
     method: Closure
     plan: Plan
-    keeps_open_rate: bool
+    expectancy: Callable[[Floats], Floats] | None
 
     @classmethod
-    def of(cls, method: Any, ages: Ints, last_single: int, has_open_rate: bool) -> Closing:
+    def of(
+        cls,
+        method: Any,
+        ages: Ints,
+        last_single: int,
+        life: OpenLife | None,
+        stationary: bool = False,
+    ) -> Closing:
         plan = check_method(method)._plan(ages, last_single)
         is_whole = ages[-1] == plan.start < min(THIN_AGE, plan.end)
-        return cls(method, plan, bool(has_open_rate and is_whole))
+        expectancy = np.reciprocal if stationary else life.at if life else None
+        return cls(method, plan, expectancy if is_whole else None)
 
     @property
     def read(self) -> Ints:
         plan = self.plan
-        return np.append(plan.read, plan.start) if self.keeps_open_rate else plan.read
+        return np.append(plan.read, plan.start) if self.expectancy else plan.read
 
     def fit(self, q: Floats) -> Floats:
         """Parameters (..., k) from the rates (..., ages read); NaN where they cannot be fitted."""
         method, plan = self.method, self.plan
-        if not self.keeps_open_rate:
+        if self.expectancy is None:
             return method._fit(q, plan)
         parameters, ages = method._fit(q[..., :-1], plan), np.arange(plan.start, plan.end + 1)
         m = m_from_q(method._closed_q(parameters[None], _along(ages, q.ndim), plan))
         rate = m_from_q(np.where((q[..., -1] > 0) & (q[..., -1] < 1), q[..., -1], np.nan))
-        bend = tilt_to(rate, m, self._ramp(_along(ages, q.ndim)))
+        bend = tilt_to(1 / self.expectancy(rate), m, self._ramp(_along(ages, q.ndim)))
         return np.concatenate([parameters, np.nan_to_num(bend)[..., None]], axis=-1)
 
     def q(self, parameters: Floats, ages: Ints) -> Floats:
         """The closed q, for parameters (..., k) and ages that broadcast with (...)."""
-        if not self.keeps_open_rate:
+        if self.expectancy is None:
             return self.method._closed_q(parameters, ages, self.plan)
         m = m_from_q(self.method._closed_q(parameters[..., :-1], ages, self.plan))
         return q_from_m(m * np.exp(parameters[..., -1] * self._ramp(ages)))
@@ -101,7 +111,9 @@ class LateYears:
 def close_rates(rates: Rates, method: Any, years: Ints | None, was_closed: bool) -> Rates:
     """Close a table's rates, and warn if the closure makes them fall with age."""
     ages = rates.first_age + np.arange(len(rates.q))
-    closing = Closing.of(method, ages, last_single_age(rates), rates.stationary and not was_closed)
+    is_open = rates.open_ended and not was_closed
+    life, stationary = (rates.open_life, rates.stationary) if is_open else (None, False)
+    closing = Closing.of(method, ages, last_single_age(rates), life, stationary)
     plan = closing.plan
     q, kept = rates.q.T, plan.start - rates.first_age
     parameters = closing.fit(q[..., closing.read - rates.first_age])

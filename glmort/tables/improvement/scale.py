@@ -235,4 +235,4 @@ def improved(table: LifeTable, scale: Any, start: int, end: int | None) -> Rates
     limits.check("HORIZON", end - start, "Years of improvement", "Give an earlier end.")
     factors = improvement_factors(scale, table.ages, np.arange(start, end + 1))
     q = scaled_q(table.q.to_numpy()[:, None], factors, "q")
-    return Rates.of_q(q, table.ages[0], table.open_ended)
+    return Rates.of_q(q, table.ages[0], table.open_ended, table._rates.open_life)
