@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import (
     accuracy,
+    age_groups,
     exact_ages,
     experience,
     fitting,
@@ -43,7 +44,11 @@ CASES = {
     )
     for case in group.CASES
 }
-SCORES = {"accuracy": accuracy.lines, "portfolio-accuracy": portfolios.lines}
+SCORES = {
+    "accuracy": accuracy.lines,
+    "portfolio-accuracy": portfolios.lines,
+    "age-groups": age_groups.lines,
+}
 
 
 def main(arguments: list[str] | None = None) -> int:

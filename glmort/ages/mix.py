@@ -83,11 +83,11 @@ class AgeMix:
             return splitting.years_lived(m + self.growth[columns], is_open=True)
         return self.lived[np.ix_(ages - self.grid.ages[0], columns)]
 
-    def term_weights(self, ages: Ints, columns: Ints, level: Floats | float = 0.0) -> Floats:
-        """The weights of a group's ages in a formula. `level` is added to its log m."""
+    def term_weights(self, ages: Ints, columns: Ints) -> Floats:
+        """The weights of a group's ages in a formula."""
         from scipy.special import exprel
 
-        m = self.rates(ages, columns) * np.exp(level)
+        m = self.rates(ages, columns)
         m = np.where(m > 0, m, 1.0)
         weights = self.exposures(ages, columns, m)
         weights = weights * exprel(np.log(m / splitting.mean_rate(m, weights)))

@@ -24,6 +24,8 @@ from glmort.tables.rates import Rates, m_from_q, q_from_m
 
 # The rate, "m" or "q", and what multiplies it in each cell.
 Scaling = tuple[str, Floats]
+# The age from which an open group costs a price little: if a closure ignores its rate, and if not.
+_TELLING = (90, 85)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,13 @@ class RateGrid:
             )
             advice = "Shorten the horizon, or use a reference that runs further."
             doubts.append((Note("no_projected_rates", fact, advice), TableWarning))
+        age, is_guessed = int(self.ages[-1]), self.indexes and not self.structure.follows_reference
+        if is_guessed and is_open_ended(self.structure) and age < _TELLING[bool(self.open_life)]:
+            fact = f"Ages from {age} are one group, so this forecast can misprice annuities by " + (
+                "up to 3%." if self.open_life else "5% or more: a closure cannot use its rate."
+            )
+            advice = "Use data with older ages, if there is any."
+            doubts.append((Note("young_open_group", fact, advice, age=age), ModelWarning))
         return doubts
 
     def table(self, name: str, columns: slice = slice(None)) -> ProspectiveTable:

@@ -166,7 +166,8 @@ class Projected:
         grid = (self if on is None else self._on(on))._plain_grid(covariates)
         scalings = self.scalings(covariates, grid.ages[:, None], grid.years[None, :], on)
         errors = self.structure.errors if uncertain else None
-        cells = open_cells(grid.structure, covariates)
+        # A cohort index takes an open group for one cohort, and forecasts it poorly.
+        cells = None if self.cohort.names else open_cells(grid.structure, covariates)
         grid = replace(
             grid,
             open_life=OpenLife.of(age_grid(grid.structure), *cells) if cells else None,

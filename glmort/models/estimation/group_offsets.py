@@ -1,8 +1,9 @@
 """The offsets that give each age group the mean of a curve's rates at its ages.
 
 A formula's terms are averaged over a group, which gives its rate only to first order: the link is
-not linear, and the weights come from a guess at the rates. The offset is the rest. It depends on
-the coefficients, so a fit is repeated until its offsets are those that it implies.
+not linear, the weights come from a guess at the rates, and an open group ages as mortality falls.
+The offset is the rest. It depends on the coefficients, so a fit is repeated until its offsets are
+those that it implies.
 """
 
 from contextlib import suppress
@@ -14,13 +15,13 @@ import numpy as np
 from glmort.ages import splitting
 from glmort.arrays import Floats
 from glmort.errors import DataError
-from glmort.models.inputs.intervals import AtAges, FittedMix, intervals_of, single_ages
+from glmort.models.inputs.intervals import AtAges, FittedMix, centuries, intervals_of, single_ages
 from glmort.models.inputs.reference import uses_reference
 from glmort.models.inputs.sample import Sample
 from glmort.models.problem import Estimate, Problem
 from glmort.tables.rates import q_from_m
 
-MOST_REFITS = 30
+MOST_REFITS = 40
 _TOLERANCE = 1e-5
 
 
@@ -42,24 +43,24 @@ def with_implied_offsets(problem: Problem, estimate: Estimate) -> Sample | None:
 
 
 def _shortfalls(problem: Problem, estimate: Estimate, fitted: FittedMix) -> Floats:
-    """What the linear predictor lacks, on average, by group and by column of the mix."""
+    """What the linear predictor lacks, in the shape of the offsets, by least squares."""
     rows, design, family = problem.sample.rows, problem.design, problem.family_of(estimate)
     eta = problem.predictor.at(problem.conditioning.working(estimate.coefficients))
     columns, result = fitted.columns(rows), np.zeros_like(fitted.offsets)
+    by_year = "year" in design.formula.variables and rows.has_numbers("year")
+    since = centuries(rows) if by_year else np.zeros(len(rows))
     for first, width, at in intervals_of(rows.column("age"), rows.age_widths):
-        ages = single_ages(first, width)
+        ages, group = single_ages(first, width), fitted.mix.grid.containing(first)
         inside = AtAges(rows, np.tile(at, len(ages)), ages.repeat(len(at)))
         single = design.predictor(design.encoder.on(inside)).at(estimate.coefficients)
         with np.errstate(all="ignore"):
             m = splitting.never_falling(ages, family.m(single).reshape(len(ages), -1))
-            lived = partial(fitted.mix.exposures, ages, columns[at])
-            rate = splitting.group_rate(m, lived)[0]
+            rate = splitting.group_rate(m, partial(fitted.mix.exposures, ages, columns[at]))[0]
             gaps = family.eta(rate if family.natural == "m" else q_from_m(rate)) - eta[at]
-        shares = (columns[at, None] == np.arange(result.shape[1])) | (
-            np.arange(result.shape[1]) == 0
-        )
-        shares = shares * (problem.sample.exposure[at] * np.isfinite(gaps))[:, None]
-        totals = shares.sum(axis=0)
-        mean = np.nan_to_num(gaps, posinf=0, neginf=0) @ shares / np.where(totals > 0, totals, 1)
-        result[fitted.mix.grid.containing(first)] = mean
+        for column in np.union1d([0], columns[at]):
+            own = np.isfinite(gaps) & ((columns[at] == column) | (column == 0))
+            times, roots = since[at][own], np.sqrt(problem.sample.exposure[at][own])
+            has_trend = np.isinf(width) and len(np.unique(times)) > 1
+            terms = np.stack([roots, roots * times * has_trend], axis=1)
+            result[:, group, column] = np.linalg.lstsq(terms, roots * gaps[own], rcond=None)[0]
     return result

@@ -25,8 +25,6 @@ from glmort.tables.rates import q_from_m
 # A population with fewer deaths than this takes the mix of ages of the whole data.
 _FEWEST_DEATHS = 200
 _MOST_POPULATIONS = 100
-# Shrinks the trend of an open group as a prior deviation of 2% a year would.
-_TREND_PRIOR = 2_500
 _LARGEST_SHIFT = 1.5
 _NEGLIGIBLE = 1e-9
 
@@ -43,16 +41,14 @@ class AgedRows(Rows, Protocol):
 class FittedMix:
     """The mix of ages of the whole data, in column 0, and then of each of the `populations`.
 
-    The log m of an open group moves by `trend` in each year after `mid_year`, and lies above the
-    reference's by its `reference_levels`. Those only set how old its members are. The `offsets`,
-    by group and column, are added to the linear predictor (see `estimation.group_offsets`).
+    An open group's log m lies above the reference's by its `reference_levels`, which only sets how
+    old its members are. The `offsets` are a constant and a slope in time, each by group and column,
+    that are added to the linear predictor (see `glmort.models.estimation.group_offsets`).
     """
 
     mix: AgeMix
     populations: pd.DataFrame
     in_terms: bool
-    trend: float
-    mid_year: float
     reference_levels: Floats
     offsets: Floats
 
@@ -65,6 +61,11 @@ class FittedMix:
             for column in (self.populations.__getitem__, rows.column)
         )
         return known.get_indexer(asked) + 1
+
+
+def centuries(rows: Rows) -> Floats:
+    """The time in which offsets have their slope."""
+    return (rows.column("year") - 2000) / 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,6 @@ def fit_mix(
     keys: list[str],
     *,
     in_terms: bool,
-    by_year: bool,
     reference: Reference | None,
 ) -> FittedMix:
     """Learn the mix of ages from deaths and central exposures or, without those, from rates."""
@@ -123,8 +123,8 @@ def fit_mix(
     grid, lived = grid.among(age).filled(), np.ones(len(age)) if exposure is None else exposure
     populations = _populations(rows, keys, deaths)
     count = len(populations) + 1
-    zeros = np.zeros(count), np.zeros((len(grid.ages), count))
-    fitted = FittedMix(None, populations, in_terms, 0.0, 0.0, *zeros)  # type: ignore[arg-type]
+    zeros = np.zeros(count), np.zeros((2, len(grid.ages), count))
+    fitted = FittedMix(None, populations, in_terms, *zeros)  # type: ignore[arg-type]
     columns, groups = fitted.columns(rows), np.searchsorted(grid.ages, age)
 
     def totals(values: Floats) -> Floats:
@@ -139,47 +139,11 @@ def fit_mix(
     rates = totals(deaths) / years
     mix = AgeMix.of(grid, rates, per_row * (np.nan if exposure is None else 1))
     fitted = replace(fitted, mix=mix)
-    if not grid.open_ended:
+    if not grid.open_ended or reference is None:
         return fitted
     last = np.flatnonzero(age == grid.ages[-1])
-    if by_year and len(grid.ages) > 1:
-        slope, mid_year = _ageing(rows.column("year"), age, grid, deaths, exposure)
-        fitted = replace(fitted, trend=slope / _response(mix), mid_year=mid_year)
-    if reference is None:
-        return fitted
     levels = _reference_levels(rows, reference, mix, last, columns[last], lived[last])
     return replace(fitted, reference_levels=levels)
-
-
-def _ageing(
-    year: Ints, age: Ints, grid: AgeGrid, deaths: Floats, exposure: Floats | None
-) -> tuple[float, float]:
-    """The trend in the log of an open group's exposure per entrant, and its middle year."""
-    years, codes = np.unique(year, return_inverse=True)
-    lived = np.ones(len(age)) if exposure is None else exposure
-    (died_before, lived_before), (died, lived) = (
-        [np.bincount(codes, each * (age == first)) for each in (deaths, lived)]
-        for first in grid.ages[-2:]
-    )
-    with np.errstate(all="ignore"):
-        entering = died_before / np.expm1(grid.widths[-2] * died_before / lived_before)
-        stay = np.log(lived / (died if exposure is None else entering))
-    known = np.isfinite(stay) & (died > 0)
-    if known.sum() < 2:
-        return 0.0, 0.0
-    weights = died[known]
-    mid_year = float(np.average(years[known], weights=weights))
-    since = years[known] - mid_year
-    spread = weights @ since**2 + (0 if exposure is None else _TREND_PRIOR)
-    slope = weights @ (since * stay[known]) / spread
-    return float(slope), mid_year
-
-
-def _response(mix: AgeMix) -> float:
-    """The change in the log of an open group's exposure per entrant, per unit of log m."""
-    ages, whole, step = single_ages(mix.grid.ages[-1], np.inf), np.zeros(2, int), 0.01
-    lived = mix.exposures(ages, whole, mix.rates(ages, whole) * np.exp([0, step])).sum(axis=0)
-    return float(np.log(lived[1] / lived[0]) / step)
 
 
 def _populations(rows: AgedRows, keys: list[str], deaths: Floats) -> pd.DataFrame:
@@ -218,13 +182,13 @@ def within_groups(rows: AgedRows, fitted: FittedMix | None) -> Within | None:
     columns = fitted.columns(rows)
     for first, width, at in intervals_of(age, rows.age_widths):
         ages = single_ages(first, width)
-        offsets[at] = fitted.offsets[fitted.mix.grid.containing(first), columns[at]]
+        offsets[at], slope = fitted.offsets[:, fitted.mix.grid.containing(first), columns[at]]
+        if slope.any():
+            offsets[at] += slope * centuries(rows)[at]
         if np.isfinite(width):
             weights = fitted.mix.term_weights(ages, np.zeros(1, int)).repeat(len(at), axis=1)
         else:
-            since = rows.column("year")[at] - fitted.mid_year if fitted.trend else 0.0
-            level = np.clip(fitted.trend * since, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-            weights = fitted.mix.term_weights(ages, columns[at], level)
+            weights = fitted.mix.term_weights(ages, columns[at])
         count = np.flatnonzero(weights.max(axis=1) > _NEGLIGIBLE)[-1] + 1
         parts.append((at.repeat(count), np.tile(ages[:count], len(at)), weights[:count].T.ravel()))
     if not parts:

@@ -200,11 +200,8 @@ def _reading(sample: Sample, grid: AgeGrid, formula: Formula, family: Family) ->
     # differences would otherwise be all that determines some coefficients.
     varies = not (in_terms and formula.is_flexible_in("age"))
     keys = set(rows.sources(formula.variables)) - {"age", "year", "deaths", "exposure"}
-    by_year = varies and in_terms and "year" in formula.variables
     by = sorted(keys) if varies and exposure is not None else []
-    fitted = fit_mix(
-        rows, grid, deaths, exposure, by, in_terms=in_terms, by_year=by_year, reference=reference
-    )
+    fitted = fit_mix(rows, grid, deaths, exposure, by, in_terms=in_terms, reference=reference)
     return AgeReading(grid, fitted)
 
 

@@ -21,7 +21,6 @@ from glmort.tables.groups import rates_of
 from glmort.tables.rates import Rates
 
 _MIX_ARRAYS = ("m", "lived", "growth")
-_MIX_FIELDS = ("in_terms", "trend", "mid_year")
 
 
 def write_note(note: str) -> dict[str, Any]:
@@ -87,7 +86,7 @@ def write_reading(writer: Writer, reading: AgeReading) -> dict[str, Any]:
         entry["mix"] = {
             "grid": _write_grid(writer, fitted.mix.grid),
             **{name: writer.array(getattr(fitted.mix, name)) for name in _MIX_ARRAYS},
-            **{name: getattr(fitted, name) for name in _MIX_FIELDS},
+            "in_terms": fitted.in_terms,
             "populations": None if fitted.populations.empty else writer.frame(fitted.populations),
             "reference_levels": writer.array(fitted.reference_levels),
             "offsets": writer.array(fitted.offsets),
@@ -102,13 +101,13 @@ def read_reading(reader: Reader, entry: dict[str, Any], source: Any) -> AgeReadi
     if (saved := entry["mix"]) is not None:
         arrays = (reader.array(saved[name]) for name in _MIX_ARRAYS)
         mix = AgeMix(_read_grid(reader, saved["grid"]), *arrays)
-        zeros = np.zeros((len(mix.grid.ages), len(mix.growth)))
+        zeros = np.zeros((2, len(mix.grid.ages), len(mix.growth)))
         fitted = FittedMix(
             mix,
             reader.frame(saved["populations"]) if saved["populations"] else pd.DataFrame(),
             reference_levels=reader.array(saved["reference_levels"]),
             offsets=reader.array(saved["offsets"]) if "offsets" in saved else zeros,
-            **{name: saved[name] for name in _MIX_FIELDS},
+            in_terms=saved["in_terms"],
         )
     return AgeReading(grid, fitted, entry["as_first_age"])
 
