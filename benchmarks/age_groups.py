@@ -59,19 +59,16 @@ def lines(data: Path | None, quick: bool) -> Iterator[str]:
             worst = (max(gaps(m, grouped(x, 5), grouped(x, 1)).max() for x in some) for m in MODELS)
             yield f"| {first}-{last} | {len(some)} | {' | '.join(f'{x:.1%}' for x in worst)} |"
         whole = {key: x[x.age >= 55] for key, x in panel.items() if x.age.max() >= OLDEST}
-        yield (
-            "\n| Open group | Model | Against single ages and the same open group | "
-            "Against all ages, where chosen | Against all ages, elsewhere |\n|---|---|---|---|---|"
-        )
+        columns = "Groups, where chosen | Groups, elsewhere | Single ages and the open group"
+        yield f"\n| Open group | Model | {columns} |\n|---|---|---|---|---|"
         for top in OPEN_AGES[:1] if quick else OPEN_AGES:
             for model in MODELS:
-                like, full = [], {True: [], False: []}
+                chosen, elsewhere, single = found = [], [], []
                 for (country, _), cells in whole.items():
-                    groups, every = grouped(cells, 5, top), grouped(cells, 1, cells.age.max())
-                    like.append(gaps(model, groups, grouped(cells, 1, top))[0])
-                    full[country in CHOOSING].append(gaps(model, groups, every)[0])
-                shown = (
-                    f"{np.mean(x):.1%}, {max(x):.1%}" if x else "" for x in (like, *full.values())
-                )
+                    every = grouped(cells, 1, cells.age.max())
+                    own = chosen if country in CHOOSING else elsewhere
+                    own.append(gaps(model, grouped(cells, 5, top), every)[0])
+                    single.append(gaps(model, grouped(cells, 1, top), every)[0])
+                shown = (f"{np.mean(x):.1%}, {max(x):.1%}" if x else "" for x in found)
                 yield f"| {top}+ | {model.name} | {' | '.join(shown)} |"
     yield f"\nThe second table gives the mean and the largest gap of {len(whole)} populations."

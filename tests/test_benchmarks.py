@@ -52,3 +52,11 @@ def test_the_portfolio_benchmark_measures_each_choice_against_the_smr(capsys, mo
     errors = {row[1]: row[2] for row in rows}
     assert errors["SMR"] == "1.00"
     assert float(errors["`project_with`"]) < float(errors["Poisson positioning"])
+
+
+def test_the_age_groups_benchmark_sets_groups_against_single_ages(capsys):
+    assert main(["age-groups", "--quick"]) == 0
+    rows = [line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()]
+    gaps = next(row[2:] for row in rows if row[0] == "55-89")
+    assert all(0 < float(gap.rstrip("%")) < 1 for gap in gaps)
+    assert [row[1] for row in rows if row[0] == "80+"] == ["Lee-Carter", "CBD"]

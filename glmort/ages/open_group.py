@@ -38,7 +38,7 @@ class OpenLife(NamedTuple):
     def of(cls, grid: AgeGrid, deaths: Floats, exposure: Floats) -> OpenLife | None:
         """From cells by group and year; None if they do not tell."""
         known = (exposure[-2:] > 0).all(axis=0)
-        if not _is_telling(grid) or known.sum() <= len(known) / 2:
+        if not is_telling(grid) or known.sum() <= len(known) / 2:
             return None
         cells = np.nan_to_num([deaths[:, known], exposure[:, known]])
         if not (count := min(known.sum(), int(cells[0, -1].sum() / _FEWEST_DEATHS))):
@@ -76,13 +76,13 @@ class OpenLife(NamedTuple):
 
 def is_stationary(grid: AgeGrid, deaths: Floats, exposure: Floats) -> bool:
     """Whether as many die in the open group as enter it, in every column."""
-    if not _is_telling(grid) or not exposure.size or not (exposure[-2:] > 0).all():
+    if not is_telling(grid) or not exposure.size or not (exposure[-2:] > 0).all():
         return False
     growth = _mix_of(grid, deaths, exposure).growth
     return bool((np.abs(growth) < _BALANCE * deaths[-1] / exposure[-1]).all())
 
 
-def _is_telling(grid: AgeGrid) -> bool:
+def is_telling(grid: AgeGrid) -> bool:
     """Whether many lives reach the open group, from a group just before it."""
     if not grid.open_ended or grid.ages[-1] >= THIN_AGE or len(grid.ages) < 2:
         return False

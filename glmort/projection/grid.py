@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from glmort.ages import THIN_AGE, AgeGrid
-from glmort.ages.open_group import OpenLife
+from glmort.ages import AgeGrid
+from glmort.ages.open_group import OpenLife, is_telling
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortWarning, TableWarning, warn
@@ -24,8 +24,6 @@ from glmort.tables.rates import Rates, m_from_q, q_from_m
 
 # The rate, "m" or "q", and what multiplies it in each cell.
 Scaling = tuple[str, Floats]
-# The age from which an open group costs a price little: if a closure ignores its rate, and if not.
-_TELLING = (90, 85)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +104,14 @@ class RateGrid:
             )
             advice = "Shorten the horizon, or use a reference that runs further."
             doubts.append((Note("no_projected_rates", fact, advice), TableWarning))
-        age, is_guessed = int(self.ages[-1]), self.indexes and not self.structure.follows_reference
-        if is_guessed and is_open_ended(self.structure) and age < _TELLING[bool(self.open_life)]:
-            fact = f"Ages from {age} are one group, so this forecast can misprice annuities by " + (
-                "up to 3%." if self.open_life else "5% or more: a closure cannot use its rate."
+        age, has_own_trend = (
+            int(self.ages[-1]),
+            self.indexes and not self.structure.follows_reference,
+        )
+        enough, error = (85, "a few percent") if self.open_life else (90, "5% or more")
+        if has_own_trend and is_open_ended(self.structure) and age < enough:
+            fact = (
+                f"Ages from {age} are one group, so annuities on this forecast can be {error} off."
             )
             advice = "Use data with older ages, if there is any."
             doubts.append((Note("young_open_group", fact, advice, age=age), ModelWarning))
@@ -240,7 +242,7 @@ def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> Prospec
 
 def open_cells(structure: Structure, covariates: Mapping[str, Any]) -> tuple[Floats, Floats] | None:
     """One population's deaths and exposure, if they end in an open group that many lives reach."""
-    if not is_open_ended(structure) or structure.ages[-1] >= THIN_AGE:
+    if not is_open_ended(structure) or not is_telling(age_grid(structure)):
         return None
     observed = structure.observed(covariates)
     return observed.deaths, observed.exposure

@@ -133,8 +133,8 @@ class RateTable(Displayed, Exported):
     def close(self, method: Closure) -> Self:
         """Replace the oldest ages by a curve that ends in a certain death, year by year.
 
-        Age groups are first split into their ages. If the table gives the life expectancy of an
-        open group below 95, a curve that starts with that group is bent so as to keep it.
+        Age groups are first split into their ages. If the rate of an open group below 95 tells its
+        life expectancy, a curve that starts with that group is bent so as to give it.
 
         Parameters
         ----------

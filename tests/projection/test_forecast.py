@@ -46,6 +46,7 @@ def test_a_cohort_left_out_of_the_fit_is_interpolated_in_the_forecast(synthetic)
 
 
 @pytest.mark.parametrize("link", ["log", "logit"])
+@pytest.mark.filterwarnings("ignore:Ages from 15 are one group")
 def test_age_groups_give_their_yearly_rate_to_each_single_age(structure, link):
     ages, years = np.array([0, 1, 5, 15]), np.arange(2000, 2005)
     period = pd.DataFrame({"k": [0, -0.1, -0.15, -0.3, -0.4]}, index=years)

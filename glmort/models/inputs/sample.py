@@ -169,10 +169,15 @@ def cell_sample(
 
 
 def _leaves_open_group_out(grid: AgeGrid, formula: Formula) -> bool:
-    """Whether a curve in age, such as M7's, would take a large open group for a single cohort."""
-    if not grid.open_ended or grid.ages[-1] >= THIN_AGE or "cohort" not in formula.variables:
+    """Whether a curve with indexes, such as CBD's, is fitted to single ages alone.
+
+    Beside them, a large open group would steer the indexes from an age that is only estimated.
+    """
+    if not grid.open_ended or grid.ages[-1] >= THIN_AGE or grid.grouped:
         return False
-    return formula.reads("age", as_levels=False) and not formula.reads("age", as_levels=True)
+    has_indexes = "cohort" in formula.variables or formula.reads("year", as_levels=True)
+    is_curve = formula.reads("age", as_levels=False) and not formula.reads("age", as_levels=True)
+    return has_indexes and is_curve
 
 
 def _has_bare_ages(data: Any) -> bool:

@@ -19,6 +19,8 @@ from glmort.tables.rates import Rates, m_from_q, q_from_m
 
 # The curve is judged against the lowest of a few rates before it, since the last may be noise.
 AGES_BEFORE = 3
+# So few live past this age that a fall there, as from a law to a curve's limit, changes no value.
+_OLDEST_JUDGED = 110
 # The years of age over which a curve is bent towards the rate of an open group.
 _BENDING = 5.0
 
@@ -161,6 +163,8 @@ def falling(kept: Floats, tail: Floats) -> Bools:
 
 def warn_of_fall(method: Closure, plan: Plan, where: str) -> None:
     """Warn that mortality falls with age; `where` names the years or scenarios."""
+    if plan.start > _OLDEST_JUDGED:
+        return
     warn(
         f"{method!r} makes mortality fall with age between {plan.start - 1} and {plan.end}{where}. "
         "Start it younger, fit it on ages where the rates still rise, or use another method.",

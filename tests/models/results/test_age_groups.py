@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import glmort as gm
@@ -24,29 +24,71 @@ def annuity(forecast):
     return gm.Annuity().value(table, age=65, year=2013, interest=0.02)
 
 
+class LogitOfM(gm.Link):
+    name = "logit_of_m"
+
+    def link(self, rate):
+        return np.log(rate / (1 - rate))
+
+    def inverse(self, eta):
+        return 1 / (1 + np.exp(-eta))
+
+    def derivative(self, eta):
+        return self.inverse(eta) * self.inverse(-eta)
+
+
 @pytest.mark.filterwarnings("ignore:Kannisto.. makes mortality fall")  # A law's m can pass 1.
 @pytest.mark.parametrize(
-    ("model", "law", "name"),
+    ("model", "law"),
     [
-        (gm.Gompertz(), stationary.gompertz, "alpha"),
-        (gm.Makeham(), stationary.makeham, "alpha"),
-        (gm.Weibull(), stationary.weibull, "shape"),
+        (gm.Gompertz(), stationary.gompertz),
+        (gm.Makeham(), stationary.makeham),
+        (gm.Weibull(), stationary.weibull),
+        (gm.Model("deaths ~ age", link=LogitOfM()), stationary.kannisto),
     ],
-    ids=["Gompertz", "Makeham", "Weibull"],
+    ids=["Gompertz", "Makeham", "Weibull", "Kannisto"],
 )
 @settings(max_examples=30)
 @given(levels, slopes, groupings())
-def test_any_grouping_recovers_the_law(model, law, name, level, slope, grouping):
-    # A group is fitted at its mean age. With few uneven groups, Makeham's constant absorbs the
-    # error of that, and the slope moves with it.
-    assume(law is not stationary.makeham or len(grouping[0]) > 6)
+@example(0.06, 0.1, ([53, 63, 64, 65, 66], False))
+@example(0.12, 0.125, ([64, 65, 75, 85], True))
+def test_any_grouping_recovers_the_law(model, law, level, slope, grouping):
     m = law(level, slope)
     fit = model.fit(grouped(single_ages(m), *grouping))
-    assert fit.details[name] == pytest.approx(slope if name == "alpha" else 80 * slope + 1, 0.02)
+    right = 80 * slope if law is stationary.weibull else slope
+    assert fit.params.iloc[1] == pytest.approx(right, rel=0.02)
     tables = [fit.table(age=(65, 120), single_ages=True).close(gm.Truncation())]
     for table in tables + ([fit.table().close(gm.Kannisto())] if grouping[1] else []):
         expectancy = table.period(2020).life_expectancy(65)
         assert expectancy == pytest.approx(stationary.life_expectancy(m, 65), abs=0.15)
+
+
+def test_uneven_groups_keep_makehams_law_in_every_result(tmp_path):
+    m = stationary.makeham()
+    cells = grouped(single_ages(m), [53, 63, 64, 65, 66], False)
+    crude = cells["deaths"] / cells["exposure"]
+    fit = gm.Makeham().fit(cells)
+    fit.save(tmp_path / "fit")
+    for each in (fit, gm.load(tmp_path / "fit")):
+        assert_allclose(each.predict(kind="m"), crude, rtol=2e-5)
+        assert_allclose(each.predict(cells, "m"), crude, rtol=2e-5)
+        assert_allclose(each.table().m.loc[[53, 63, 64, 65], 2020], crude, rtol=2e-5)
+        assert_allclose(each.table(single_ages=True).m[2020], m[53:66], rtol=1e-4)
+
+
+def test_a_curve_that_does_not_settle_within_its_groups_says_so(monkeypatch):
+    monkeypatch.setattr("glmort.models.state.MOST_REFITS", 2)
+    cells = grouped(single_ages(stationary.makeham()), [53, 63, 64, 65, 66], False)
+    with pytest.warns(gm.ModelWarning, match="fitted at its mean age"):
+        gm.Makeham().fit(cells)
+
+
+def test_models_on_groups_are_nested_as_they_are_on_single_ages():
+    cells = grouped(DENMARK.select(year=(2003, 2012)).frame, FIVES[:-1], True)
+    small, large = (gm.Model(f"deaths ~ {terms}").fit(cells) for terms in ("age", "age + sex"))
+    test = gm.likelihood_ratio_test(small, large)
+    assert (test.df, test.statistic) == (1, pytest.approx(small.deviance - large.deviance))
+    assert gm.likelihood_ratio_test(small, gm.Model("deaths ~ C(age)").fit(cells)).df == 5
 
 
 @settings(max_examples=50)
@@ -89,12 +131,53 @@ def test_the_open_group_of_each_sex_and_year_has_its_own_ages():
 
 @pytest.mark.parametrize("model", [gm.LeeCarter(), gm.CBD()], ids=["Lee-Carter", "CBD"])
 @pytest.mark.parametrize("sex", ["female", "male"])
-@pytest.mark.parametrize("is_open", [False, True])
-def test_five_year_groups_give_the_annuity_of_single_ages(model, sex, is_open):
-    data = DENMARK.select(sex=sex)
-    groups, single = grouped(data.frame, FIVES, is_open), data.select(age=(55, 89))
-    values = [annuity(model.fit(each).forecast(70)) for each in (groups, single)]
+@pytest.mark.parametrize("open_from", [None, 85, 90])
+def test_five_year_groups_give_the_annuity_of_the_same_lives_at_single_ages(model, sex, open_from):
+    data = DENMARK.select(sex=sex, age=(55, None if open_from else 89))
+    groups = grouped(data.frame, list(range(55, (open_from or 90) + 1, 5)), bool(open_from))
+    values = [annuity(model.fit(each).forecast(70)) for each in (groups, data)]
     assert values[0] == pytest.approx(values[1], rel=0.01)
+
+
+@pytest.mark.parametrize("model", [gm.LeeCarter(), gm.CBD()], ids=["Lee-Carter", "CBD"])
+def test_a_forecast_from_an_open_group_at_80_says_what_that_costs(model):
+    with pytest.warns(gm.ModelWarning, match="Ages from 80 are one group.*a few percent"):
+        value = annuity(model.fit(grouped(MEN, FIVES[:-2], True)).forecast(70))
+    assert value == pytest.approx(annuity(model.fit(MEN).forecast(70)), rel=0.03)
+
+
+@pytest.mark.parametrize("model", [gm.APC(), gm.CBD()], ids=["APC", "CBD"])
+def test_a_forecast_that_cannot_use_its_open_group_says_so(model):
+    forecast = model.fit(grouped(MEN, list(range(55, 86)), True)).forecast(10)
+    with pytest.warns(gm.ModelWarning, match="5% or more"):
+        forecast.table()
+
+
+def test_an_open_group_is_closed_alike_by_every_route():
+    fit = gm.LiLee().fit(grouped(DENMARK.frame, FIVES[:-1], True))
+    forecast, closure = fit.forecast(70), gm.Kannisto()
+    women, men = (forecast.table(sex=sex) for sex in ("female", "male"))
+    scenarios = forecast.simulate(3, seed=1).table(sex="male")
+
+    def value(closed):
+        return gm.Annuity().value(closed, age=80, year=2030, interest=0.02)
+
+    closed = men.close(closure)
+    for part in (men.select(age=(60, None)), men.scale(1.0)):
+        assert value(part.close(closure)) == pytest.approx(value(closed))
+    assert_allclose(men.period(2050).close(closure).q, closed.q[2050])
+    assert value(men.scale(0.8).close(closure)) == pytest.approx(value(closed.scale(0.8)), 0.02)
+    unisex = men.blend(women, 0.5).close(closure)
+    assert value(unisex) == pytest.approx(value(closed.blend(women.close(closure), 0.5)), 0.01)
+    for each in (scenarios, scenarios.scale(0.8)):
+        alone = [value(table.close(closure)) for table in each]
+        assert_allclose(value(each.close(closure)), alone)
+
+
+def test_a_law_at_single_ages_is_closed_without_a_warning():
+    table = gm.Gompertz().fit(grouped(MEN, FIVES[:-1], True)).table(single_ages=True)
+    assert table.m.loc[110, 2012] > 1
+    assert table.close(gm.Kannisto()).closed
 
 
 MODELS = {
