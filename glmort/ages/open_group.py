@@ -38,7 +38,7 @@ class OpenLife(NamedTuple):
     def of(cls, grid: AgeGrid, deaths: Floats, exposure: Floats) -> OpenLife | None:
         """From cells by group and year; None if they do not tell."""
         known = (exposure[-2:] > 0).all(axis=0)
-        if not is_telling(grid) or known.sum() <= len(known) / 2:
+        if not is_telling(grid) or known.sum() <= exposure.shape[1] / 2:
             return None
         cells = np.nan_to_num([deaths[:, known], exposure[:, known]])
         if not (count := min(known.sum(), int(cells[0, -1].sum() / _FEWEST_DEATHS))):

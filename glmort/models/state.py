@@ -191,7 +191,8 @@ class Spec:
             "fitted at its mean age.",
             "Its rates at single ages are rough: use fewer terms in age.",
         )
-        cautions = (*first.estimate.cautions, (ModelWarning, note))
+        caution: tuple[type[GlmortWarning], Note] = (ModelWarning, note)
+        cautions = (*first.estimate.cautions, caution)
         return replace(first, estimate=replace(first.estimate, cautions=cautions))
 
     def facts(self) -> dict[str, object]:
