@@ -12,7 +12,7 @@ from glmort.ages import AgeGrid
 from glmort.ages.open_group import OpenLife, is_telling
 from glmort.arrays import Floats, Ints
 from glmort.display import span
-from glmort.errors import GlmortWarning, TableWarning, warn
+from glmort.errors import GlmortWarning, ModelWarning, TableWarning, warn
 from glmort.notes import Note
 from glmort.projection.indexes import Indexes, history_of, without_gaps
 from glmort.projection.structure import Structure, Surface
