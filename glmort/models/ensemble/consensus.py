@@ -153,6 +153,12 @@ class Consensus(Ensemble):
             fact = f"{self.name} needs {FEWEST_YEARS} years of data, and has {len(years)}{whose}."
             means = worded(python="as gm.SMR does", command="with --reference")
             advice = f"With fewer, position the data on a projected table, {means}."
+            if portion.population:
+                how = worded(python="data.select()", command="--sex or --select")
+                advice = (
+                    f"Each population is fitted apart, so keep the others with {how}. Then "
+                    f"position this one on the forecast of one of them, {means}."
+                )
             raise ModelError(Note("too_few_years", fact, advice))
         reasons: list[Note] = []
         for recipe, why in _recipes(portion, years):

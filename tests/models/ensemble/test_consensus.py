@@ -76,6 +76,15 @@ def test_too_few_years_are_refused_with_a_remedy():
         gm.Consensus().fit(MEN[MEN.year > 2009])
 
 
+def test_one_population_with_too_few_years_is_named_with_a_remedy_that_works(both):
+    data = gm.MortalityData(both.frame.query("sex == 'male' or year > 2009"))
+    with pytest.raises(gm.ModelError, match=r"has 3 \(female\).*keep the others with data.select"):
+        gm.Consensus().fit(data)
+    men = gm.Consensus().fit(data.select(sex="male")).forecast(30).table()
+    women = gm.SMR(men).fit(data.select(sex="female")).forecast(30).table()
+    assert 0.5 < women.m.loc[70, 2040] / men.m.loc[70, 2040] < 0.8
+
+
 def test_each_sex_is_fitted_apart_and_shares_each_scenario(both, tmp_path):
     cells = both.frame
     cells = cells[(cells.sex == "female") | (cells.year < 2011)]
