@@ -122,15 +122,20 @@ def _by_ranking(
     weak: Collection[str],
     strayed: list[str],
 ) -> list[str]:
-    usable, sentences = eligible(scores, weak).drop(index=strayed), []
+    compared, sentences = eligible(scores, weak), []
+    usable, is_overruled = compared.drop(index=strayed), compared.index[0] in strayed
     if usable[criterion].isna().all():
         if len(usable) > 1:
             sentences.append("No model completed the backtest, so the choice rests on AIC.")
         criterion = "aic"
     if len(scores) == 1:
         sentences.append(f"{scores.index[0]} is the only model given, so nothing was compared.")
-    elif strayed:
-        sentences = [*_despite(strayed, str(usable.index[0]), criterion), *sentences]
+    elif is_overruled or (strayed and len(usable) == 1):
+        choice = (
+            f"{usable.index[0]} is recommended: of the models whose trend does not stray from the "
+            f"reference's, it ranks first by {_TITLES[criterion]}."
+        )
+        sentences = [choice, *sentences]
     else:
         sentences = [*_choice(usable, criterion, backtest), *sentences]
     if weak:
@@ -139,10 +144,10 @@ def _by_ranking(
             sentences[0] = f"{weakness} {sentences[0]}"
         else:
             sentences.append(weakness)
-    sentences += [] if strayed else _agreement(usable)
-    best, closest = usable.index[0], usable["aic"].idxmin()
+    sentences += [] if is_overruled else _agreement(compared)
+    best, closest = usable.index[0], compared["aic"].idxmin()
     if criterion == "backtest_deviance":
-        if closest != best and not strayed:
+        if closest != best and not is_overruled:
             sentences[-1] += (
                 f" So {closest} describes the fitted years best, and {best} is the one to project."
             )
@@ -154,17 +159,15 @@ def _by_ranking(
         )
     elif backtest is None:
         sentences.append("No backtest was run, so its forecasts are untested.")
-    return sentences
+    return [*sentences, _straying(strayed)] if strayed else sentences
 
 
-def _despite(strayed: list[str], best: str, criterion: str) -> list[str]:
-    verb, whose = ("is", "its") if len(strayed) == 1 else ("are", "their")
-    return [
-        f"{best} is recommended: of the models whose trend does not stray from the reference's, it "
-        f"ranks first by {_TITLES[criterion]}.",
-        f"{_listed(strayed)} {verb} passed over, whatever {whose} rank. On samples of real "
-        "populations, the worst prices came from trends that strayed from the reference's.",
-    ]
+def _straying(names: list[str]) -> str:
+    verb, whose = ("is", "its") if len(names) == 1 else ("are", "their")
+    return (
+        f"{_listed(names)} {verb} passed over, whatever {whose} rank, as {whose} trend strays from "
+        "the reference's. On samples of real populations, such trends gave the worst prices."
+    )
 
 
 def _pointer() -> Note:

@@ -77,6 +77,14 @@ def test_a_comparison_passes_over_a_trend_that_strays(extra, chosen, backtest):
     assert ("Poisson positioning is passed over" in found.recommendation) == (chosen == "SMR")
 
 
+def test_a_straying_runner_up_is_not_said_to_serve_as_well():
+    models = [method(REFERENCE) for method in METHODS]
+    found = gm.compare(models, portfolio(0.02, lives=5))
+    assert found.best == found.project_with == "SMR"
+    assert "lowest AIC" in found.recommendation
+    assert found.recommendation.count("Poisson positioning") == 1
+
+
 @pytest.mark.parametrize(
     ("rival", "options"),
     [(gm.SMR(REFERENCE), {"criterion": "aic"}), (gm.Gompertz(), {}), (REFERENCE, {})],
