@@ -178,7 +178,7 @@ class Charts:
         """A residual per population, age and year, pooling rows that share them."""
         keys = ["population", "age", "year"]
         if not rows.duplicated(keys).any():
-            return rows.set_index(keys)["residual"].sort_index()
+            return rows.set_index(keys)["residual"]
         if self._kind == "response":
             return rows.groupby(keys)["residual"].sum()
         weights = self._observations.weighted(np.ones(len(self._observations.deaths)))[rows.index]

@@ -60,7 +60,7 @@ class Checks:
         assert self.diagnostics is not None
         return self.diagnostics.residuals
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
         return _is_sparse(self.cells)
 

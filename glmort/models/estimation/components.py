@@ -72,8 +72,10 @@ def indexes(problem: Problem, coefficients: Floats, index: str) -> pd.DataFrame:
         return pd.DataFrame(index=pd.Index([], dtype=int, name=index))
     if index == "year":
         coefficients = np.where(problem.without_data, np.nan, coefficients)
+    if ("names", index) not in problem.memo:
+        problem.memo["names", index] = pd.Index([name for term in terms for name in term.names])
     values = np.concatenate([coefficients[term.positions] for term in terms])
-    return pd.DataFrame(values.T, terms[0].times, [name for term in terms for name in term.names])
+    return pd.DataFrame(values.T, terms[0].times, problem.memo["names", index].view())
 
 
 def holds_trend(problem: Problem, coefficients: Floats) -> bool:

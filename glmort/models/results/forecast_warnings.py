@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmort.data.frames import group_codes, numbers
+from glmort.data.frames import group_codes, group_numbers, numbers
 from glmort.data.populations import distinguishing
 from glmort.data.shocks import shock_years
 from glmort.display import span
@@ -98,7 +98,7 @@ def shocks_in(sample: Sample) -> list[int]:
     years = frame["year"].to_numpy()
     is_fitted = np.isin(years, pd.unique(sample.rows.stored("year")))
     populations = distinguishing(frame, ["age", "year"], getattr(sample.source, "covariates", ()))
-    groups, _ = group_codes(frame, ["age", *populations])
+    groups = group_numbers(frame, ["age", *populations])
     exposure = np.where(is_fitted, numbers(frame["exposure"]), 0.0)
     return shock_years(groups, years, numbers(frame["deaths"]), exposure)
 

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from glmort.arguments import normal_quantile, whole_number
-from glmort.arrays import Bools, Floats
+from glmort.arrays import Bools, Floats, Ints
+from glmort.data.frames import group_numbers
 from glmort.display import span
 from glmort.errors import DataError, ModelError, OptionError, counted
 from glmort.models import Fit, state_of
@@ -99,9 +100,10 @@ def forecast_from(
     """The cells tested, each model's attempt at them, and the naive forecast."""
     year = study.cells["year"].to_numpy()
     common = fit_together(entries, study.only(year <= origin), clip_cohorts)
-    past = common.study.cells
+    places = group_numbers(study.cells, [*study.keys, "age"])
+    fitted = places[year <= origin][common.used]
     tested = (year > origin) & (year <= origin + horizon)
-    tested &= _can_be_scored(study, past[common.used], [entries[name] for name in common.fits])
+    tested &= _can_be_scored(study, places, fitted, [entries[name] for name in common.fits])
     if not tested.any():
         raise DataError(f"No cell after {origin} has deaths, exposure and a fitted age to test on.")
     future, attempts = study.only(tested), dict(common.attempts)
@@ -109,15 +111,13 @@ def forecast_from(
     for name, fit in common.fits.items():
         made = attempt(_predict, entries[name], fit, future, basis, outcomes)
         attempts[name] = Attempt(made.value, made.reason, attempts[name].warnings + made.warnings)
-    known = _has_figures(common.study)
     cells = future.cells.assign(weight=1.0 if future.weights is None else future.weights)
     labels = np.empty(len(year), dtype=object)
     for population in study.populations:
         labels[population.cells] = population.label
     cells = cells[["age", "year", "deaths", "exposure", "weight"]].assign(population=labels[tested])
     cells["size"] = 1.0 if future.amounts is None else future.amounts.cell_sizes
-    history = past.assign(population=labels[year <= origin])[known]
-    m, spread = _naive(history, cells)
+    m, spread = _naive(study.cells, places, _has_figures(study) & (year <= origin), tested)
     deviances = None if outcomes is None else outcomes.deviances(outcomes.chances(m))
     return cells, attempts, CellForecast(m, spread, deviances)
 
@@ -127,10 +127,11 @@ def _has_figures(study: StudyCells) -> Bools:
     return known if study.weights is None else known & (study.weights > 0)
 
 
-def _can_be_scored(study: StudyCells, fitted: pd.DataFrame, entries: list[ModelEntry]) -> Bools:
+def _can_be_scored(
+    study: StudyCells, places: Ints, fitted: Ints, entries: list[ModelEntry]
+) -> Bools:
     """Cells with their figures and covariates, at an age that was fitted in their population."""
-    cells, place = study.cells, [*study.keys, "age"]
-    seen = pd.MultiIndex.from_frame(cells[place]).isin(pd.MultiIndex.from_frame(fitted[place]))
+    cells, seen = study.cells, np.isin(places, fitted)
     needed = [name for name in cells if any(name in entry.covariates for entry in entries)]
     return _has_figures(study) & seen & cells[needed].notna().all(axis="columns").to_numpy()
 
@@ -173,13 +174,19 @@ def _predict(
     return CellForecast(m, spread, deviances, fit.converged)
 
 
-def _naive(history: pd.DataFrame, cells: pd.DataFrame) -> tuple[Floats, Floats]:
-    """No change: each age keeps its crude rate of the last year, or years if deaths are few."""
-    place = ["population", "age"]
-    history = history.sort_values("year", ascending=False, kind="stable")
-    later_deaths = history.groupby(place)["deaths"].cumsum() - history["deaths"]
-    totals = history[later_deaths < _NAIVE_DEATHS].groupby(place)[["deaths", "exposure"]].sum()
-    totals = totals.reindex(pd.MultiIndex.from_frame(cells[place]))
+def _naive(cells: pd.DataFrame, places: Ints, past: Bools, tested: Bools) -> tuple[Floats, Floats]:
+    """No change: each age keeps its crude rate of the last year, or years if deaths are few.
+
+    `places` numbers each age of each population.
+    """
+    year, deaths, exposure = (cells[name].to_numpy() for name in ("year", "deaths", "exposure"))
+    rows = np.flatnonzero(past)[np.argsort(-year[past].astype(int), kind="stable")]
+    later_deaths = pd.Series(deaths[rows]).groupby(places[rows]).cumsum().to_numpy() - deaths[rows]
+    rows = rows[later_deaths < _NAIVE_DEATHS]
+    deaths, exposure = (
+        np.bincount(places[rows], each[rows], len(places))[places[tested]]
+        for each in (deaths, exposure)
+    )
     # A rate of zero would make one later death infinitely surprising.
-    deaths = np.maximum(totals["deaths"].to_numpy(), 0.5)
-    return deaths / totals["exposure"].to_numpy(), np.sqrt(np.log1p(1 / deaths))
+    deaths = np.maximum(deaths, 0.5)
+    return deaths / exposure, np.sqrt(np.log1p(1 / deaths))
