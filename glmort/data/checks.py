@@ -46,10 +46,13 @@ def check_counts(frame: pd.DataFrame, deaths: Floats, exposure: Floats) -> None:
             )
 
 
-def check_distinct(frame: pd.DataFrame, age: Ints, year: Ints, covariates: Sequence[Any]) -> None:
+def shares_a_cell(age: Ints, year: Ints) -> bool:
+    """Whether any two rows have the same age and year."""
+    return bool(np.bincount((year - year.min()) * (age.max() + 1) + age).max() > 1)
+
+
+def check_distinct(frame: pd.DataFrame, covariates: Sequence[Any]) -> None:
     """Refuse rows that nothing tells apart."""
-    if np.bincount((year - year.min()) * (age.max() + 1) + age).max() == 1:
-        return
     try:
         repeated = frame.duplicated(["age", "year", *covariates]).to_numpy()
     except TypeError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -14,7 +15,7 @@ from glmort.arguments import listed, one_of
 from glmort.arrays import Bools
 from glmort.data.ages import read_ages
 from glmort.data.amounts import amount_columns, read_amount_columns
-from glmort.data.checks import CELL_COLUMNS, check_counts, check_distinct
+from glmort.data.checks import CELL_COLUMNS, check_counts, check_distinct, shares_a_cell
 from glmort.data.cochran import Cochran
 from glmort.data.crude_rates import AXES, RATE_COLUMNS, CrudeRates
 from glmort.data.estimators import TITLES, constant_force, proportion, with_intervals
@@ -91,14 +92,20 @@ class MortalityData(Displayed):
         age, self._grid, on_ages = read_ages(columns["age"], open_ended, age_widths)
         year = whole_numbers(columns["year"], _LAST_YEAR)
         deaths, exposure = numbers(columns["deaths"]), numbers(columns["exposure"])
-        for name, values in zip(CELL_COLUMNS, (age, year, deaths, exposure), strict=True):
+        self._counts = dict(zip(CELL_COLUMNS, (age, year, deaths, exposure), strict=True))
+        for name, values in self._counts.items():
             if columns[name].dtype != values.dtype:
                 frame[name] = values
         self._frame = frame
         check_counts(frame, deaths, exposure)
         read_amount_columns(frame)
-        check_distinct(frame, age, year, self.covariates)
+        if shares_a_cell(age, year):
+            check_distinct(frame, self.covariates)
         self._notes = (*map(as_note, listed(notes)), *on_totals, *on_ages)
+
+    @cached_property
+    def _counts(self) -> dict[str, Any]:
+        return {name: self._frame[name].to_numpy() for name in CELL_COLUMNS}
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -424,6 +431,11 @@ def as_mortality_data(data: Any) -> MortalityData:
 def cells_of(data: MortalityData, *, central: bool = False) -> pd.DataFrame:
     """The cells, perhaps with central exposure. They are no copy, and must not be changed."""
     return data._central_cells() if central else data._frame
+
+
+def counts_of(data: MortalityData) -> dict[str, Any]:
+    """Age, year, deaths and exposure as arrays, which pandas is slow to give. They are no copy."""
+    return data._counts
 
 
 def age_grid_of(data: MortalityData) -> AgeGrid:

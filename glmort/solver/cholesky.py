@@ -97,6 +97,8 @@ class Cholesky:
         left_out = among.copy()
         left_out[self.columns] = False
         dependent = np.flatnonzero(left_out)
+        if not len(dependent):
+            return np.zeros((self.size, 0))
         overlap = matrix.columns(dependent)[self._order]
         basis = -self._unwhitened(self.divide(overlap))
         basis[dependent, np.arange(len(dependent))] = 1

@@ -93,6 +93,10 @@ class FrameRows:
     def has_numbers(self, name: str) -> bool:
         return self.has(name) and isinstance(self._whole_column(name), np.ndarray)
 
+    def remember(self, columns: dict[str, Any]) -> None:
+        """Take columns of the frame that have already been read as arrays."""
+        self._whole_columns.update(columns)
+
     def _whole_column(self, name: str) -> Any:
         if name not in self._whole_columns:
             self._whole_columns[name] = column_values(self.frame[name])

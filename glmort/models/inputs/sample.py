@@ -13,7 +13,7 @@ import pandas as pd
 from glmort.ages import THIN_AGE, AgeGrid
 from glmort.arguments import whole_number
 from glmort.arrays import Bools, Floats
-from glmort.data import MortalityData, Records, age_grid_of, as_mortality_data, cells_of
+from glmort.data import MortalityData, Records, age_grid_of, as_mortality_data, cells_of, counts_of
 from glmort.data.basis import Amounts, ByAmounts, amounts_of
 from glmort.data.frames import numbers
 from glmort.errors import DataError, DataWarning, ModelError, OptionError, counted, name_some, warn
@@ -140,13 +140,15 @@ def cell_sample(
         grid = rates_of(data).grid
         rates = getattr(data, family.natural).loc[grid.ages]
         frame = rates.unstack().rename("deaths").reset_index().assign(exposure=1.0)
+        counts = {name: frame[name].to_numpy() for name in ("deaths", "exposure")}
     else:
         source = as_mortality_data(data)
-        frame, grid = cells_of(source), age_grid_of(source)
+        frame, grid, counts = cells_of(source), age_grid_of(source), counts_of(source)
         if isinstance(source, ByAmounts):
             _check_by_amounts(formula, family)
-    deaths, exposure = frame["deaths"].to_numpy(), frame["exposure"].to_numpy()
+    deaths, exposure = counts["deaths"], counts["exposure"]
     rows = rows_by_age(frame, grid, reference)
+    rows.remember(counts)
     if reading is not None and source is not data and _has_bare_ages(data):
         widths = reading.widths(frame["age"].to_numpy())
         rows = rows if widths is None else FrameRows(frame, None, reference, reading, widths)
