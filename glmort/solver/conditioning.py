@@ -8,8 +8,10 @@ and made orthonormal. The solver works on *working* coefficients of those column
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from math import sqrt
 
 import numpy as np
+from scipy.linalg import blas
 
 from glmort.arrays import Floats
 from glmort.solver.blocks import CHUNK_ROWS, Block, Matrix, Rotated, consecutive_slices
@@ -79,7 +81,7 @@ class Conditioning:
             if columns in self._rotated:
                 result[columns] = _mix(mixing.T, part)
             else:
-                solved = np.linalg.solve(mixing, part.reshape(len(mixing), -1))
+                solved = blas.dtrsm(1.0, mixing, part.reshape(len(mixing), -1))
                 result[columns] = solved.reshape(part.shape)
         return result
 
@@ -148,14 +150,14 @@ def _gram_schmidt(columns: Floats) -> tuple[Floats, list[int]]:
     basis, mixing, suspects = np.zeros_like(columns), np.eye(count), []
     for j, column in enumerate(columns):
         rest = column
-        for _ in range(2):  # The second pass removes the rounding error of the first.
+        for _ in range(2 if j else 0):  # The second pass removes the rounding error of the first.
             shares = basis[:j] @ rest / n_rows
             rest = rest - shares @ basis[:j]
             mixing[:, j] -= mixing[:, :j] @ shares
-        length = np.linalg.norm(rest)
-        if length <= _ALIASED * np.linalg.norm(column):
+        length = sqrt(rest @ rest)
+        if length <= _ALIASED * sqrt(column @ column):
             suspects.append(j)
         else:
-            basis[j] = rest * (np.sqrt(n_rows) / length)
-            mixing[:, j] *= np.sqrt(n_rows) / length
+            basis[j] = rest * (sqrt(n_rows) / length)
+            mixing[:, j] *= sqrt(n_rows) / length
     return mixing, suspects

@@ -35,7 +35,7 @@ def starting_values(
     predictor = objective.predictor
     coefficients, columns = np.zeros(predictor.size), predictor.linear_slice
     linear = objective.with_products([], coefficients) if predictor.products else objective
-    crude, coefficients[columns], factor = _on_crude_rates(linear, free[columns])
+    crude, coefficients[columns], _, factor = _on_crude_rates(linear, free[columns])
     placed = list(
         zip(predictor.products, predictor.loading_slices, predictor.index_slices, strict=True)
     )
@@ -64,23 +64,23 @@ def starting_values(
     return coefficients
 
 
-def _on_crude_rates(linear: Objective, free: Bools) -> tuple[Point, Floats, Cholesky]:
-    """The crude rates, and a linear model's regression on them with its factor."""
+def _on_crude_rates(linear: Objective, free: Bools) -> tuple[Point, Floats, Floats, Cholesky]:
+    """The crude rates, and the coefficients, predictor and factor of a regression on them."""
     zero = np.zeros(linear.predictor.size)
     crude = linear.at(zero, linear.likelihood.rough_eta())
     for _retreat in range(_MOST_RETREATS):
         coefficients, factor = linear.regress(crude, zero, free)
-        if not linear.likelihood.overshoots(crude.eta, linear.predictor.at(coefficients)):
+        eta = linear.predictor.at(coefficients)
+        if not linear.likelihood.overshoots(crude.eta, eta):
             break
         crude = crude._replace(score=crude.score / 4)
-    return crude, coefficients, factor
+    return crude, coefficients, eta, factor
 
 
 def from_crude_rates(linear: Objective) -> Optimum:
     """The optimum of a linear model. Where deaths are many, the start's factor serves again."""
-    crude, start, factor = _on_crude_rates(linear, np.ones(linear.predictor.size, dtype=bool))
-    gap = crude.weight @ (linear.predictor.at(start) - crude.eta) ** 2
-    is_close = gap < _CLOSE**2 * crude.weight.sum()
+    crude, start, eta, factor = _on_crude_rates(linear, np.ones(linear.predictor.size, dtype=bool))
+    is_close = crude.weight @ (eta - crude.eta) ** 2 < _CLOSE**2 * crude.weight.sum()
     return minimise(linear, start, factor=factor if is_close else None)
 
 
