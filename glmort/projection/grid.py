@@ -104,10 +104,8 @@ class RateGrid:
             )
             advice = "Shorten the horizon, or use a reference that runs further."
             doubts.append((Note("no_projected_rates", fact, advice), TableWarning))
-        age, has_own_trend = (
-            int(self.ages[-1]),
-            self.indexes and not self.structure.follows_reference,
-        )
+        age = int(self.ages[-1])
+        has_own_trend = self.indexes and not self.structure.follows_reference
         enough, error = (85, "a few percent") if self.open_life else (90, "5% or more")
         if has_own_trend and is_open_ended(self.structure) and age < enough:
             fact = (
