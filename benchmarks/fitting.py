@@ -130,14 +130,36 @@ def _never_worse(ours: Measurement, gnm: Measurement) -> tuple[bool, str] | None
     return bool(right), detail
 
 
-def ten_times(bench: Bench) -> Iterator[Row]:
-    """Every named model of cells. `Logistic` has its two sizes in its own case."""
+def at_two_sizes(bench: Bench) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """Every named model of cells, with synthetic data of the usual size and of ten times that."""
     sizes = [((55, 89), 51), ((0, 99), 179)]
     if bench.quick:
         sizes = [((55, 74), 15), ((50, 89), 30)]
     for model in (*OTHER_MODELS, *COHORT_MODELS, *POSITIONING):
         population = both_sexes if model == "LiLee" else synthetic
-        usual, large = (population(*size) for size in sizes)
+        yield model, population(*sizes[0]), population(*sizes[1])
+
+
+def each_fit(frames: dict[str, pd.DataFrame]) -> Work:
+    fits = [glmort_fit(frame, model) for model, frame in frames.items()]
+    return lambda: [fit() for fit in fits]
+
+
+def named_models(bench: Bench) -> Iterator[Row]:
+    models, *sizes = zip(*at_two_sizes(bench), strict=True)
+    for frames in sizes:
+        by_model = dict(zip(models, frames, strict=True))
+        yield Row(
+            f"{len(models)} named models in turn, {shape(frames[0])}, synthetic",
+            bench.python("glmort", each_fit, by_model),
+            bench.released(each_fit, by_model),
+            answer="deviances",
+        )
+
+
+def ten_times(bench: Bench) -> Iterator[Row]:
+    """`Logistic` has its two sizes in its own case."""
+    for model, usual, large in at_two_sizes(bench):
         work = f"{model}, {shape(large)}, synthetic"
         ours = bench.python("glmort", glmort_fit, large, model)
         yield Row(work, ours, bench.python(f"itself, {shape(usual)}", glmort_fit, usual, model))
@@ -153,4 +175,4 @@ def ten_times(bench: Bench) -> Iterator[Row]:
             yield Row(work, ours, glm, answer="deviance")
 
 
-CASES = (lee_carter, linear, renshaw_haberman, ten_times)
+CASES = (lee_carter, linear, renshaw_haberman, named_models, ten_times)
