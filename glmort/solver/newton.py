@@ -65,6 +65,10 @@ class Optimum:
         return self.stop is Stop.CONVERGED
 
 
+# Finds an objective's optimum from a start, as `minimise` does.
+Search = Callable[[Objective, Floats], Optimum]
+
+
 @np.errstate(over="ignore", invalid="ignore")  # A step that overflows is judged, and refused.
 def minimise(
     objective: Objective,

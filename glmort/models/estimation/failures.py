@@ -32,6 +32,11 @@ def explain_failure(problem: Problem, objective: Objective, optimum: Optimum) ->
         return "there are no deaths in the data. Widen the selection"
     if optimum.stop is Stop.RUNAWAY:
         return f"{optimum.stop.value}. Forbid that with {no_cohort_trend()}"
+    if optimum.stop is Stop.DIVERGING and any(objective.likelihood.family.rate_extras.values()):
+        return (
+            "the likelihood keeps rising as some rates fall to the constant, so their coefficients "
+            "are infinite. Use a model without a constant, or with fewer terms"
+        )
     point = optimum.point
     before = objective.predictor.at(point.coefficients - optimum.last_step)
     moved = np.abs(point.eta - before)

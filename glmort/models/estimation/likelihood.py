@@ -40,7 +40,7 @@ def maximise(problem: Problem, objective: Objective, like: Estimate | None = Non
     else:
         weights = np.array(like.penalty_weights)
         objective, optimum, inflation = _replicate(problem, objective, like)
-        objective, optimum = _with_rate_extras(objective, optimum)
+        objective, optimum = _with_rate_extras(problem, objective, optimum)
     extras = objective.likelihood.family.extras
     identified = identify(problem, optimum.point.coefficients, optimum.rank, optimum.null_space)
     failure = None if identified.succeeded else DEGENERATE
@@ -111,17 +111,23 @@ def _descend(
     near: Optimum | None = None,
 ) -> tuple[Objective, Optimum]:
     """The optimum near `start`, and the objective with any restrictions that hold there."""
-
-    def once(objective: Objective, start: Floats) -> Optimum:
-        if problem.has_two_stages:
-            return _in_two_stages(problem, objective, start)[0]
-        # Where the scale of a product is held, the restrictions move, and no factor serves twice.
-        same = None if problem.has_penalised_products else near
-        return minimise(objective, start, known_rank=rank, near=same)
-
+    once = partial(_from_start, problem, rank=rank)
     if problem.has_penalised_products:
+        # Where the scale of a product is held, the restrictions move, and no factor serves twice.
         return at_reported_scale(problem, objective, start, once)
-    return objective, once(objective, start)
+    return objective, once(objective, start, near=near)
+
+
+def _from_start(
+    problem: Problem,
+    objective: Objective,
+    start: Floats,
+    rank: int = 0,
+    near: Optimum | None = None,
+) -> Optimum:
+    if problem.has_two_stages:
+        return _in_two_stages(problem, objective, start)[0]
+    return minimise(objective, start, known_rank=rank, near=near)
 
 
 def _with_all_else(
@@ -136,15 +142,19 @@ def _with_all_else(
         )
         if any(before):
             objective, optimum = _refit(problem, objective.with_extras(family.rate_extras), optimum)
-        objective, optimum = _with_rate_extras(objective, optimum)
+        objective, optimum = _with_rate_extras(problem, objective, optimum)
         after = list(objective.likelihood.family.rate_extras.values())
-        if not (after and family.variance_extras) or np.allclose(before, after, 1e-6, 0):
+        is_due = optimum.converged and after and family.variance_extras
+        if not is_due or np.allclose(before, after, 1e-6, 0):
             break
     return objective, optimum, weights
 
 
-def _with_rate_extras(objective: Objective, without: Optimum) -> tuple[Objective, Optimum]:
-    optimum, extras = objective.likelihood.family.fit_extras(objective, without)
+def _with_rate_extras(
+    problem: Problem, objective: Objective, without: Optimum
+) -> tuple[Objective, Optimum]:
+    search = partial(_from_start, problem)
+    optimum, extras = objective.likelihood.family.fit_extras(objective, without, search)
     return objective.with_extras(extras) if extras else objective, optimum
 
 

@@ -17,7 +17,7 @@ from glmort.solver.families.links import Link, Log, Logit
 
 if TYPE_CHECKING:
     from glmort.solver.likelihood import Likelihood
-    from glmort.solver.newton import Optimum
+    from glmort.solver.newton import Optimum, Search
     from glmort.solver.objective import Objective
 
 _SMALLEST = 1e-150
@@ -131,10 +131,10 @@ class Family:
         return self.link._extra_columns(eta)
 
     def fit_extras(
-        self, objective: Objective, without: Optimum
+        self, objective: Objective, without: Optimum, search: Search
     ) -> tuple[Optimum, dict[str, float]]:
         """The joint optimum and its `rate_extras`, from the optimum at their starting values."""
-        return self.link._fit_extras(objective, without)
+        return self.link._fit_extras(objective, without, search)
 
     def likelihood(
         self,

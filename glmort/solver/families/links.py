@@ -11,7 +11,7 @@ from glmort.arrays import Floats
 from glmort.errors import OptionError
 
 if TYPE_CHECKING:
-    from glmort.solver.newton import Optimum
+    from glmort.solver.newton import Optimum, Search
     from glmort.solver.objective import Objective
 
 _STEP = 1e-5
@@ -172,7 +172,7 @@ class Link:
         return np.zeros((0, len(eta)))
 
     def _fit_extras(
-        self, objective: Objective, without: Optimum
+        self, objective: Objective, without: Optimum, search: Search
     ) -> tuple[Optimum, dict[str, float]]:
         return without, {}
 

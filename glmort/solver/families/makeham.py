@@ -8,9 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from glmort.arrays import Floats
+from glmort.solver.cholesky import pivoted
 from glmort.solver.families.links import Link, Log
-from glmort.solver.newton import Optimum, minimise
+from glmort.solver.newton import Optimum, Search, Stop
 from glmort.solver.objective import Objective
+
+_FAINT = 1e-5
 
 
 class MakehamLink(Link):
@@ -43,16 +46,16 @@ class MakehamLink(Link):
         return np.exp(-np.maximum(eta, -300))[None]
 
     def _fit_extras(
-        self, objective: Objective, without: Optimum
+        self, objective: Objective, without: Optimum, search: Search
     ) -> tuple[Optimum, dict[str, float]]:
-        optimum, constant = _profiled(objective, without)
+        optimum, constant = _profiled(objective, without, search)
         return optimum, {"constant": float(constant)}
 
     def _nests(self, other: Link) -> bool:
         return type(other) in (MakehamLink, Log)
 
 
-def _profiled(objective: Objective, without: Optimum) -> tuple[Optimum, float]:
+def _profiled(objective: Objective, without: Optimum, search: Search) -> tuple[Optimum, float]:
     """The optimum and its constant, from the optimum `without` one."""
     from scipy.optimize import brentq
 
@@ -62,8 +65,15 @@ def _profiled(objective: Objective, without: Optimum) -> tuple[Optimum, float]:
     def score(constant: float) -> float:
         nonlocal latest
         start = latest if latest.converged and constant else without
-        latest = minimise(objective.with_extras({"constant": constant}), start.point.coefficients)
-        expected = exposure * (np.exp(latest.point.eta) + constant)
+        shifted = objective.with_extras({"constant": constant})
+        latest = search(shifted, start.point.coefficients)
+        above = np.exp(latest.point.eta)
+        # A rate that has fallen to the constant has no information left, and so seems converged.
+        if latest.converged and above.min() < _FAINT * constant:
+            factor = pivoted(shifted.information(latest.point), None, shifted.restrictions)
+            if factor.rank < without.rank:
+                latest = replace(latest, stop=Stop.DIVERGING)
+        expected = exposure * (above + constant)
         return float(exposure @ ((deaths - expected) / objective.likelihood.variances(expected)))
 
     if not without.converged or score(0.0) <= 1e-9 * exposure.sum():
@@ -79,4 +89,7 @@ def _profiled(objective: Objective, without: Optimum) -> tuple[Optimum, float]:
         return latest, lower
     constant = brentq(score, lower, upper, xtol=1e-16, rtol=1e-12)
     score(constant)
+    # A search in stages is no joint optimum, so its constant can make the fit worse.
+    if latest.converged and latest.point.value > without.point.value:
+        return without, 0.0
     return replace(latest, rank=without.rank), constant

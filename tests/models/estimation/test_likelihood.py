@@ -146,3 +146,32 @@ def test_a_fit_is_not_changed_through_what_went_in_or_came_out(small_men):
         result.iloc[:] = 0.0
     assert fit.params.equals(before[0])
     assert fit.residuals().equals(before[1])
+
+
+def _above_a_constant(levels):
+    """Synthetic cells whose deaths are exactly those expected."""
+    cells = pd.MultiIndex.from_product([range(20, 24), range(2000, 2008)], names=["age", "year"])
+    frame = cells.to_frame(index=False).assign(exposure=1e6)
+    above = np.array(levels)[frame["age"] - 20] * np.exp(-0.1 * (frame["year"] - 2000))
+    return frame.assign(deaths=1e6 * (7e-4 + above))
+
+
+def test_a_level_that_a_trial_constant_swallows_comes_back():
+    frame = _above_a_constant([1e-5, 3e-4, 1e-3, 2e-3])
+    fit = gm.Model("deaths ~ C(age) + year", link="makeham").fit(frame)
+    assert fit.params["constant"] == pytest.approx(7e-4, rel=1e-7)
+    assert fit.deviance < 1e-8
+
+
+@pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
+def test_a_level_below_makehams_constant_is_no_convergence(family):
+    frame = _above_a_constant([-2e-5, 3e-4, 1e-3, 2e-3])
+    frame.loc[frame["age"] == 20, "deaths"] = np.linspace(600, 700, 8)
+    with pytest.warns(gm.ConvergenceWarning, match="fall to the constant"):
+        gm.Model("deaths ~ C(age) + year", family=family, link="makeham").fit(frame)
+
+
+@pytest.mark.parametrize("ages", [(55, 89), (60, 68)])
+def test_makehams_constant_never_worsens_a_fit_in_two_stages(ages):
+    data = gm.datasets.denmark().select(age=ages)
+    assert gm.LiLee(link="makeham").fit(data).deviance <= gm.LiLee().fit(data).deviance
