@@ -9,6 +9,8 @@ since that is where a forecast starts. Neither knows the calendar, and low years
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
+from glmort.ages.open_group import is_telling
 from glmort.arrays import Bools, Floats, Ints
 
 # The other years that a spike is judged by, and the earlier ones that a final rise is.
@@ -49,6 +51,11 @@ def shock_years(groups: Ints, years: Ints, deaths: Floats, exposure: Floats) -> 
             shock[start:] = True
             break
     return times[shock].tolist()
+
+
+def shows_shocks(grid: AgeGrid, ages: Ints) -> Bools:
+    """All ages but a large open group, whose rate also rises as its members grow older."""
+    return (ages != grid.ages[-1]) | (not is_telling(grid))
 
 
 def yearly_levels(

@@ -12,7 +12,7 @@ from glmort.arguments import passes_options_to
 from glmort.data import MortalityData, age_grid_of, cells_of
 from glmort.data.frames import group_codes, group_numbers
 from glmort.data.populations import distinguishing
-from glmort.data.shocks import shock_years
+from glmort.data.shocks import shock_years, shows_shocks
 from glmort.errors import DataError, ModelError, ModelWarning, name_some
 from glmort.models.ensemble.fitting import Account, Portion
 from glmort.models.ensemble.members import Member, population_label
@@ -201,7 +201,8 @@ def _without_shocks(portion: Portion, account: Account) -> Portion:
     years = cells["year"].to_numpy()
     is_fitted = np.isin(years, _usable(portion)["year"])
     ages = group_numbers(cells, ["age"])
-    exposure = np.where(is_fitted & (years != portion.simulated_year), cells["exposure"], 0.0)
+    is_read = is_fitted & shows_shocks(age_grid_of(portion.data), cells["age"].to_numpy())
+    exposure = np.where(is_read & (years != portion.simulated_year), cells["exposure"], 0.0)
     if not is_fitted.any() or not (
         shocks := shock_years(ages, years, cells["deaths"].to_numpy(), exposure)
     ):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmort.data.frames import group_codes, group_numbers, numbers
 from glmort.data.populations import distinguishing
-from glmort.data.shocks import shock_years
+from glmort.data.shocks import shock_years, shows_shocks
 from glmort.display import span
 from glmort.errors import (
     ConvergenceWarning,
@@ -97,6 +97,8 @@ def shocks_in(sample: Sample) -> list[int]:
         return []
     years = frame["year"].to_numpy()
     is_fitted = np.isin(years, pd.unique(sample.rows.stored("year")))
+    if (grid := sample.rows.reading.grid) is not None:
+        is_fitted &= shows_shocks(grid, frame["age"].to_numpy())
     populations = distinguishing(frame, ["age", "year"], getattr(sample.source, "covariates", ()))
     groups = group_numbers(frame, ["age", *populations])
     exposure = np.where(is_fitted, numbers(frame["exposure"]), 0.0)

@@ -195,3 +195,16 @@ def test_chance_in_few_deaths_does_not_spread_the_scenarios():
 def test_a_trend_that_cannot_be_followed_for_decades_is_warned_of(cells, why):
     with pytest.warns(gm.ModelWarning, match=f"too {why} a trend.*gm.SMR"):
         gm.Consensus().fit(cells)
+
+
+def test_an_open_group_that_grows_older_is_no_shock():
+    """Synthetic: every age improves steadily, and the lives of 85 and over age from 2017."""
+    cells = DENMARK.select(sex="male", age=(60, 99), year=(1990, 2012)).frame
+    cells = cells.assign(year=cells.year + 7, exposure=1e5)[["age", "year", "exposure"]]
+    cells["exposure"] *= np.where((cells.age >= 92) & (cells.year >= 2017), 3, 1)
+    m = 0.01 * np.exp(0.09 * (cells.age - 60) - 0.015 * (cells.year - 2000))
+    cells = cells.assign(deaths=cells.exposure * m)
+    cells = cells.assign(age=cells.age.clip(upper=85))
+    data = gm.MortalityData(grouped(cells), age_widths=5, open_ended=True)
+    assert not gm.Consensus().fit(data).left_out
+    assert not any("shock" in note for note in gm.LeeCarter().fit(data).forecast(5).notes)
