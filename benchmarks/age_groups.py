@@ -14,7 +14,7 @@ from .accuracy import populations
 
 # The countries on which the treatment of an open group was chosen. The others confirm it.
 CHOOSING = ("AUS", "GBR", "JPN")
-MODELS = (gm.LeeCarter(), gm.CBD())
+MODELS = (gm.LeeCarter(), gm.CBD(), gm.Consensus())
 RANGES = ((55, 89), (60, 89), (50, 99), (60, 94), (60, 99), (0, 99))
 OPEN_AGES = (80, 85, 90, 95)
 YEARS, OLDEST = 45, 99
@@ -51,18 +51,19 @@ def lines(data: Path | None, quick: bool) -> Iterator[str]:
     for sex, cells in gm.datasets.denmark().frame.groupby("sex", observed=True):
         panel["Denmark", sex] = cells[["age", "year", "deaths", "exposure"]]
     panel = {key: cells[cells.year > cells.year.max() - YEARS] for key, cells in panel.items()}
-    names = " | ".join(model.name for model in MODELS)
+    models = MODELS[:2] if quick else MODELS
+    names = " | ".join(model.name for model in models)
     with warnings.catch_warnings(action="ignore", category=gm.GlmortWarning):
-        yield f"| Ages | Populations | {names} |\n|---|---|---|---|"
+        yield f"| Ages | Populations | {names} |\n|---|---|" + "---|" * len(models)
         for first, last in RANGES[:1] if quick else RANGES:
             some = [x[x.age.between(first, last)] for x in panel.values() if x.age.max() >= last]
-            worst = (max(gaps(m, grouped(x, 5), grouped(x, 1)).max() for x in some) for m in MODELS)
+            worst = (max(gaps(m, grouped(x, 5), grouped(x, 1)).max() for x in some) for m in models)
             yield f"| {first}-{last} | {len(some)} | {' | '.join(f'{x:.1%}' for x in worst)} |"
         whole = {key: x[x.age >= 55] for key, x in panel.items() if x.age.max() >= OLDEST}
         columns = "Groups, where chosen | Groups, elsewhere | Single ages and the open group"
         yield f"\n| Open group | Model | {columns} |\n|---|---|---|---|---|"
         for top in OPEN_AGES[:1] if quick else OPEN_AGES:
-            for model in MODELS:
+            for model in models:
                 chosen, elsewhere, single = found = [], [], []
                 for (country, _), cells in whole.items():
                     every = grouped(cells, 1, cells.age.max())

@@ -260,14 +260,14 @@ class MortalityData(Displayed):
         0.015
         """
         from glmort.tables import ProspectiveTable
-        from glmort.tables.groups import in_groups
+        from glmort.tables.groups import in_groups, with_open_cells
 
         data = self.select(**conditions)
         deaths, exposure = data._by_age_and_year("table")
         m = data._grid.spread(deaths / exposure.where(exposure > 0))
         table = ProspectiveTable.from_m(m, name="Crude rates", open_ended=data.open_ended)
         died, lived = (each.reindex(data._grid.ages).to_numpy() for each in (deaths, exposure))
-        return in_groups(table, data._grid, (died, lived))
+        return with_open_cells(in_groups(table, data._grid), data._grid, (died, lived))
 
     def crude_rates(
         self, *, method: str = "constant_force", per: str = "year", level: float = 0.95

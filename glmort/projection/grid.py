@@ -13,12 +13,12 @@ from glmort.ages.open_group import OpenLife, is_telling
 from glmort.arrays import Floats, Ints
 from glmort.display import span
 from glmort.errors import GlmortWarning, ModelWarning, TableWarning, warn
-from glmort.notes import Note
+from glmort.notes import Note, worded
 from glmort.projection.indexes import Indexes, history_of, without_gaps
 from glmort.projection.structure import Structure, Surface
 from glmort.solver.families import Family
 from glmort.tables import ProspectiveTable
-from glmort.tables.groups import in_groups
+from glmort.tables.groups import rates_of, split_groups, with_open_cells
 from glmort.tables.improvement.steady_fall import Falls, remembering
 from glmort.tables.rates import Rates, m_from_q, q_from_m
 
@@ -104,16 +104,25 @@ class RateGrid:
             )
             advice = "Shorten the horizon, or use a reference that runs further."
             doubts.append((Note("no_projected_rates", fact, advice), TableWarning))
-        age = int(self.ages[-1])
         has_own_trend = self.indexes and not self.structure.follows_reference
-        enough, error = (85, "a few percent") if self.open_life else (90, "5% or more")
-        if has_own_trend and is_open_ended(self.structure) and age < enough:
-            fact = (
-                f"Ages from {age} are one group, so annuities on this forecast can be {error} off."
-            )
-            advice = "Use data with older ages, if there is any."
-            doubts.append((Note("young_open_group", fact, advice, age=age), ModelWarning))
+        if has_own_trend and is_open_ended(self.structure) and (note := self._open_group_doubt()):
+            doubts.append((note, ModelWarning))
         return doubts
+
+    def _open_group_doubt(self) -> Note | None:
+        age, enough = int(self.ages[-1]), 85 if self.open_life else 90
+        error = "5% or more" if age < enough and not self.open_life else "a few percent"
+        fact = f"Ages from {age} are one group, so annuities on this forecast can be {error} off."
+        advice = "Use data with older ages, if there is any."
+        if self.structure.omits_open_group:
+            fact += " Beside single ages, this model is fitted without that group."
+            means = worded(python=", with data.pool(age_widths=5)", command="")
+            advice = f"To fit it, put the other ages in five-year groups{means}."
+            if len(self.surface.cohort_loadings):
+                advice = "Lee-Carter fits it, and so does CBD on five-year groups."
+        elif age >= enough:
+            return None
+        return Note("young_open_group", fact, advice, age=age)
 
     def table(self, name: str, columns: slice = slice(None)) -> ProspectiveTable:
         rows, every_column = self.cells()
@@ -126,6 +135,13 @@ class RateGrid:
         )
         rates = rates.in_groups(age_grid(self.structure))
         return remembering(ProspectiveTable(rates, self.years[columns][0], name), self.falls)
+
+    def ungrouped(self) -> RateGrid:
+        """With the rates that a table by group is valued on."""
+        shown = rates_of(self.table(""))
+        with np.errstate(invalid="ignore"):
+            factors = np.nan_to_num(split_groups(shown).m / shown.m, nan=1.0)
+        return replace(self, scalings=(*self.scalings, ("m", factors)))
 
     def at_single_ages(self) -> RateGrid:
         """Give each age the yearly rate of its group. An age in no group is missing."""
@@ -219,8 +235,9 @@ def _sides(surface: Surface, indexes: Sequence[Any], ages: Ints, years: Ints) ->
     ]
 
 
-def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> ProspectiveTable:
+def fitted_table(whole: Structure, covariates: Mapping[str, Any]) -> ProspectiveTable:
     """One population's fitted rates. Clipped cohorts and holes in yearly data are missing."""
+    structure = whole.finer or whole
     years = np.arange(structure.years[0], structure.years[-1] + 1)
     surface = structure.surface(years, covariates)
     period = history_of(structure.period_indexes, "year")
@@ -234,8 +251,8 @@ def fitted_table(structure: Structure, covariates: Mapping[str, Any]) -> Prospec
     grid = RateGrid(structure, structure.ages, years, eta, surface).at_single_ages()
     warn_of(grid.doubts())
     table = grid.table(population_name(structure.name, covariates))
-    cells = open_cells(structure, covariates)
-    return in_groups(table, age_grid(structure), cells) if cells else table
+    cells = open_cells(whole, covariates)
+    return with_open_cells(table, age_grid(whole), cells) if cells else table
 
 
 def open_cells(structure: Structure, covariates: Mapping[str, Any]) -> tuple[Floats, Floats] | None:

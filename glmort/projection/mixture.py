@@ -30,7 +30,7 @@ from glmort.projection.quantiles import Quantiles, tails
 from glmort.projection.scenarios import Scenarios
 from glmort.projection.simulation import read_seed
 from glmort.tables import ProspectiveTable
-from glmort.tables.groups import rates_of
+from glmort.tables.groups import rates_of, ungrouped
 from glmort.tables.improvement.steady_fall import falls_of, mean_falls, remembering
 from glmort.tables.rates import Rates, q_from_m
 
@@ -290,6 +290,8 @@ def mean_table(
     Up to the year `last_past`, a cell takes the members that have it. A later cell needs them all,
     or the forecast would jump where one of them ends.
     """
+    if any(rates_of(table).groups is None for table in tables):
+        tables = [ungrouped(table) for table in tables]
     ages = reduce(np.union1d, (table.ages for table in tables))
     years = reduce(np.union1d, (table.years for table in tables))
     m = np.array([table.m.reindex(ages, columns=years).to_numpy() for table in tables])

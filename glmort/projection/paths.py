@@ -98,10 +98,11 @@ class SimulatedRates(TableScenarios):
     def open_ended(self) -> bool:
         return is_open_ended(self._structure)
 
-    @property
+    @cached_property
     def _groups(self) -> AgeGrid | None:
         grid = age_grid(self._structure)
-        return grid if grid.grouped else None
+        is_split = any(block.projected.structure.finer for block in self.blocks)
+        return grid if grid.grouped and not is_split else None
 
     @cached_property
     def _open_life(self) -> OpenLife | None:
@@ -146,6 +147,8 @@ class SimulatedRates(TableScenarios):
                 uncertain=True,
                 bias_correction=block.bias_correction,
             )
+            if self._groups is None and age_grid(grid.structure).grouped:
+                grid = grid.ungrouped()
             if block.central is not None:
                 grid = _with_past(grid, block.central(self._covariates).m)
             self._grids[position] = grid

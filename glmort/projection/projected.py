@@ -163,14 +163,16 @@ class Projected:
                 f"{times[0]}= does not pick a population. Leave it out, and take the {times[0]}s "
                 "that you want from the result."
             )
+        # A cohort index takes an open group for one cohort, and forecasts it poorly.
+        whole = on or self.structure
+        cells = None if self.cohort.names else open_cells(whole, covariates)
+        on = whole.finer or on
         grid = (self if on is None else self._on(on))._plain_grid(covariates)
         scalings = self.scalings(covariates, grid.ages[:, None], grid.years[None, :], on)
-        errors = self.structure.errors if uncertain else None
-        # A cohort index takes an open group for one cohort, and forecasts it poorly.
-        cells = None if self.cohort.names else open_cells(grid.structure, covariates)
+        errors = grid.structure.errors if uncertain else None
         grid = replace(
             grid,
-            open_life=OpenLife.of(age_grid(grid.structure), *cells) if cells else None,
+            open_life=OpenLife.of(age_grid(whole), *cells) if cells else None,
             scalings=scalings,
             falls=self.falls,
             errors=None if errors is None else errors.on(grid.years, covariates),

@@ -74,6 +74,9 @@ class Structure:
     # Whether a slope in year for each age has taken the whole trend from the indexes, as in APCI.
     holds_trend: bool = False
     smoothed: tuple[str, ...] = ()  # period and cohort indexes that have a penalty
+    omits_open_group: bool = False  # from the fit, though it has a rate
+    # The same fit with its closed groups split, where a reference says what lies within them.
+    finer: Structure | None = None
 
     @cached_property
     def widths(self) -> Floats:

@@ -188,6 +188,9 @@ class ClosedScenarios(DerivedScenarios):
         q = self._q(slice(0, _SCENARIOS_CHECKED), ages[None, :], self.years[:, None])
         if np.isnan(q[..., -1]).all():
             raise closing.unfitted(self._method, self._plan)
+        if not (self._source.closed or self._source.open_ended):
+            last = q[..., ages < start][..., -1].mean(axis=0)
+            closing.warn_of_early_end(self._method, self._plan, int(self._source.ages[-1]), last)
         falls = closing.falling(q[..., ages < start], q[..., ages >= start])
         years = self.years[falls.mean(axis=0) > _TOLERATED_FALLS]
         if years.size:

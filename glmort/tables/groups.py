@@ -62,15 +62,15 @@ def keeping_groups(adjusted: Rates, source: Rates) -> Rates | None:
     return replace(adjusted, groups=grid, is_central=source.is_central)
 
 
-def in_groups(table: Any, grid: AgeGrid, cells: tuple[Floats, Floats] | None = None) -> Any:
-    """A table that shows the central rate of each group at its ages, now knowing those groups.
+def in_groups(table: Any, grid: AgeGrid) -> Any:
+    """A table that shows the central rate of each group at its ages, now knowing those groups."""
+    return table._with(replace(table._rates.in_groups(grid), stationary=False), table.name)
 
-    The deaths and exposure of their `cells`, by year, tell how to value an open group.
-    """
-    stationary = cells is not None and is_stationary(grid, *cells)
-    life = None if cells is None else OpenLife.of(grid, *cells)
-    rates = replace(table._rates.in_groups(grid), stationary=stationary, open_life=life)
-    return table._with(rates, table.name)
+
+def with_open_cells(table: Any, grid: AgeGrid, cells: tuple[Floats, Floats]) -> Any:
+    """A table that knows how to value its open group, from deaths and exposure by year."""
+    stationary, life = is_stationary(grid, *cells), OpenLife.of(grid, *cells)
+    return table._with(replace(table._rates, stationary=stationary, open_life=life), table.name)
 
 
 def rates_of(table: Any) -> Rates:

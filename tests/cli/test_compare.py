@@ -50,7 +50,7 @@ def test_data_without_deaths_gets_one_line_and_no_report(run, men, tmp_path):
 
 
 def test_a_covariate_may_have_the_name_of_an_option(run, tmp_path):
-    cells = gm.datasets.denmark().select(age=(70, 79), year=(2000, 2012)).frame
+    cells = gm.datasets.denmark().select(age=(80, 89), year=(2000, 2012)).frame
     level = cells.pop("sex").map({"female": "low", "male": "high"})
     cells.assign(level=level).to_csv("cells.csv", index=False)
     model = "-m 'deaths ~ age + C(year) + level'"

@@ -117,3 +117,9 @@ def test_from_fit_to_annuity_and_back_from_a_file(name, tmp_path):
 @pytest.mark.parametrize("name", SAVED)
 def test_a_saved_file_of_any_format_still_loads_whole(name):
     assert_allclose(figures(gm.load(FIXTURES / f"{name}.glmort")), SAVED[name], rtol=1e-6)
+
+
+def test_a_saved_reference_still_knows_how_long_its_open_group_lives():
+    fit = gm.load(FIXTURES / "format_2" / "smr_on_table_with_open_group.glmort")
+    closed = fit.model.reference.close(gm.Kannisto())
+    assert closed.life_expectancy(85) == pytest.approx(5.581703234211078)

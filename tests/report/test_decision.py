@@ -45,6 +45,7 @@ def test_an_ensemble_shows_its_members_and_no_formula_of_its_own(page):
     assert "`" not in page
 
 
+@pytest.mark.filterwarnings("ignore:The rates end at age 79")
 def test_a_model_without_an_index_has_the_range_of_its_coefficients(comparison):
     def annuity(fit):
         table = fit.forecast(70).table().close(gm.Kannisto())

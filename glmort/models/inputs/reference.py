@@ -13,6 +13,7 @@ from glmort.data.sex import standard_sex
 from glmort.errors import DataError, OptionError, name_some
 from glmort.formula import Formula
 from glmort.tables import LifeTable, ProspectiveTable, SelectTable
+from glmort.tables.groups import rates_of
 from glmort.tables.labelled import OLDEST_AGE
 
 ReferenceTable: TypeAlias = LifeTable | ProspectiveTable | SelectTable
@@ -61,6 +62,13 @@ def reference_needs(reference: Reference) -> tuple[str, ...]:
 
 def uses_reference(formula: Formula, reference: Reference | None) -> bool:
     return reference is not None and bool(REFERENCE_COLUMNS.keys() & set(formula.variables))
+
+
+def is_by_group(reference: Reference) -> bool:
+    """Whether it gives only the central rates of age groups, and nothing of what lies within."""
+    tables = reference.values() if isinstance(reference, Mapping) else [reference]
+    every = (rates_of(getattr(table, "ultimate", table)) for table in tables)
+    return all(rates.groups is not None and rates.is_central for rates in every)
 
 
 def tables_for(

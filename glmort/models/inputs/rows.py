@@ -46,6 +46,7 @@ class FrameRows:
         self.frame, self.used, self.reference = frame, used, reference
         self._columns: dict[str, Any] = {}
         self._whole_columns: dict[str, Any] = {}
+        self._of_reference: FrameRows | None = None
 
     def __len__(self) -> int:
         return len(self.frame if self.used is None else self.used)
@@ -57,7 +58,7 @@ class FrameRows:
     def only(self, used: Ints | None) -> "FrameRows":
         """Some rows of the same frame, whose columns are then read from it only once."""
         rows = FrameRows(self.frame, used, self.reference, self.reading, self.widths)
-        rows._whole_columns = self._whole_columns
+        rows._whole_columns, rows._of_reference = self._whole_columns, self._of_reference
         return rows
 
     def read_as(self, reading: AgeReading) -> "FrameRows":
@@ -65,7 +66,18 @@ class FrameRows:
         if reading is self.reading:
             return self
         rows = FrameRows(self.frame, self.used, self.reference, reading, self.widths)
-        rows._whole_columns = self._whole_columns
+        rows._whole_columns, rows._of_reference = self._whole_columns, self._of_reference
+        return rows
+
+    def in_groups(self, grid: AgeGrid) -> "FrameRows":
+        """Each row in the group that holds it, but with the reference's rate at its own age."""
+        age = self.frame["age"].to_numpy()
+        at = grid.containing(age)
+        inside = (at >= 0) & (grid.widths[at] > 1)
+        frame = self.frame.assign(age=np.where(inside, grid.ages[at], age))
+        widths = np.where(inside, grid.widths[at], 1.0 if self.widths is None else self.widths)
+        rows = FrameRows(frame, self.used, self.reference, self.reading, widths)
+        rows._of_reference = self
         return rows
 
     @property
@@ -82,7 +94,8 @@ class FrameRows:
     def reference_rates(self, kind: str) -> Floats:
         """The reference's "m" or "q" in each row, and NaN where it has none."""
         assert self.reference is not None
-        return reference_rates(self, self.reference, self.reading, kind)
+        rows = self if self._of_reference is None else self._of_reference.only(self.used)
+        return reference_rates(rows, self.reference, self.reading, kind)
 
     def to_frame(self) -> pd.DataFrame:
         return self.frame if self.used is None else self.frame.iloc[self.used]

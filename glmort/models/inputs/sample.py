@@ -66,6 +66,10 @@ class Sample:
         return isinstance(self.source, ProspectiveTable)
 
     @property
+    def omits_open_group(self) -> bool:
+        return bool(self.left_out.get(_OPEN_GROUP))
+
+    @property
     def individual(self) -> bool:
         return self.fraction is not None
 

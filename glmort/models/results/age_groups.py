@@ -2,7 +2,7 @@
 
 A wider row has the mean of the rates at its ages, weighted by the years that a stationary
 population lives at each. A model with ``C(age)`` knows only its own groups, and gives each age the
-rate of the group that holds it.
+level of the group that holds it.
 """
 
 from __future__ import annotations
@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glmort.ages import AgeGrid, splitting
+from glmort.ages import splitting
 from glmort.arrays import Bools, Floats, Ints
 from glmort.errors import DataError, counted
 from glmort.models.estimation import components
 from glmort.models.inputs.intervals import intervals_of, single_ages
-from glmort.models.inputs.reference import uses_reference
+from glmort.models.inputs.reference import is_by_group, uses_reference
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.problem import Problem
 from glmort.solver.families import Family
@@ -31,6 +31,15 @@ if TYPE_CHECKING:
 def is_by_level(problem: Problem) -> bool:
     """Whether the formula has a value only for the fitted ages or groups."""
     return any("age" in piece.indexes for piece in problem.design.all_pieces)
+
+
+def splits_along_reference(problem: Problem) -> bool:
+    """Whether the reference shapes the rates within the fitted groups."""
+    rows = problem.sample.rows
+    if rows.reading.as_first_age or not uses_reference(problem.design.formula, rows.reference):
+        return False
+    assert rows.reference is not None
+    return not is_by_group(rows.reference)
 
 
 def on_any_ages(
@@ -55,10 +64,10 @@ def on_any_ages(
     pooling = _Pooling(len(age), groups)
     parents, ages = pooling.parents, np.concatenate([age[pooling.kept], *pooling.ages])
     widths = np.append(widths[pooling.kept], np.ones(len(ages) - len(pooling.kept)))
-    if by_level and grid is not None:
-        ages, widths = _in_fitted_groups(grid, ages, widths)
     frame = rows.to_frame().iloc[parents].assign(age=ages).drop(columns="cohort", errors="ignore")
     single = FrameRows(frame, None, rows.reference, rows.reading, widths)
+    if by_level and grid is not None:
+        single = single.in_groups(grid)
     known = ~pooling.is_spare | _has_rate(problem, single)
     rates = pooling.pooled(rates_on(single.only(np.flatnonzero(known))), known)
     if pooling.is_cut_short.any():
@@ -69,12 +78,6 @@ def on_any_ages(
             "reference that reach the oldest ages."
         )
     return rates
-
-
-def _in_fitted_groups(grid: AgeGrid, ages: Ints, widths: Floats) -> tuple[Ints, Floats]:
-    at = grid.containing(ages)
-    inside = (at >= 0) & (grid.widths[at] > 1)
-    return np.where(inside, grid.ages[at], ages), np.where(inside, grid.widths[at], widths)
 
 
 def _has_rate(problem: Problem, rows: FrameRows) -> Bools:

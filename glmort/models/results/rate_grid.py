@@ -22,12 +22,13 @@ from glmort.models.inputs.reference import uses_reference
 from glmort.models.inputs.rows import FrameRows
 from glmort.models.problem import Problem
 from glmort.models.results import inference
-from glmort.models.results.age_groups import is_by_level
+from glmort.models.results.age_groups import is_by_level, splits_along_reference
 from glmort.models.results.population import grid_frame, observed_cells
 from glmort.models.results.random_effects import random_terms
 from glmort.models.results.row_design import RowDesign, scale_of
 from glmort.models.state import FitState
 from glmort.projection import Structure, Surface
+from glmort.projection.grid import age_grid, single_ages
 from glmort.projection.structure import Observed
 
 _MOST_KEPT = 4
@@ -49,7 +50,7 @@ def structure(
     terms = components.index_terms(problem, "year")
     of_coefficients = not (terms or state.sample.rates_only or is_replicate)
     view = _View(state, widths.index.to_numpy(), widths.to_numpy(float), of_coefficients)
-    return Structure(
+    whole = Structure(
         state.spec.name,
         view.ages,
         widths,
@@ -70,7 +71,14 @@ def structure(
             for term in (*terms, *components.index_terms(problem, "cohort"))
             for name in term.names * term.is_smoothed
         ),
+        omits_open_group=state.sample.omits_open_group,
     )
+    if not age_grid(whole).grouped or not splits_along_reference(problem):
+        return whole
+    ages = single_ages(whole)
+    finer = pd.Series(np.where(widths.reindex(ages) == np.inf, np.inf, 1.0), ages)
+    finer = finer[age_grid(whole).containing(ages) >= 0]
+    return replace(whole, finer=structure(state, finer, years, is_replicate=is_replicate))
 
 
 def structure_to_project(
@@ -161,6 +169,8 @@ class _GridDesign:
         by_row = widths.repeat(len(years)) if (widths > 1).any() else None
         rows = FrameRows(frame, None, reference, reading, by_row)
         if uses_reference(problem.design.formula, reference):
+            if is_by_level(problem) and reading.grid is not None and not reading.as_first_age:
+                rows = rows.in_groups(reading.grid)
             q = rows.reference_rates("q")
             self.cells = np.flatnonzero((q > 0) & (q < 1))
             self.reference_rates = q.reshape(self.shape)

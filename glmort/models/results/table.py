@@ -13,7 +13,7 @@ from glmort import limits
 from glmort.arguments import one_of, whole_number
 from glmort.arrays import Ints
 from glmort.errors import ModelWarning, warn
-from glmort.models.results.age_groups import is_by_level
+from glmort.models.results.age_groups import is_by_level, splits_along_reference
 from glmort.models.results.by_duration import over_durations
 from glmort.models.results.forecast_warnings import straying, warn_of_use
 from glmort.models.results.rate_grid import fitted_age_widths, structure, whole_values, widths_at
@@ -79,7 +79,8 @@ def on_ages(
     first, last, width = int(widths.index[0]), int(widths.index[-1]), widths.iloc[-1]
     last = max(last, _OLDEST_SHOWN) if np.isinf(width) else last + int(width) - 1
     wanted = tuple(read_range("age", (None, None) if age is None else age).closed(first, last))
-    if is_by_level(problem) or state.sample.rows.reading.as_first_age:
+    has_levels_only = is_by_level(problem) and not splits_along_reference(problem)
+    if has_levels_only or state.sample.rows.reading.as_first_age:
         table = table_on(None)
         return part_of(
             table.close(Kannisto()) if table.open_ended else ungrouped(table), age=wanted

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from glmort.notes import Note
 from glmort.selection.common.cells import Population, StudyCells
 from glmort.selection.common.entries import ModelEntry
 from glmort.tables import Kannisto, LifeTable, ProspectiveTable
-from glmort.tables.groups import ungrouped
+from glmort.tables.groups import rates_of, ungrouped
 from glmort.tables.improvement.steady_fall import falls_of, remembering
 from glmort.tables.labelled import OLDEST_AGE
+from glmort.tables.rates import m_from_q
 
 
 class AlongReference(Kannisto):
@@ -67,8 +68,8 @@ def closed_projection(
     known = ungrouped(known) if reference is None else known.extend(reference)
     q = known.q
     q.loc[first:, year:] = q.ffill(axis="columns").loc[first:, year:]
-    table = ProspectiveTable.from_q(q, name=known.name, open_ended=known.open_ended)
-    table = remembering(table, falls_of(known))
+    held = replace(rates_of(known), q=q.to_numpy(), m=m_from_q(q.to_numpy()))
+    table = remembering(ProspectiveTable(held, known.years[0], known.name), falls_of(known))
     return ClosedProjection(closed_by(table, closure), known, forecast, dict(covariates or {}))
 
 
@@ -89,8 +90,8 @@ def on_years(table: LifeTable | ProspectiveTable, first: int, last: int) -> Pros
         first = min(first, int(table.years[0]))
     years = np.arange(first, last + 1)
     ages, columns = np.meshgrid(table.ages, years, indexing="ij")
-    q = pd.DataFrame(table.lookup(ages, columns), table.ages, years)
-    return ProspectiveTable.from_q(q, name=table.name, open_ended=table.open_ended)
+    q, m = (table.lookup(ages, columns, kind) for kind in ("q", "m"))
+    return ProspectiveTable(replace(rates_of(table), q=q, m=m), first, table.name)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from glmort.ages.splitting import tilt_to
 from glmort.arrays import Bools, Floats, Ints
 from glmort.display import span
 from glmort.errors import TableError, TableWarning, name_some, warn
+from glmort.notes import Note
 from glmort.tables.closure import Closure, Plan, check_method, last_single_age
 from glmort.tables.rates import Rates, m_from_q, q_from_m
 
@@ -21,6 +22,8 @@ from glmort.tables.rates import Rates, m_from_q, q_from_m
 AGES_BEFORE = 3
 # So few live past this age that a fall there, as from a law to a curve's limit, changes no value.
 _OLDEST_JUDGED = 110
+# Rates that end by this age, and fall to this share over the years, are a poor base for a curve.
+_EARLY_END, _MUCH_IMPROVED = 80, 0.5
 # The years of age over which a curve is bent towards the rate of an open group.
 _BENDING = 5.0
 
@@ -134,6 +137,8 @@ def close_rates(rates: Rates, method: Any, years: Ints | None, was_closed: bool)
     falls = falling(q[..., :kept], tail) & ~missing
     if falls.any():
         warn_of_fall(method, plan, "" if years is None else f" in {name_some(years[falls])}")
+    if years is not None and not (was_closed or rates.open_ended):
+        warn_of_early_end(method, plan, int(ages[-1]), q[:, -1])
     if was_closed:
         # Years that a generational table covers only in part keep the ending that they had.
         own = q[..., np.minimum(replaced, ages[-1]) - rates.first_age]
@@ -159,6 +164,18 @@ def falling(kept: Floats, tail: Floats) -> Bools:
     floor = np.fmin.reduce(kept[..., -AGES_BEFORE:], axis=-1, keepdims=True, initial=np.inf)
     path = np.concatenate([np.where(floor < 1, floor, 0.0), tail], axis=-1)
     return np.asarray((np.diff(path, axis=-1) < -1e-9).any(axis=-1))
+
+
+def warn_of_early_end(method: Closure, plan: Plan, age: int, q: Floats) -> None:
+    """Warn if a curve continues rates that end young and improve. `q` is at that age, by year."""
+    q = q[q > 0]
+    if age <= _EARLY_END and plan.read.size and q.size and q[-1] < _MUCH_IMPROVED * q[0]:
+        fact = (
+            f"The rates end at age {age}, and {method!r} passes their improvement on to the oldest "
+            "ages, which improve more slowly. A life annuity can be 10% to 20% too high."
+        )
+        advice = "Fit older ages too, even as one open group."
+        warn(Note("early_last_age", fact, advice, age=age), TableWarning)
 
 
 def warn_of_fall(method: Closure, plan: Plan, where: str) -> None:

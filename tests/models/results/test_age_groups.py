@@ -153,6 +153,47 @@ def test_a_forecast_that_cannot_use_its_open_group_says_so(model):
         forecast.table()
 
 
+@pytest.mark.parametrize("open_from", [85, 90])
+def test_a_forecast_that_left_its_open_group_out_gives_a_remedy_that_works(open_from):
+    data = gm.MortalityData(grouped(MEN, list(range(55, open_from + 1)), True))
+    with pytest.warns(gm.ModelWarning, match=r"fitted without that group.*pool\(age_widths=5\)"):
+        gm.CBD().fit(data).forecast(10).table()
+    with pytest.warns(gm.ModelWarning, match="fitted without that group. Lee-Carter fits it"):
+        gm.M6().fit(data, clip_cohorts=3).forecast(10).table()
+    pooled = annuity(gm.CBD().fit(data.pool(age_widths=5)).forecast(70))
+    assert pooled == pytest.approx(annuity(gm.CBD().fit(MEN).forecast(70)), rel=0.01)
+
+
+def test_closing_a_forecast_that_ends_at_79_warns_and_a_temporary_annuity_does_not():
+    forecast = gm.CBD().fit(MEN[MEN["age"] < 80]).forecast(70)
+    for rates in (forecast.table(), forecast.simulate(20, seed=1)):
+        gm.Annuity(term=10).value(rates, age=65, year=2013, interest=0.02)
+        with pytest.warns(gm.TableWarning, match="end at age 79.*too high"):
+            rates.close(gm.Kannisto())
+    assert forecast.table().period(2013).close(gm.Kannisto()).closed
+
+
+@pytest.mark.parametrize("model", [gm.LeeCarter(), gm.CBD()], ids=["Lee-Carter", "CBD"])
+def test_a_comparison_closes_an_open_group_as_the_forecast_does(model):
+    data = grouped(MEN, FIVES[:-1], True)
+    compared = gm.compare([model], data).prudence["annuity"].item()
+    assert compared == pytest.approx(annuity(model.fit(data).forecast(70)))
+
+
+def test_an_ensemble_splits_the_groups_of_members_without_a_reference():
+    data = grouped(MEN, FIVES, False)
+    models = [gm.LeeCarter(), gm.SMR(gm.datasets.table("TH00-02"))]
+    own = [model.fit(data).table(single_ages=True).m for model in models]
+    for order in (models, models[::-1]):
+        fit = gm.Ensemble(order).fit(data)
+        assert_allclose(fit.table().m, np.sqrt(own[0] * own[1]))
+        past = [table.m[2012] for table in fit.simulate(2, 1, seed=1)]
+        # A scenario of the SMR has the error of that ratio, which is the same at every age.
+        ratio = past[0] * past[1] / (own[0][2012] * own[1][2012])
+        assert_allclose(ratio, ratio.mean())
+        assert ratio.mean() == pytest.approx(1, abs=0.01)
+
+
 def test_an_open_group_is_closed_alike_by_every_route():
     fit = gm.LiLee().fit(grouped(DENMARK.frame, FIVES[:-1], True))
     forecast, closure = fit.forecast(70), gm.Kannisto()
@@ -218,11 +259,14 @@ def test_a_group_has_one_rate_in_the_fit_its_predictions_its_table_and_its_file(
     fit = MODELS[name].fit(data)
     fit.save(tmp_path / "fit")
     m, frame = fit.predict(data, "m"), data.frame
+    first_ages = gm.MortalityData(frame, age_widths=1, open_ended=True)
     assert_allclose(m[fit.predict().index], fit.predict(kind="m"))
     for each in (fit, gm.load(tmp_path / "fit"), fit.forecast(3)):
         assert_allclose(each.predict(frame, "m"), m)
         assert_allclose(np.sort(each.predict(labelled, "m")), np.sort(m))
-        assert_allclose(each.table().lookup(frame["age"], frame["year"], "m"), m)
+        # A reference splits the closed groups of a table, which then has the rate of each age.
+        shown = each.predict(first_ages, "m") if name == "Brass" else m
+        assert_allclose(each.table().lookup(frame["age"], frame["year"], "m"), shown)
 
 
 def test_a_wider_row_has_the_mean_of_its_ages_by_years_lived():

@@ -37,8 +37,34 @@ def test_age_groups_equal_to_a_reference_price_as_it():
     table = gm.datasets.table("TGF05")
     cells = grouped(cells_of(table, 60, 84), list(range(60, 86, 5)), False)
     prudence = gm.compare(methods(table), cells).prudence
-    np.testing.assert_allclose(prudence["over_reference"], 1, rtol=5e-3)
+    np.testing.assert_allclose(prudence["over_reference"], 1, rtol=2e-3)
     np.testing.assert_allclose(prudence["observed_over_expected"], 1, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The projection has no rates for 2090")
+@pytest.mark.parametrize("method", [gm.SMR, gm.Brass, gm.LocalLikelihood])
+@pytest.mark.parametrize("edges", [[60, 65, 70, 75, 80, 85], [57, 62, 65, 73, 76, 85]])
+def test_a_reference_shapes_the_rates_within_groups_by_every_route(method, edges):
+    table, ages = gm.datasets.table("TGF05"), np.array([45, 62, 65, 80])
+    cells = cells_of(table, edges[0], 84)
+    # The exposure of a portfolio, which falls faster than survivors do.
+    m = cells["deaths"] / cells["exposure"]
+    alive = np.exp(m / 2 - m.groupby(cells["year"]).cumsum())
+    cells[["deaths", "exposure"]] *= alive.to_numpy()[:, None] ** 3
+    fit = method(table).fit(grouped(cells, edges, False))
+    forecast = fit.forecast(80)
+
+    def value(rates):
+        return gm.Annuity().value(rates, age=ages, year=2020, interest=0.02)
+
+    for own in (forecast.table(), forecast.table(single_ages=True), fit.table(year=(2020, 2095))):
+        np.testing.assert_allclose(value(own.extend(table)), value(table), rtol=2e-3)
+    scenarios = value(forecast.simulate(200, seed=1).extend(table))
+    np.testing.assert_allclose(scenarios.mean(axis=0), value(table), rtol=5e-3)
+    rows = pd.DataFrame({"age": [62, 83], "year": 2030})
+    np.testing.assert_allclose(forecast.predict(rows, "m"), forecast.table().m[2030][[62, 83]])
+    # The last cohort of the reference, in a group of which it lacks the younger ages.
+    assert forecast.table().m.loc[84, 2089] == pytest.approx(table.m.loc[84, 2089], rel=0.01)
 
 
 def test_a_ratio_holds_beyond_the_data_unless_a_closure_is_named():
