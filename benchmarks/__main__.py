@@ -24,7 +24,7 @@ from . import (
     valuation,
 )
 from .harness import Bench
-from .table import HEADER, LEGEND, environment
+from .table import HEADER, LEGEND, Row, environment
 
 CASES = {
     case.__name__.replace("_", "-"): case
@@ -95,7 +95,7 @@ def main(arguments: list[str] | None = None) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), options.data, options.quick, not options.skip_slow)
         for name in options.cases or CASES:
-            for row in CASES[name](bench):
+            for row in map(Row.timed, CASES[name](bench)):
                 print(row.markdown(targets=not options.quick), flush=True)
                 faulty |= row.faulty
     print(f"\n{LEGEND}\n\n{environment()}")

@@ -3,6 +3,9 @@
 A side is a function, in Python or in `peers.R`, that takes the input and returns the work to be
 timed, itself a function. The input is built here and handed over in a file, so that the memory
 used to build it cannot be reused by the work and hide what the work needs.
+
+A side's first run gives its answer and its memory. Its process then waits, so that the two sides
+of a comparison can be timed in turns, and a machine whose speed drifts slows them both.
 """
 
 import importlib.util
@@ -12,23 +15,59 @@ import pickle
 import shutil
 import subprocess
 import sys
+import tempfile
+import weakref
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import IO, Any
 
 import pandas as pd
 
 FOLDER = Path(__file__).resolve().parent
 Work = Callable[[], Any]
 
-# After a warm-up, the work is repeated this many times at least, and for this long at least.
-REPEATS, SECONDS = 3, 3.0
+# A turn is one run, or as many as fill this time.
+TURN_SECONDS = 0.15
+# Each side has the most turns, or as few as the fewest once a comparison has taken this long.
+FEWEST_TURNS, MOST_TURNS, ENOUGH_SECONDS = 3, 15, 25.0
 # Beside a run this long a warm-up is negligible, so the first run is the only one.
-LONG_SECONDS = 6.0
+LONG_SECONDS = 15.0
+# What comes before the numbers that a worker prints. The work may print too.
+REPLY = "measured:"
 # The commit of the first release.
 RELEASED = "100d4bf"
+
+
+class _Worker:
+    """A side's process, which ends when nothing refers to this any longer."""
+
+    def __init__(self, command: list[Any], root: Path) -> None:
+        self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115  (closed with the process)
+        streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._errors}
+        environment = os.environ | {"TZ": "UTC"}
+        self._process = subprocess.Popen(command, cwd=root, env=environment, text=True, **streams)
+        weakref.finalize(self, _end, self._process, self._errors)
+
+    def reply(self) -> list[float]:
+        for line in self._process.stdout or ():
+            if REPLY in line:
+                return [float(word) for word in line.partition(REPLY)[2].split()]
+        status = self._process.wait()
+        self._errors.seek(0)
+        print(self._errors.read(), file=sys.stderr)
+        raise ChildProcessError(f"exit status {status}")
+
+    def turn(self) -> list[float]:
+        print(TURN_SECONDS, file=self._process.stdin, flush=True)
+        return self.reply()
+
+
+def _end(process: subprocess.Popen[str], errors: IO[str]) -> None:
+    process.communicate()
+    errors.close()
 
 
 @dataclass(frozen=True)
@@ -42,6 +81,20 @@ class Measurement:
     answer: Sequence[float] = ()
     skipped: str = ""
     crashed: str = ""
+    worker: _Worker | None = None
+
+
+def in_turns(sides: Sequence[Measurement]) -> list[Measurement]:
+    """The sides with the median time of each turn. The first run was the warm-up."""
+    times: list[list[float]] = [[] for _ in sides]
+    for turn in range(MOST_TURNS):
+        if turn >= FEWEST_TURNS and sum(map(sum, times)) > ENOUGH_SECONDS:
+            break
+        for side, own in zip(sides, times, strict=True):
+            if side.worker:
+                own.append(median(side.worker.turn()))
+    timed = zip(sides, times, strict=True)
+    return [replace(side, times=own or side.times, worker=None) for side, own in timed]
 
 
 @dataclass(frozen=True)
@@ -106,27 +159,18 @@ class Bench:
         frame.to_csv(text, index=False)
         worker = ["Rscript", str(FOLDER / "worker.R")]
         subprocess.run([*worker, "convert", text, binary], check=True)
-        return self._measure(name, [*worker, FOLDER / peers, side, binary], texts)
+        return self._measure(name, [*worker, FOLDER / peers, side, binary, *texts])
 
-    def _measure(
-        self, name: str, command: list[Any], texts: Sequence[str] = (), root: Path = FOLDER.parent
-    ) -> Measurement:
-        result = self.scratch / "result.txt"
-        plan = (0, 0, 0) if self.quick else (REPEATS, SECONDS, LONG_SECONDS)
-        process = subprocess.run(
-            [*command, result, *map(str, plan), *texts],
-            cwd=root,
-            env=os.environ | {"TZ": "UTC"},
-            capture_output=True,
-            text=True,
+    def _measure(self, name: str, command: list[Any], root: Path = FOLDER.parent) -> Measurement:
+        worker = _Worker(command, root)
+        try:
+            first, memory, answer = (worker.reply() for _ in range(3))
+        except ChildProcessError as error:
+            return Measurement(name, crashed=str(error))
+        once = self.quick or first[0] >= LONG_SECONDS
+        return Measurement(
+            name, first, memory[0], memory[1], answer, worker=None if once else worker
         )
-        if process.returncode:
-            print(process.stderr, file=sys.stderr)
-            return Measurement(name, crashed=f"exit status {process.returncode}")
-        times, memory, answer = (
-            [float(word) for word in line.split()] for line in result.read_text().splitlines()
-        )
-        return Measurement(name, times, memory[0], memory[1], answer)
 
 
 def r_version(package: str) -> str:

@@ -3,14 +3,15 @@
 import os
 import platform
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from importlib import metadata
 from pathlib import Path
-from statistics import median
+from statistics import mean
+from typing import Self
 
 import numpy as np
 
-from .harness import LONG_SECONDS, REPEATS, Measurement, ask_r, r_version
+from .harness import FEWEST_TURNS, LONG_SECONDS, MOST_TURNS, Measurement, ask_r, in_turns, r_version
 
 GIGABYTE = 1e9
 COLUMNS = (
@@ -19,8 +20,10 @@ COLUMNS = (
 )
 HEADER = f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|"
 LEGEND = f"""\
-Each side runs in its own process, with default thread settings. A time is the median wall time of
-at least {REPEATS} runs after a warm-up; † is a single run, as for work of over {LONG_SECONDS:g} s.
+Each side runs in its own process, with default thread settings. After a warm-up, the two sides
+of a row take {FEWEST_TURNS} to {MOST_TURNS} turns each, so that a drift in the machine's speed
+affects both. A time is the mean, over the turns, of the median wall time within each; † is a
+single run, as for work of over {LONG_SECONDS:g} s.
 The peak is the resident memory of the whole process during its first run, and the added part is
 what that run needed beyond its loaded input. Beside an answer is the largest relative
 difference."""
@@ -57,6 +60,11 @@ class Row:
     tolerance: float = 1e-8
     verdict: tuple[bool, str] | None = None
 
+    def timed(self) -> Self:
+        """The row, once its sides have been timed in turns."""
+        ours, *other = in_turns([self.ours, self.other] if self.other else [self.ours])
+        return replace(self, ours=ours, other=other[0] if other else None)
+
     @property
     def faulty(self) -> bool:
         crashed = self.ours.crashed or (self.other and self.other.crashed)
@@ -73,7 +81,7 @@ class Row:
 
     def _speed(self) -> float:
         if self.other and self.other.times and self.ours.times:
-            return median(self.other.times) / median(self.ours.times)
+            return mean(self.other.times) / mean(self.ours.times)
         return np.nan
 
     def _ratio(self) -> str:
@@ -121,7 +129,7 @@ def _time(side: Measurement) -> str:
         return f"**crashed**: {side.crashed}"
     if not side.times:
         return side.skipped and f"skipped: {side.skipped}"
-    seconds = median(side.times)
+    seconds = mean(side.times)
     text = f"{_figure(1000 * seconds)} ms" if seconds < 1 else f"{_figure(seconds)} s"
     return text + " †" * (len(side.times) == 1)
 

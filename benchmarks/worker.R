@@ -26,7 +26,12 @@ timed <- function(work) {
   list(seconds = as.numeric(Sys.time() - start, units = "secs"), answer = answer)
 }
 
-measure <- function(peers, side, binary, result, repeats, seconds, long_seconds, ...) {
+reply <- function(numbers) {
+  cat("measured:", sprintf("%.17g", numbers), "\n")
+  flush(stdout())
+}
+
+measure <- function(peers, side, binary, ...) {
   source(peers)
   frame <- readRDS(binary)
   work <- match.fun(side)(frame, ...)
@@ -35,14 +40,14 @@ measure <- function(peers, side, binary, result, repeats, seconds, long_seconds,
   before <- memory("VmRSS")
   first <- timed(work)
   peak <- memory("VmHWM")
+  for (numbers in list(first$seconds, c(before, peak), first$answer)) reply(numbers)
 
-  times <- numeric()
-  while (first$seconds < as.numeric(long_seconds) &&
-         (length(times) < as.numeric(repeats) || sum(times) < as.numeric(seconds))) {
-    times <- c(times, timed(work)$seconds)
+  input <- file("stdin", "r")
+  while (length(seconds <- as.numeric(readLines(input, 1)))) {
+    times <- numeric()
+    while (sum(times) < seconds) times <- c(times, timed(work)$seconds)
+    reply(times)
   }
-  lines <- list(if (length(times)) times else first$seconds, c(before, peak), first$answer)
-  writeLines(sapply(lines, function(x) paste(sprintf("%.17g", x), collapse = " ")), result)
 }
 
 arguments <- as.list(commandArgs(trailingOnly = TRUE))

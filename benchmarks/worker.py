@@ -9,13 +9,14 @@ import gc
 import pickle
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .harness import Work
+from .harness import REPLY, Work
 
 
 def memory(field: str) -> float:
@@ -43,7 +44,12 @@ def timed(work: Work) -> tuple[float, Any]:
     return time.perf_counter() - start, answer
 
 
-def main(job: Path, result: Path, repeats: float, seconds: float, long_seconds: float) -> None:
+def reply(numbers: Iterable[float]) -> None:
+    print(REPLY, *numbers, flush=True)
+
+
+def main(job: Path) -> None:
+    """Run once, and then for as many seconds as each line of the input asks."""
     with job.open("rb") as file:
         side, inputs = pickle.load(file)
     work = side(*inputs)
@@ -52,14 +58,17 @@ def main(job: Path, result: Path, repeats: float, seconds: float, long_seconds: 
     before = memory("VmRSS")
     first, answer = timed(work)
     peak = memory("VmHWM")
-    answer = np.ravel(answer() if callable(answer) else answer).astype(float)
+    reply([first])
+    reply([before, peak])
+    reply(np.ravel(answer() if callable(answer) else answer).astype(float))
+    del answer
 
-    times: list[float] = []
-    while first < long_seconds and (len(times) < repeats or sum(times) < seconds):
-        times.append(timed(work)[0])
-    lines = (times or [first], [before, peak], answer)
-    result.write_text("".join(" ".join(map(str, line)) + "\n" for line in lines))
+    for seconds in map(float, sys.stdin):
+        times: list[float] = []
+        while sum(times) < seconds:
+            times.append(timed(work)[0])
+        reply(times)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), *map(float, sys.argv[3:]))
+    main(Path(sys.argv[1]))

@@ -29,6 +29,30 @@ def test_the_harness_brings_back_the_answer_and_judges_it(tmp_path):
     assert "not measured" in line
 
 
+def noting(log, letter):
+    def work():
+        with log.open("a") as file:
+            file.write(letter)
+        print("the work may print", end="")
+        return 1.0
+
+    return work
+
+
+def test_the_sides_of_a_row_take_turns_after_their_first_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(harness, "TURN_SECONDS", 1e-9)
+    bench, log = Bench(tmp_path), tmp_path / "log"
+    row = Row("work", *(bench.python(letter, noting, log, letter) for letter in "ab")).timed()
+    assert log.read_text() == "ab" * (1 + harness.MOST_TURNS)
+    assert len(row.ours.times) == len(row.other.times) == harness.MOST_TURNS
+
+
+def test_a_side_that_fails_is_shown_as_crashed_with_its_error(tmp_path, capsys):
+    side = Bench(tmp_path).python("glmort", glmort_fit, None, "NoSuchModel")
+    assert Row("fit", side).timed().faulty
+    assert "NoSuchModel" in capsys.readouterr().err
+
+
 def test_a_slow_peer_and_an_absent_release_are_skipped_with_the_reason(tmp_path, monkeypatch):
     bench = Bench(tmp_path, quick=True, slow_peers=False)
     assert bench.r("gnm", "gnm_model", None, slow=True).skipped == "a slow peer"
