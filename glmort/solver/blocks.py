@@ -50,6 +50,14 @@ class Block:
     def size(self) -> int:
         return self.width * self.levels
 
+    @cached_property
+    def sums_to_one(self) -> bool:
+        """Whether it is an intercept, or a plain factor with a level for every row."""
+        if type(self) is not Block or self.width > 1:
+            return False
+        is_plain = self.values is None or bool((self.values == 1).all())
+        return is_plain and bool(self.run or self.codes is None or self.codes.max() < self.levels)
+
     def scaled(self, factor: Floats) -> Block:
         """The block with each row multiplied by its `factor`."""
         values = factor[None] if self.values is None else self.values * factor
@@ -69,7 +77,8 @@ class Block:
             return np.dot(self.values.T, coefficients)
         if self.values is None and self.run:
             rows = coefficients.repeat(self.run, axis=0) if self.run > 1 else coefficients
-            rounds = len(self.codes) // len(rows)
+            if (rounds := len(self.codes) // len(rows)) == 1 < self.run:
+                return rows
             return rows[None].repeat(rounds, axis=0).reshape(len(self.codes), *rows.shape[1:])
         if self.values is None and coefficients.ndim == 1:
             return np.concatenate((coefficients, _BASELINE)).take(self.codes)

@@ -58,11 +58,15 @@ class Objective:
         others = held.copy()
         others[columns] = 0
         return Objective(
-            Predictor(whole.linear, [whole.products[n] for n in numbers], whole.at(others)),
+            Predictor(whole.linear, [whole.products[n] for n in numbers], self._held(others)),
             self.likelihood,
             None if self.penalty is None else self.penalty[columns],
             self.restrictions_among(columns),
         )
+
+    def _held(self, coefficients: Floats) -> Floats | None:
+        """The predictor, which at a start is often no more than the offset."""
+        return self.predictor.at(coefficients) if coefficients.any() else self.predictor.offset
 
     def restrictions_among(self, columns: Ints | Bools) -> Floats | None:
         """The restrictions that bear on some coefficients, when the others are held."""
@@ -100,6 +104,6 @@ class Objective:
             information.add_diagonal(self.penalty[linear])
         factor = pivoted(information, free[linear], self.restrictions_among(linear))
         result = np.where(linear & free, 0.0, coefficients)
-        gap = around.eta - self.predictor.at(result)
+        gap = around.eta if (held := self._held(result)) is None else around.eta - held
         result[linear] += factor.solve(design.sums(around.weight * gap + around.score))
         return result, factor

@@ -116,6 +116,24 @@ class Predictor:
             result.add_between(loading, index, product.loading.cross(product.index, -score))
         return result
 
+    def shifts(self, coefficients: Floats) -> Floats:
+        """Directions that plainly change no rate, with the loadings held. There may be others.
+
+        A constant added to all the levels of one factor can be taken from those of another. One
+        added to an index can be taken, times the loadings, from a linear term on their factor.
+        """
+        placed = zip(self.linear.blocks, self.linear.slices, strict=True)
+        constants = [(block, own) for block, own in placed if block.sums_to_one]
+        moves = [(own, constants[0][1], 1.0) for _, own in constants[1:]]
+        for product, loading, index in self._placed:
+            if product.index.sums_to_one and product.loading.sums_to_one:
+                homes = [own for block, own in constants if block.codes is product.loading.codes]
+                moves += [(index, own, coefficients[loading]) for own in homes[:1]]
+        directions = np.zeros((len(moves), self.size))
+        for direction, (raised, lowered, amounts) in zip(directions, moves, strict=True):
+            direction[raised], direction[lowered] = 1, -amounts
+        return directions.T
+
     def siblings(self) -> list[list[int]]:
         """The products, by number, in groups that share both sides and so can be rotated."""
         groups: dict[tuple[int, int], list[int]] = {}

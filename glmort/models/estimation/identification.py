@@ -49,11 +49,15 @@ class Identified:
 
 
 def identify(
-    problem: Problem, working: Floats, rank: int, null: Floats | None = None
+    problem: Problem,
+    working: Floats,
+    rank: int,
+    null: Floats | None = None,
+    eta: Floats | None = None,
 ) -> Identified:
     """Identify working coefficients at which the Jacobian has the given rank.
 
-    `null` is the null space of a linear model, if the solver has already found it.
+    The solver may already have the `null` space of a linear model, and the predictor `eta`.
     """
     predictor, conditioning = problem.predictor, problem.conditioning
     typed = conditioning.typed(working)
@@ -61,10 +65,8 @@ def identify(
         return Identified(typed, np.zeros((len(typed), 0)))
     typed = normalise_loadings(problem.design, typed)
     identified = _spend_freedom(problem, typed, rank, null)
-    before, after = (
-        predictor.at(working),
-        predictor.at(conditioning.working(identified.coefficients)),
-    )
+    before = predictor.at(working) if eta is None else eta
+    after = predictor.at(conditioning.working(identified.coefficients))
     if np.abs(before - after).max() <= _SAME_RATES:
         return identified
     return Identified(typed, loading_forms(problem.design, typed), succeeded=False)
@@ -75,6 +77,8 @@ def _spend_freedom(problem: Problem, typed: Floats, rank: int, null: Floats | No
     groups = predictor.siblings()
     restricted = 0 if problem.restrictions is None else problem.restrictions.shape[1]
     freedom = len(typed) - rank - restricted - sum(len(group) ** 2 for group in groups)
+    if null is None and problem.smoother is None and not restricted:
+        null = predictor.shifts(problem.conditioning.working(typed))
     if null is None or null.shape[1] != freedom:
         null = _null_space(problem, typed, ~predictor.loadings, freedom)
     linear = _identify_linear(problem, typed, null)

@@ -42,7 +42,8 @@ def maximise(problem: Problem, objective: Objective, like: Estimate | None = Non
         objective, optimum, inflation = _replicate(problem, objective, like)
         objective, optimum = _with_rate_extras(problem, objective, optimum)
     extras = objective.likelihood.family.extras
-    identified = identify(problem, optimum.point.coefficients, optimum.rank, optimum.null_space)
+    working, eta = optimum.point[:2]
+    identified = identify(problem, working, optimum.rank, optimum.null_space, eta)
     failure = None if identified.succeeded else DEGENERATE
     if not optimum.converged:
         failure = explain_failure(problem, objective, optimum)
