@@ -156,7 +156,7 @@ class Findings:
     @cached_property
     def shocks(self) -> list[int]:
         """The years whose mortality is far above its trend, in all the populations together."""
-        return History.of(self.common.study.cells).shocks
+        return History.of(self.common.study.cells, self.common.study.age_grid).shocks
 
     @property
     def shocks_left_out(self) -> dict[str, list[Note]]:

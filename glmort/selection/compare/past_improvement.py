@@ -15,8 +15,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from glmort.ages import AgeGrid
 from glmort.arrays import Floats, Ints
-from glmort.data.shocks import shock_years
+from glmort.data.shocks import shock_years, shows_shocks
 from glmort.display import span
 from glmort.notes import Note
 from glmort.tables import ProspectiveTable
@@ -48,20 +49,22 @@ class History:
 
     deaths: pd.DataFrame
     expected: pd.DataFrame
+    grid: AgeGrid
 
     @classmethod
-    def of(cls, cells: pd.DataFrame) -> History:
+    def of(cls, cells: pd.DataFrame, grid: AgeGrid) -> History:
         known = cells[cells["deaths"].notna() & (cells["exposure"] > 0)]
         sums = known.groupby(["age", "year"])[["deaths", "exposure"]].sum()
         deaths, exposure = (sums[name].unstack("year", fill_value=0.0) for name in sums)
         rates = deaths.sum(axis="columns") / exposure.sum(axis="columns")
-        return cls(deaths, exposure.mul(rates, axis="index"))
+        return cls(deaths, exposure.mul(rates, axis="index"), grid)
 
     @cached_property
     def shocks(self) -> list[int]:
         """The years whose mortality is far above its trend."""
         ages, years = np.meshgrid(range(len(self.deaths)), self.deaths.columns, indexing="ij")
-        figures = (ages, years, self.deaths.to_numpy(), self.expected.to_numpy())
+        is_read = shows_shocks(self.grid, self.deaths.index.to_numpy())[:, None]
+        figures = (ages, years, self.deaths.to_numpy(), self.expected.to_numpy() * is_read)
         return shock_years(*(each.ravel() for each in figures))
 
     @cached_property

@@ -122,7 +122,10 @@ class ModelValuations:
         study = self.common.study
         counts = np.ones(len(study.cells), bool) if study.weights is None else study.weights > 0
         own = {p.label: p.cells[counts[p.cells]] for p in self.populations}
-        return {label: History.of(study.cells.iloc[cells]) for label, cells in own.items()}
+        return {
+            label: History.of(study.cells.iloc[cells], study.age_grid)
+            for label, cells in own.items()
+        }
 
     def under(self, basis: ValuationBasis, names: Collection[str]) -> ModelValuations:
         """The valuations of some of the models on another basis, without the reference."""

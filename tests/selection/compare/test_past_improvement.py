@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 
 import glmort as gm
+from glmort.ages import AgeGrid
 from glmort.selection.compare.past_improvement import History, far_from_history
 
 AGES, YEARS = np.arange(55, 90), np.arange(1980, 2020)
+SINGLE_AGES = AgeGrid(AGES, np.ones(len(AGES)))
 
 
 def rates(years, pace):
@@ -20,7 +22,7 @@ def history(pace, lives=1e6, seed=None, years=YEARS, shock=1.0):
     cells = m.stack().rename("m").reset_index().assign(exposure=lives)
     deaths = cells["m"] * lives
     drawn = deaths if seed is None else np.random.default_rng(seed).poisson(deaths)
-    return History.of(cells.assign(deaths=drawn))
+    return History.of(cells.assign(deaths=drawn), SINGLE_AGES)
 
 
 def judged(past, pace):
@@ -81,3 +83,14 @@ def test_a_long_term_rate_is_not_flagged_but_a_wild_model_under_one_is():
     found = gm.compare(models, men, clip_cohorts=3, projection={"long_term": bold})
     flagged = found.prudence["warnings"].str.contains("far outside")
     assert flagged.to_dict() == {"LC": False, "RH": True, "own": False}
+
+
+def test_a_rise_in_a_large_open_group_alone_is_no_shock():
+    m = rates(YEARS, 0.015).rename_axis(index="age", columns="year")
+    m.loc[AGES[-1], YEARS[-1]] *= 1.4
+    cells = m.stack().rename("m").reset_index()
+    cells["exposure"] = np.where(cells.age == AGES[-1], 1e7, 1e6)
+    cells["deaths"] = cells.m * cells.exposure
+    with_open_group = AgeGrid(AGES, np.append(np.ones(len(AGES) - 1), np.inf))
+    assert History.of(cells, SINGLE_AGES).shocks == [YEARS[-1]]
+    assert History.of(cells, with_open_group).shocks == []
