@@ -124,7 +124,7 @@ class Predictor:
         """
         placed = zip(self.linear.blocks, self.linear.slices, strict=True)
         constants = [(block, own) for block, own in placed if block.sums_to_one]
-        moves = [(own, constants[0][1], 1.0) for _, own in constants[1:]]
+        moves = [(own, constants[0][1], np.ones(1)) for _, own in constants[1:]]
         for product, loading, index in self._placed:
             if product.index.sums_to_one and product.loading.sums_to_one:
                 homes = [own for block, own in constants if block.codes is product.loading.codes]
