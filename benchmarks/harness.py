@@ -31,7 +31,7 @@ Work = Callable[[], Any]
 
 # A turn is one run, or as many as fill this time.
 TURN_SECONDS = 0.15
-# Each side has the most turns, or as few as the fewest once a comparison has taken this long.
+# A ratio with a target gets the most turns, or fewer once it has taken this long.
 FEWEST_TURNS, MOST_TURNS, ENOUGH_SECONDS = 3, 15, 25.0
 # Beside a run this long a warm-up is negligible, so the first run is the only one.
 LONG_SECONDS = 15.0
@@ -84,10 +84,10 @@ class Measurement:
     worker: _Worker | None = None
 
 
-def in_turns(sides: Sequence[Measurement]) -> list[Measurement]:
+def in_turns(sides: Sequence[Measurement], turns: int) -> list[Measurement]:
     """The sides with the median time of each turn. The first run was the warm-up."""
     times: list[list[float]] = [[] for _ in sides]
-    for turn in range(MOST_TURNS):
+    for turn in range(turns):
         if turn >= FEWEST_TURNS and sum(map(sum, times)) > ENOUGH_SECONDS:
             break
         for side, own in zip(sides, times, strict=True):

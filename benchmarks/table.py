@@ -62,7 +62,8 @@ class Row:
 
     def timed(self) -> Self:
         """The row, once its sides have been timed in turns."""
-        ours, *other = in_turns([self.ours, self.other] if self.other else [self.ours])
+        turns = MOST_TURNS if self.faster or self.within else FEWEST_TURNS
+        ours, *other = in_turns([self.ours, self.other] if self.other else [self.ours], turns)
         return replace(self, ours=ours, other=other[0] if other else None)
 
     @property

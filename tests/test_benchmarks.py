@@ -42,7 +42,8 @@ def noting(log, letter):
 def test_the_sides_of_a_row_take_turns_after_their_first_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(harness, "TURN_SECONDS", 1e-9)
     bench, log = Bench(tmp_path), tmp_path / "log"
-    row = Row("work", *(bench.python(letter, noting, log, letter) for letter in "ab")).timed()
+    sides = (bench.python(letter, noting, log, letter) for letter in "ab")
+    row = Row("work", *sides, faster=1).timed()
     assert log.read_text() == "ab" * (1 + harness.MOST_TURNS)
     assert len(row.ours.times) == len(row.other.times) == harness.MOST_TURNS
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from glmort import limits
 from glmort.arrays import Bools, Floats
@@ -71,6 +72,11 @@ class Design:
             for side in (product.loading, product.index):
                 labels += [f"{product.name}.{label}" for label in side.labels(short=True)]
         return labels
+
+    @cached_property
+    def label_index(self) -> pd.Index:
+        """The `labels`, which pandas is slow to convert anew for each of many refits."""
+        return pd.Index(self.labels)
 
     def linear_parts(self) -> list[tuple[Piece, slice]]:
         """The pieces in which the model is linear once the loadings are held."""

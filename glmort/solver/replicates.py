@@ -125,4 +125,4 @@ class _SecantSteps:
 
 
 def _dots(left: Floats, right: Floats) -> Floats:
-    return np.einsum("ij,ij->j", left, right)
+    return np.vecdot(left.T, right.T)

@@ -40,7 +40,8 @@ def with_parameters(state: FitState, values: Floats) -> FitState:
 
 
 def labels(state: FitState) -> pd.Index:
-    return pd.Index([*state.problem.design.labels, *state.family.rate_extras])
+    index, extras = state.problem.design.label_index, list(state.family.rate_extras)
+    return index.append(pd.Index(extras)) if extras else index.view()
 
 
 def params(state: FitState) -> pd.Series:
