@@ -143,14 +143,17 @@ class Likelihood:
         return eta if inside.all() else np.where(inside, eta, eta[inside].max(initial=-np.inf))
 
 
-def interleaved(likelihoods: Sequence[Likelihood]) -> Likelihood:
-    """Several on the same rows as one, in which each row is followed by its counterparts."""
+def joined(likelihoods: Sequence[Likelihood], *, interleave: bool) -> Likelihood:
+    """Several on the same rows as one: end to end, or each row followed by its counterparts."""
     first = likelihoods[0]
     if len(likelihoods) == 1:
         return first
     names = [name for name in _BY_ROW if getattr(first, name) is not None]
     by_row: dict[str, Any] = {
-        name: np.array([getattr(each, name) for each in likelihoods]).T.ravel() for name in names
+        name: np.array([getattr(each, name) for each in likelihoods]).ravel(
+            "F" if interleave else "C"
+        )
+        for name in names
     }
     return replace(first, **by_row)
 

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from glmort.arrays import Floats
-from glmort.solver.likelihood import interleaved
+from glmort.solver.likelihood import joined
 from glmort.solver.objective import Objective
+from glmort.solver.structured.crossed import Crossed
 
 # Multiplies each column by the fit's inverse information.
 Solve = Callable[[Floats], Floats]
@@ -30,9 +31,12 @@ def follow(objectives: Sequence[Objective], start: Floats, solve: Solve) -> list
     The objectives differ in their deaths alone.
     """
     predictor, penalty, count = objectives[0].predictor, objectives[0].penalty, len(objectives)
-    likelihood = interleaved([each.likelihood for each in objectives])
+    crossed = Crossed.of(predictor)
+    likelihood = joined([each.likelihood for each in objectives], interleave=crossed is None)
 
-    def gradient(at: Floats) -> Floats:
+    def sums(at: Floats) -> Floats:
+        if crossed is not None:
+            return crossed.gradients(np.broadcast_to(at, (len(at), count)).T, likelihood.score).T
         # A single column, as at the start, is quicker as a vector.
         coefficients = at[:, 0] if at.shape[1] == 1 else at
         sides = predictor.sides(coefficients)
@@ -40,9 +44,11 @@ def follow(objectives: Sequence[Objective], start: Floats, solve: Solve) -> list
         if at.shape[1] < count:
             eta, sides = eta.repeat(count), [(a[:, None], b[:, None]) for a, b in sides]
         score = likelihood.score(eta.ravel())
-        sums = predictor.sums(sides, score if count == 1 else score.reshape(-1, count))
-        sums = sums.reshape(-1, count)
-        return sums if penalty is None else sums - penalty[:, None] * at
+        score = score if count == 1 else score.reshape(-1, count)
+        return predictor.sums(sides, score).reshape(-1, count)
+
+    def gradient(at: Floats) -> Floats:
+        return sums(at) if penalty is None else sums(at) - penalty[:, None] * at
 
     return _close_in(gradient, start, solve, count)
 
