@@ -28,7 +28,7 @@ _CLOSE_ENOUGH = 1e-11
 def follow(objectives: Sequence[Objective], start: Floats, solve: Solve) -> list[Floats | None]:
     """The optimum near `start` of each objective, or None if the steps do not close in quickly.
 
-    The objectives differ in their deaths alone.
+    The objectives differ in their deaths and exposures alone.
     """
     predictor, penalty, count = objectives[0].predictor, objectives[0].penalty, len(objectives)
     crossed = Crossed.of(predictor)

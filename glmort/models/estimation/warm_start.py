@@ -21,6 +21,9 @@ from glmort.solver.newton import minimise
 from glmort.solver.objective import Objective
 from glmort.solver.replicates import follow, follow_with_extras
 
+# Other deaths, on the fit's problem or on a copy whose exposures differ a little too.
+Case = tuple[Problem, Floats]
+
 _LARGE = 2_000
 
 
@@ -29,12 +32,12 @@ class Shortcut:
         self.problem, self.estimate = problem, estimate
         self.start = problem.conditioning.working(estimate.coefficients)
 
-    def __call__(self, deaths: Floats) -> Estimate | None:
+    def __call__(self, problem: Problem, deaths: Floats) -> Estimate | None:
         raise NotImplementedError
 
-    def together(self, deaths: Sequence[Floats], width: int) -> list[Estimate | None]:
-        """The estimate for each of up to `width` sets of deaths."""
-        return [self(each) for each in deaths]
+    def together(self, cases: Sequence[Case], width: int) -> list[Estimate | None]:
+        """The estimate for each of up to `width` cases."""
+        return [self(*each) for each in cases]
 
     def _at(self, working: Floats) -> Estimate:
         # The steps keep a unit norm or an orthogonality to first order only.
@@ -59,14 +62,14 @@ class _Plain(Shortcut):
         super().__init__(problem, estimate)
         self.inverse = replicate_inverse(problem, estimate, expected=around_fit)
 
-    def __call__(self, deaths: Floats) -> Estimate | None:
-        return self.together([deaths], 1)[0]
+    def __call__(self, problem: Problem, deaths: Floats) -> Estimate | None:
+        return self.together([(problem, deaths)], 1)[0]
 
-    def together(self, deaths: Sequence[Floats], width: int) -> list[Estimate | None]:
-        objectives = [self.problem.objective(self.estimate, each) for each in deaths]
+    def together(self, cases: Sequence[Case], width: int) -> list[Estimate | None]:
+        objectives = [problem.objective(self.estimate, deaths) for problem, deaths in cases]
         # The last digits of a product depend on its width, and a replicate's must not.
-        objectives += objectives[-1:] * (width - len(deaths))
-        reached = follow(objectives, self.start, self.inverse.dot)[: len(deaths)]
+        objectives += objectives[-1:] * (width - len(cases))
+        reached = follow(objectives, self.start, self.inverse.dot)[: len(cases)]
         return [None if working is None else self._at(working) for working in reached]
 
 
@@ -83,8 +86,8 @@ class _InStages(Shortcut):
             self.starts.append((start, _Steps(stage, start, around_fit)))
             coefficients[columns] = start
 
-    def __call__(self, deaths: Floats) -> Estimate | None:
-        problem, working = self.problem, np.zeros(len(self.start))
+    def __call__(self, problem: Problem, deaths: Floats) -> Estimate | None:
+        working = np.zeros(len(self.start))
         stages = each_stage(problem, problem.objective(self.estimate, deaths), working)
         for (_, columns, stage), (start, steps) in zip(stages, self.starts, strict=True):
             (reached,) = follow([stage], start, steps.solve)
@@ -127,8 +130,7 @@ class _WithExtras(Shortcut):
         root = problem.conditioning.working(likelihood_root(problem, estimate))
         self.inverse = root @ root.T
 
-    def __call__(self, deaths: Floats) -> Estimate | None:
-        problem = self.problem
+    def __call__(self, problem: Problem, deaths: Floats) -> Estimate | None:
         objective = problem.objective(self.estimate, deaths)
         reached = follow_with_extras(objective, self.start, self.inverse.dot)
         if reached is None:

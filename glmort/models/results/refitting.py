@@ -1,14 +1,13 @@
 """Refitting a model to other deaths on the same rows."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from glmort.arrays import Floats
 from glmort.errors import GlmortError
-from glmort.models.estimation.warm_start import shortcut
+from glmort.models.estimation.warm_start import Case, shortcut
 from glmort.models.problem import Estimate, Problem
 from glmort.models.state import FitState
 
@@ -31,23 +30,18 @@ class Refitter:
 
     def together(self, deaths: Sequence[Floats], width: int) -> list[Estimate | None]:
         """The estimate for each of up to `width` sets of deaths, sooner than one by one."""
-        near = self._shortcut.together(deaths, width) if self._shortcut else [None] * len(deaths)
-        return [found or self._in_full(each) for found, each in zip(near, deaths, strict=True)]
+        return self.of_cases([(self.state.problem, each) for each in deaths], width)
 
-    def _in_full(self, deaths: Floats) -> Estimate | None:
-        state = self.state
+    def of_cases(self, cases: Sequence[Case], width: int) -> list[Estimate | None]:
+        """As `together`, for deaths that each come with their own copy of the problem."""
+        near = self._shortcut.together(cases, width) if self._shortcut else [None] * len(cases)
+        return [found or self._in_full(*each) for found, each in zip(near, cases, strict=True)]
+
+    def _in_full(self, problem: Problem, deaths: Floats) -> Estimate | None:
         try:
-            return state.spec.estimator.estimate(state.problem, deaths, state.estimate)
+            return self.state.spec.estimator.estimate(problem, deaths, self.state.estimate)
         except (GlmortError, np.linalg.LinAlgError):
             return None
-
-    def on(self, problem: Problem) -> "Refitter":
-        """The same steps for a copy of the problem, whose exposures may differ a little too."""
-        moved = copy(self)
-        moved.state, moved._shortcut = replace(self.state, problem=problem), copy(self._shortcut)
-        if moved._shortcut is not None:
-            moved._shortcut.problem = problem
-        return moved
 
     def settled(self, deaths: Sequence[Floats]) -> list[FitState | None]:
         """Each refit, if its rates have settled. They can, even where a coefficient is infinite."""

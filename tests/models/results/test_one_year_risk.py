@@ -71,7 +71,7 @@ def test_fixed_shocks_give_the_values_of_an_independent_calculation(england):
     central, loadings = fit.forecast(1).table().m[2011], fit.age_loadings.iloc[:, 0]
     for shock in wanted["fixed_shocks"]:
         rates = central * np.exp(loadings * shock["z"] * wanted["sigma"])
-        refit = refits.after(rates.to_numpy() * refits.exposure)
+        (refit,) = refits.after([rates.to_numpy() * refits.exposure])
         assert value(refit) == pytest.approx(shock["annuity"], rel=1e-6)
         assert refit.forecast(1).drift.iloc[0] == pytest.approx(shock["new_drift"], rel=1e-6)
 

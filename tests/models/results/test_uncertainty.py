@@ -48,9 +48,8 @@ def test_fast_replicates_of_a_positive_makeham_constant_equal_full_refits():
     data = gm.datasets.denmark().select(sex="male", age=(20, 90), year=(2010, 2012))
     original = gm.Makeham().fit(data)
     task = _Task(OneFit(state_of(original), None), "semiparametric", 4)
-    fast = original._with(
-        replace(state_of(original), estimate=task.refits[0][0]._shortcut(task.deaths(0)))
-    )
+    estimate = task.refits[0][0]._shortcut(state_of(original).problem, task.deaths(0))
+    fast = original._with(replace(state_of(original), estimate=estimate))
     full = gm.Makeham().fit(data.frame.assign(deaths=task.deaths(0)))
     assert full.params["constant"] > 0
     assert ((fast.params - full.params).abs() <= 1e-5 * original.std_errors).all()

@@ -45,6 +45,9 @@ from glmort.solver.threads import threads_for
 # What `of` gave, or else why there is no value.
 Outcome = Floats | str
 
+# Refits that take their steps together.
+_AT_ONCE = 10
+
 
 class Refittable(Protocol):
     """A `Fit` or an `EnsembleFit`."""
@@ -128,17 +131,32 @@ class Refits:
         mean = rates * self.exposure
         return draw_deaths(self._drawn, self._family, mean, generator, self._dispersion)
 
-    def after(self, deaths: Floats) -> Any:
-        """The fit to the data and these deaths of next year; None unless every part converges."""
-        exposure, states = self.next_year.as_in_data(self._family, deaths, self.exposure), []
+    def after(self, draws: Sequence[Floats]) -> list[Any]:
+        """The fit to the data and each of a few draws of next year's deaths.
+
+        None unless every part converges.
+        """
+        years = [(d, self.next_year.as_in_data(self._family, d, self.exposure)) for d in draws]
+        by_part = []
         for slots, refitter in self._parts:
-            problem = _on(refitter.state.problem, slots.filled(deaths, exposure))
-            estimate = refitter.on(problem)(problem.sample.deaths)
-            if estimate is None or estimate.failure is not None:
-                return None
-            states.append(replace(refitter.state, problem=problem, estimate=estimate))
-        whole = states[0].sample if self._whole is None else self._whole.filled(deaths, exposure)
-        return self.as_expected._refitted(tuple(states), whole)
+            problems = [_on(refitter.state.problem, slots.filled(*year)) for year in years]
+            estimates = refitter.of_cases([(p, p.sample.deaths) for p in problems], _AT_ONCE)
+            by_part.append(
+                [
+                    replace(refitter.state, problem=problem, estimate=estimate)
+                    if estimate is not None and estimate.failure is None
+                    else None
+                    for problem, estimate in zip(problems, estimates, strict=True)
+                ]
+            )
+        return [self._joined(*each) for each in zip(years, *by_part, strict=True)]
+
+    def _joined(self, year: tuple[Floats, Floats], *states: FitState | None) -> Any:
+        settled = tuple(state for state in states if state is not None)
+        if len(settled) < len(states):
+            return None
+        whole = settled[0].sample if self._whole is None else self._whole.filled(*year)
+        return self.as_expected._refitted(settled, whole)
 
     def _fit_in_full(self, fit: Refittable, deaths: Floats) -> Any:
         following = self.next_year
@@ -165,12 +183,15 @@ class Revaluing:
     def __call__(self, numbers: Sequence[int], rates: Floats) -> list[Outcome]:
         keep_freed_memory()
         with threads_for(0), handling_warnings(_fails_unless_converged):
-            return [self._outcome(*each) for each in zip(numbers, rates, strict=True)]
+            draws = [self._deaths(*each) for each in zip(numbers, rates, strict=True)]
+            some = (draws[start : start + _AT_ONCE] for start in range(0, len(draws), _AT_ONCE))
+            return [self._outcome(fit) for each in some for fit in self._refits.after(each)]
 
-    def _outcome(self, number: int, rates: Floats) -> Outcome:
+    def _deaths(self, number: int, rates: Floats) -> Floats:
         # The 1 keeps this stream apart from that of the indexes.
-        generator = np.random.default_rng([self._seed, 1, number])
-        fit = self._refits.after(self._refits.deaths(rates, generator))
+        return self._refits.deaths(rates, np.random.default_rng([self._seed, 1, number]))
+
+    def _outcome(self, fit: Any) -> Outcome:
         if fit is None:
             return "The refit did not converge, usually because a level drew no deaths."
         try:
