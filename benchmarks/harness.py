@@ -29,8 +29,9 @@ import pandas as pd
 FOLDER = Path(__file__).resolve().parent
 Work = Callable[[], Any]
 
-# A turn is one run, or as many as fill this time.
-TURN_SECONDS = 0.15
+# A turn is one run, or as many as fill a quarter of the slower side's run, within these times.
+# After a long wait the first run is cold, and must not be the only one.
+TURN_SECONDS = (0.15, 1.5)
 # A ratio with a target gets the most turns, or fewer once it has taken this long.
 FEWEST_TURNS, MOST_TURNS, ENOUGH_SECONDS = 3, 15, 25.0
 # Beside a run this long a warm-up is negligible, so the first run is the only one.
@@ -60,8 +61,8 @@ class _Worker:
         print(self._errors.read(), file=sys.stderr)
         raise ChildProcessError(f"exit status {status}")
 
-    def turn(self) -> list[float]:
-        print(TURN_SECONDS, file=self._process.stdin, flush=True)
+    def turn(self, seconds: float) -> list[float]:
+        print(seconds, file=self._process.stdin, flush=True)
         return self.reply()
 
 
@@ -87,12 +88,14 @@ class Measurement:
 def in_turns(sides: Sequence[Measurement], turns: int) -> list[Measurement]:
     """The sides with the median time of each turn. The first run was the warm-up."""
     times: list[list[float]] = [[] for _ in sides]
+    slowest = max((side.times[0] for side in sides if side.worker), default=0)
+    _, seconds, _ = sorted([slowest / 4, *TURN_SECONDS])
     for turn in range(turns):
         if turn >= FEWEST_TURNS and sum(map(sum, times)) > ENOUGH_SECONDS:
             break
         for side, own in zip(sides, times, strict=True):
             if side.worker:
-                own.append(median(side.worker.turn()))
+                own.append(median(side.worker.turn(seconds)))
     timed = zip(sides, times, strict=True)
     return [replace(side, times=own or side.times, worker=None) for side, own in timed]
 

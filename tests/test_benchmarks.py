@@ -40,7 +40,7 @@ def noting(log, letter):
 
 
 def test_the_sides_of_a_row_take_turns_after_their_first_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(harness, "TURN_SECONDS", 1e-9)
+    monkeypatch.setattr(harness, "TURN_SECONDS", (1e-9, 1e-9))
     bench, log = Bench(tmp_path), tmp_path / "log"
     sides = (bench.python(letter, noting, log, letter) for letter in "ab")
     row = Row("work", *sides, faster=1).timed()
