@@ -10,35 +10,47 @@ from itertools import combinations
 
 import numpy as np
 
-from glmort.arrays import Floats
+from glmort.arrays import Bools, Floats
 from glmort.formula.design import Design
 from glmort.formula.pieces import Piece
 
 
 def normalise_loadings(design: Design, typed: Floats) -> Floats:
-    """The same products, orthogonal and scaled."""
+    """The same products, orthogonal and scaled. A matrix has a column for each of several fits."""
     result = typed.copy()
     for group in design.siblings():
         product = design.products[group[0]]
-        loadings, indexes = (
-            np.array([typed[slices[number]] for number in group]).T
-            for slices in (design.loading_slices, design.index_slices)
-        )
         if len(group) > 1:
-            left = np.linalg.qr(_values(design, product.loading, loadings))[1]
-            right = np.linalg.qr(_values(design, product.index, indexes))[1]
-            if np.linalg.matrix_rank(left) == len(group):
-                turn = np.linalg.solve(left, np.linalg.svd(left @ right.T)[0])
-                loadings, indexes = loadings @ turn, indexes @ np.linalg.inv(turn).T
+            for column in np.atleast_2d(result.T):
+                _make_orthogonal(design, group, column)
         for position, number in enumerate(group):
-            values = _values(design, product.loading, loadings[:, position])
-            if position == 0 and not product.deviates and _has_a_sum(values):
-                scale = values.sum()
-            else:
-                scale = np.copysign(np.linalg.norm(values), values[np.abs(values).argmax()]) or 1.0
-            result[design.loading_slices[number]] = loadings[:, position] / scale
-            result[design.index_slices[number]] = indexes[:, position] * scale
+            values = _values(design, product.loading, result[design.loading_slices[number]])
+            scale, sums_to_one = values.sum(axis=0), _has_a_sum(values)
+            sums_to_one &= position == 0 and not product.deviates
+            if not sums_to_one.all():
+                largest = np.take_along_axis(values, np.abs(values).argmax(0, keepdims=True), 0)[0]
+                norm = np.copysign(np.linalg.norm(values, axis=0), largest)
+                scale = np.where(sums_to_one, scale, np.where(norm == 0, 1.0, norm))
+            result[design.loading_slices[number]] /= scale
+            result[design.index_slices[number]] *= scale
     return result
+
+
+def _make_orthogonal(design: Design, group: list[int], typed: Floats) -> None:
+    """Rotate a group of products in place, unless their loadings are dependent."""
+    product = design.products[group[0]]
+    loadings, indexes = (
+        np.array([typed[slices[number]] for number in group]).T
+        for slices in (design.loading_slices, design.index_slices)
+    )
+    left = np.linalg.qr(_values(design, product.loading, loadings))[1]
+    right = np.linalg.qr(_values(design, product.index, indexes))[1]
+    if np.linalg.matrix_rank(left) == len(group):
+        turn = np.linalg.solve(left, np.linalg.svd(left @ right.T)[0])
+        loadings, indexes = loadings @ turn, indexes @ np.linalg.inv(turn).T
+        for number, loading, index in zip(group, loadings.T, indexes.T, strict=True):
+            typed[design.loading_slices[number]] = loading
+            typed[design.index_slices[number]] = index
 
 
 def loading_forms(design: Design, typed: Floats, *, penalised_only: bool = False) -> Floats:
@@ -75,8 +87,8 @@ def loading_forms(design: Design, typed: Floats, *, penalised_only: bool = False
     return np.reshape(forms, (len(forms), len(typed))).T
 
 
-def _has_a_sum(values: Floats) -> bool:
-    return bool(abs(values.sum()) > 1e-6 * np.abs(values).sum())
+def _has_a_sum(values: Floats) -> Bools:
+    return np.abs(values.sum(axis=0)) > 1e-6 * np.abs(values).sum(axis=0)
 
 
 def _values(design: Design, side: Piece, coefficients: Floats) -> Floats:

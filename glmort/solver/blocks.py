@@ -72,8 +72,8 @@ class Block:
         """The product with a vector, or with a matrix that has a row per column of the block."""
         if self.codes is None:
             assert self.values is not None
-            if self.width == coefficients.ndim == 1:  # BLAS is slow on a single column.
-                return self.values[0] * coefficients[0]
+            if self.width == 1 == coefficients.size:  # BLAS is slow here, and wakes its threads.
+                return np.multiply.outer(self.values[0], coefficients[0])
             return np.dot(self.values.T, coefficients)
         if self.values is None and self.run:
             rows = coefficients.repeat(self.run, axis=0) if self.run > 1 else coefficients

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -72,12 +72,21 @@ class Likelihood:
         return Evaluation(deviance, score, weight)
 
     def score(self, eta: Floats) -> Floats:
-        """The score alone, which a canonical link gives more quickly."""
-        return self.evaluate(eta).score
+        """The score alone. Where several are `joined`, one predictor may stand for them all."""
+        shape = np.broadcast_shapes(eta.shape, self.deaths.shape)
+        return self._flat.evaluate(np.broadcast_to(eta, shape).ravel()).score.reshape(shape)
 
     def take(self, rows: slice | Ints) -> Likelihood:
+        return self._with_each(lambda values: values[rows])
+
+    @cached_property
+    def _flat(self) -> Likelihood:
+        return self._with_each(lambda values: np.broadcast_to(values, self.deaths.shape).ravel())
+
+    def _with_each(self, change: Callable[[Floats], Floats]) -> Likelihood:
         by_row = {name: getattr(self, name) for name in _BY_ROW}
-        return replace(self, **{name: v[rows] for name, v in by_row.items() if v is not None})
+        changed: dict[str, Any] = {name: change(v) for name, v in by_row.items() if v is not None}
+        return replace(self, **changed)
 
     @cached_property
     def _chunks(self) -> list[tuple[slice, Likelihood]]:
@@ -143,19 +152,18 @@ class Likelihood:
         return eta if inside.all() else np.where(inside, eta, eta[inside].max(initial=-np.inf))
 
 
-def joined(likelihoods: Sequence[Likelihood], *, interleave: bool) -> Likelihood:
-    """Several on the same rows as one: end to end, or each row followed by its counterparts."""
+def joined(likelihoods: Sequence[Likelihood], *, as_rows: bool) -> Likelihood:
+    """Several on the same cells as one, whose `score` has a row for each, or else a column."""
     first = likelihoods[0]
     if len(likelihoods) == 1:
         return first
-    names = [name for name in _BY_ROW if getattr(first, name) is not None]
-    by_row: dict[str, Any] = {
-        name: np.array([getattr(each, name) for each in likelihoods]).ravel(
-            "F" if interleave else "C"
-        )
-        for name in names
-    }
-    return replace(first, **by_row)
+    stacked: dict[str, Any] = {}
+    for name in _BY_ROW:
+        own, every = getattr(first, name), [getattr(each, name) for each in likelihoods]
+        is_shared = as_rows and name != "deaths" and all(values is own for values in every)
+        if own is not None and not is_shared:
+            stacked[name] = np.array(every) if as_rows else np.array(every).T.copy()
+    return replace(first, **stacked)
 
 
 class LeastSquares(Likelihood):

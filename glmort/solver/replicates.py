@@ -32,20 +32,18 @@ def follow(objectives: Sequence[Objective], start: Floats, solve: Solve) -> list
     """
     predictor, penalty, count = objectives[0].predictor, objectives[0].penalty, len(objectives)
     crossed = Crossed.of(predictor)
-    likelihood = joined([each.likelihood for each in objectives], interleave=crossed is None)
+    likelihood = joined([each.likelihood for each in objectives], as_rows=crossed is not None)
 
     def sums(at: Floats) -> Floats:
         if crossed is not None:
-            return crossed.gradients(np.broadcast_to(at, (len(at), count)).T, likelihood.score).T
+            return crossed.gradients(at.T, likelihood.score).T
         # A single column, as at the start, is quicker as a vector.
         coefficients = at[:, 0] if at.shape[1] == 1 else at
         sides = predictor.sides(coefficients)
         eta = predictor.at(coefficients, sides)
         if at.shape[1] < count:
-            eta, sides = eta.repeat(count), [(a[:, None], b[:, None]) for a, b in sides]
-        score = likelihood.score(eta.ravel())
-        score = score if count == 1 else score.reshape(-1, count)
-        return predictor.sums(sides, score).reshape(-1, count)
+            eta, sides = eta[:, None], [(a[:, None], b[:, None]) for a, b in sides]
+        return predictor.sums(sides, likelihood.score(eta)).reshape(-1, count)
 
     def gradient(at: Floats) -> Floats:
         return sums(at) if penalty is None else sums(at) - penalty[:, None] * at

@@ -39,10 +39,9 @@ class Shortcut:
         """The estimate for each of up to `width` cases."""
         return [self(*each) for each in cases]
 
-    def _at(self, working: Floats) -> Estimate:
+    def _typed(self, working: Floats) -> Floats:
         # The steps keep a unit norm or an orthogonality to first order only.
-        typed = normalise_loadings(self.problem.design, self.problem.conditioning.typed(working))
-        return replace(self.estimate, coefficients=typed)
+        return normalise_loadings(self.problem.design, self.problem.conditioning.typed(working))
 
 
 def shortcut(problem: Problem, estimate: Estimate, around_fit: bool) -> Shortcut | None:
@@ -69,8 +68,16 @@ class _Plain(Shortcut):
         objectives = [problem.objective(self.estimate, deaths) for problem, deaths in cases]
         # The last digits of a product depend on its width, and a replicate's must not.
         objectives += objectives[-1:] * (width - len(cases))
-        reached = follow(objectives, self.start, self.inverse.dot)[: len(cases)]
-        return [None if working is None else self._at(working) for working in reached]
+        reached = follow(objectives, self.start, self._solve)
+        typed = self._typed(np.array([self.start if each is None else each for each in reached]).T)
+        return [
+            None if working is None else replace(self.estimate, coefficients=own.copy())
+            for working, own in zip(reached[: len(cases)], typed.T, strict=False)
+        ]
+
+    def _solve(self, gradients: Floats) -> Floats:
+        # The inverse is symmetric, and BLAS is quicker this way round.
+        return (gradients.T @ self.inverse).T
 
 
 class _InStages(Shortcut):
@@ -137,4 +144,5 @@ class _WithExtras(Shortcut):
             return None
         working, extras = np.split(reached, [problem.design.size])
         named = dict(zip(problem.family.rate_extras, extras.tolist(), strict=True))
-        return replace(self._at(working), extras=self.estimate.extras | named)
+        typed = self._typed(working)
+        return replace(self.estimate, coefficients=typed, extras=self.estimate.extras | named)

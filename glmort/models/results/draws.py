@@ -18,6 +18,8 @@ def draw_deaths(
 ) -> Floats:
     """Deaths with this mean, and the family's variance times `dispersion` over the precision."""
     weights = (1.0 if sample.precision is None else sample.precision) / dispersion
+    if not family.bounded and sample.precision is None and dispersion == 1:
+        return family.counts(generator, mean, None, weights).astype(float)
     if not family.bounded:
         return family.counts(generator, mean * weights, None, weights) / weights
     trials = np.maximum(np.rint(sample.exposure * weights), 1).astype(np.int64)

@@ -66,11 +66,13 @@ class _PoissonLikelihood(Likelihood):
         return self.family.link.inverse(eta)
 
     def score(self, eta: Floats) -> Floats:
-        if is_exponential(self.family.link):
-            expected = np.exp(eta)
-            expected *= self.exposure
-            return np.subtract(self.deaths, expected, out=expected)
-        return super().score(eta)
+        if not is_exponential(self.family.link):
+            return super().score(eta)
+        if eta.shape != self.deaths.shape:
+            return self.deaths - self.exposure * np.exp(eta)
+        expected = np.exp(eta)
+        expected *= self.exposure
+        return np.subtract(self.deaths, expected, out=expected)
 
     def saturated_loglik(self) -> float:
         if self.weights is None:

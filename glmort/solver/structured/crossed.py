@@ -50,7 +50,7 @@ class Crossed:
         return cls(predictor, (down, across), terms)
 
     def gradients(self, coefficients: Floats, score: Callable[[Floats], Floats]) -> Floats:
-        """One for each row of `coefficients`. `score` takes their predictors end to end."""
+        """One for each row that `score` gives, from the predictor of each row of coefficients."""
         count, offset = len(coefficients), self.predictor.offset
         factors = down, across = [np.ones((count, len(self.terms), n)) for n in self.shape]
         for number, term in enumerate(self.terms):
@@ -60,8 +60,9 @@ class Crossed:
         eta = down.mT @ across
         if offset is not None:
             eta += offset.reshape(self.shape)
-        scores = score(eta.ravel()).reshape(eta.shape)
-        result, totals = np.empty(coefficients.shape), (across @ scores.mT, down @ scores)
+        scores = score(eta.reshape(count, -1)).reshape(-1, *self.shape)
+        result = np.empty((len(scores), self.predictor.size))
+        totals = across @ scores.mT, down @ scores
         for number, term in enumerate(self.terms):
             for total, own in zip(totals, term, strict=True):
                 if own is not None:

@@ -3,6 +3,7 @@ import pytest
 
 import glmort as gm
 from glmort.models.fit import state_of
+from glmort.solver.likelihood import joined
 from glmort.solver.structured.crossed import Crossed
 
 PRODUCT = "mult(C(age), C(year))"
@@ -29,9 +30,7 @@ def test_gradients_on_a_grid_are_those_of_the_rows(formula, order, first_year):
     objective, crossed = problem.objective(), Crossed.of(problem.predictor)
     at = np.random.default_rng(1).normal(0, 0.2, (3, problem.predictor.size))
 
-    def score(eta):
-        return np.concatenate([objective.likelihood.score(each) for each in np.split(eta, 3)])
-
+    score = joined([objective.likelihood] * 3, as_rows=True).score
     plain = [objective.gradient(objective.at(each)) for each in at]
     np.testing.assert_allclose(crossed.gradients(at, score), plain, rtol=1e-10, atol=1e-6)
 
