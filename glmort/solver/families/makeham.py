@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -76,18 +77,20 @@ def _profiled(objective: Objective, without: Optimum, search: Search) -> tuple[O
         expected = exposure * (above + constant)
         return float(exposure @ ((deaths - expected) / objective.likelihood.variances(expected)))
 
-    if not without.converged or score(0.0) <= 1e-9 * exposure.sum():
+    # The root search begins by asking again for the two ends of its bracket.
+    remembered = cache(score)
+    if not without.converged or remembered(0.0) <= 1e-9 * exposure.sum():
         return without, 0.0
     # The constant is below the overall rate; creep up on it so that each fit starts close.
     overall = deaths.sum() / exposure.sum()
     lower = 0.0
     for upper in overall * np.r_[2.0 ** np.arange(-12, 0), 1 - 2.0 ** np.arange(-2, -30, -1)]:
-        if score(upper) < 0:
+        if remembered(upper) < 0:
             break
         lower = upper
     else:
         return latest, lower
-    constant = brentq(score, lower, upper, xtol=1e-16, rtol=1e-12)
+    constant = brentq(remembered, lower, upper, xtol=1e-16, rtol=1e-12)
     score(constant)
     # A search in stages is no joint optimum, so its constant can make the fit worse.
     if latest.converged and latest.point.value > without.point.value:

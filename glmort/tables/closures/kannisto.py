@@ -76,23 +76,24 @@ class Kannisto(Closure):
         >>> gm.Kannisto().fit(np.array([90, 91]), np.array([[0.20], [0.22]])).round(2).tolist()
         [[-13.9], [0.14]]
         """
-        rows = q.T
-        usable = rows < 1
-        fitted = np.flatnonzero(enough(usable) & ((usable & (rows > 0)).sum(axis=-1) >= 2))
-        if not usable.all() or len(fitted) < len(rows):
-            rows, usable = np.where(usable, rows, 0.0)[fitted], usable[fitted]
         # With ages first, each step below runs along long contiguous rows.
-        rates = np.ascontiguousarray(rows.T)
+        rates = np.ascontiguousarray(q)
+        usable = rates < 1
+        fitted = np.flatnonzero(enough(usable.T) & ((usable & (rates > 0)).sum(axis=0) >= 2))
+        if not usable.all() or len(fitted) < q.shape[1]:
+            rates, usable = np.where(usable, rates, 0.0).take(fitted, 1), usable.take(fitted, 1)
         weights = np.ones_like(rates)
         for row in range(1, len(rates)):
             weights[row] = weights[row - 1] * (1 - rates[row - 1])
-        weights *= usable.T
+        weights *= usable
         parameters, centre = np.full((2, q.shape[1]), np.nan), ages.mean()
         with np.errstate(all="ignore"):
-            level, rise = _maximise(m_from_q(rates), weights, (ages - centre) / len(ages))
+            m = m_from_q(rates)
+            level, rise = _maximise(m, weights, (ages - centre) / len(ages))
             # Rates that have risen past the curve's limit, as in an extreme scenario, are best
             # fitted by that limit.
-            beyond = np.isnan(level) & (m_from_q(rates[-1]) >= 1) & (np.diff(rates.T) > 0).all(1)
+            beyond = np.flatnonzero(np.isnan(level) & (m[-1] >= 1))
+            beyond = beyond[(np.diff(rates[:, beyond], axis=0) > 0).all(axis=0)]
         level[beyond], rise[beyond] = _AT_LIMIT, 0.0
         slope = rise / len(ages)
         parameters[:, fitted] = level - slope * centre, slope
@@ -134,7 +135,7 @@ def _maximise(m: Floats, weights: Floats, x: Floats) -> Floats:
         length = np.abs(step).max(axis=0)
         line += step / np.maximum(length / _LONGEST_STEP, 1)
         done = length < _LAST_STEP
-        found[:, active[done]] = line[:, done]
+        found[:, active[done]] = line.compress(done, axis=1)
         going = length >= _LAST_STEP
         if not going.any():
             break
