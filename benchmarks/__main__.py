@@ -11,6 +11,7 @@ from . import (
     age_groups,
     exact_ages,
     experience,
+    first_release,
     fitting,
     logistic,
     one_year,
@@ -41,6 +42,7 @@ CASES = {
         exact_ages,
         parallel,
         startup,
+        first_release,
     )
     for case in group.CASES
 }

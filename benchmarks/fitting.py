@@ -140,23 +140,6 @@ def at_two_sizes(bench: Bench) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame
         yield model, population(*sizes[0]), population(*sizes[1])
 
 
-def each_fit(frames: dict[str, pd.DataFrame]) -> Work:
-    fits = [glmort_fit(frame, model) for model, frame in frames.items()]
-    return lambda: [fit() for fit in fits]
-
-
-def named_models(bench: Bench) -> Iterator[Row]:
-    models, *sizes = zip(*at_two_sizes(bench), strict=True)
-    for frames in sizes:
-        by_model = dict(zip(models, frames, strict=True))
-        yield Row(
-            f"{len(models)} named models in turn, {shape(frames[0])}, synthetic",
-            bench.python("glmort", each_fit, by_model),
-            bench.released(each_fit, by_model),
-            answer="deviances",
-        )
-
-
 def ten_times(bench: Bench) -> Iterator[Row]:
     """`Logistic` has its two sizes in its own case."""
     for model, usual, large in at_two_sizes(bench):
@@ -175,4 +158,4 @@ def ten_times(bench: Bench) -> Iterator[Row]:
             yield Row(work, ours, glm, answer="deviance")
 
 
-CASES = (lee_carter, linear, renshaw_haberman, named_models, ten_times)
+CASES = (lee_carter, linear, renshaw_haberman, ten_times)

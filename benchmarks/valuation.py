@@ -63,11 +63,27 @@ def uniform_numbers(n_lives: int, n_scenarios: int) -> Work:
     return work
 
 
-def annuities(bench: Bench) -> Iterator[Row]:
-    n, random = bench.size(1_000_000), np.random.default_rng(1)
+def synthetic_policies(n: int) -> tuple[pd.DataFrame, pd.Series]:
+    """Ages and terms, and the survivors of the table that they are valued on."""
+    random, q = np.random.default_rng(1), gm.datasets.table("TD88-90").q
     policies = pd.DataFrame({"age": random.integers(20, 71, n), "term": random.integers(1, 31, n)})
-    q = gm.datasets.table("TD88-90").q
-    survivors = pd.Series(100_000 * np.cumprod([1, *(1 - q)]))
+    return policies, pd.Series(100_000 * np.cumprod([1, *(1 - q)]))
+
+
+def synthetic_book(n: int) -> pd.DataFrame:
+    random = np.random.default_rng(1)
+    return pd.DataFrame(
+        {
+            "age": random.integers(60, 90, n),
+            "sex": random.choice(["female", "male"], n),
+            "amount": random.lognormal(8.5, 0.6, n).round(),
+        }
+    )
+
+
+def annuities(bench: Bench) -> Iterator[Row]:
+    n = bench.size(1_000_000)
+    policies, survivors = synthetic_policies(n)
     yield Row(
         f"{n:,} temporary annuities, synthetic, on TD88-90",
         bench.python("glmort", glmort_annuities, policies, survivors),
@@ -78,14 +94,8 @@ def annuities(bench: Bench) -> Iterator[Row]:
 
 
 def liability(bench: Bench) -> Iterator[Row]:
-    n_lives, n_scenarios, random = bench.size(37_400), bench.size(20_000), np.random.default_rng(1)
-    lives = pd.DataFrame(
-        {
-            "age": random.integers(60, 90, n_lives),
-            "sex": random.choice(["female", "male"], n_lives),
-            "amount": random.lognormal(8.5, 0.6, n_lives).round(),
-        }
-    )
+    n_lives, n_scenarios = bench.size(37_400), bench.size(20_000)
+    lives = synthetic_book(n_lives)
     yield Row(
         f"Liability of {n_lives:,} synthetic lives over {n_scenarios:,} scenarios",
         bench.python("glmort", glmort_liability, lives, n_scenarios),
