@@ -28,6 +28,8 @@ _SMALL = 1e-8
 _TRUSTED = 1e-5
 # A rate that still moves this much when the deviance no longer does is on its way to 0 or 1.
 _STILL_MOVING = 0.05
+# A row with this share of the most information for its exposure is at a rate of 0 or 1.
+_VANISHED = 1e-13
 _SAME_WEIGHTS = 0.05
 _FAST_ENOUGH = 1e-3
 _PIVOT_EVERY = 10
@@ -108,7 +110,8 @@ def minimise(
         moved_by = float(np.abs(moved.eta - point.eta).max())
         step, point = moved.coefficients - point.coefficients, moved
         if _has_settled(decrement / search.unit, previous / search.unit, moved_by):
-            stop = Stop.DIVERGING if moved_by > _STILL_MOVING else Stop.CONVERGED
+            runs_off = moved_by > _STILL_MOVING or search.has_run_off(point)
+            stop = Stop.DIVERGING if runs_off else Stop.CONVERGED
             break
         if runs_away is not None and runs_away(point.coefficients):
             stop = Stop.RUNAWAY
@@ -188,6 +191,16 @@ class _Search:
         self.rank = max(self.rank, factor.rank - gauges)
         if not self.factorisations and not self.objective.predictor.products:
             self.null_space = factor.null_space()
+
+    def has_run_off(self, point: Point) -> bool:
+        """Whether some coefficients rest on rates alone that have gone too far to inform a step."""
+        objective = self.objective
+        informs = point.weight / objective.likelihood.exposure
+        if not informs.min() < (least := _VANISHED * informs.max()):
+            return False
+        others = objective.information(point._replace(weight=point.weight * (informs >= least)))
+        gauges = objective.predictor.stiffen(others, point.coefficients, self.unrestricted)
+        return pivoted(others, self.free, objective.restrictions).rank - gauges < self.rank
 
     def _linear_step(self, point: Point, trusted: float) -> tuple[Point | None, float]:
         restrictions = self.objective.restrictions

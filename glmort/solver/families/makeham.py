@@ -15,6 +15,7 @@ from glmort.solver.newton import Optimum, Search, Stop
 from glmort.solver.objective import Objective
 
 _FAINT = 1e-5
+_NO_ROOT = 1e-5
 
 
 class MakehamLink(Link):
@@ -63,7 +64,9 @@ def _profiled(objective: Objective, without: Optimum, search: Search) -> tuple[O
     deaths, exposure = objective.likelihood.deaths, objective.likelihood.exposure
     latest = without
 
-    def score(constant: float) -> float:
+    @cache
+    def at(constant: float) -> tuple[Optimum, float]:
+        """The optimum with this constant, and the constant's score for each unit of exposure."""
         nonlocal latest
         start = latest if latest.converged and constant else without
         shifted = objective.with_extras({"constant": constant})
@@ -75,23 +78,25 @@ def _profiled(objective: Objective, without: Optimum, search: Search) -> tuple[O
             if factor.rank < without.rank:
                 latest = replace(latest, stop=Stop.DIVERGING)
         expected = exposure * (above + constant)
-        return float(exposure @ ((deaths - expected) / objective.likelihood.variances(expected)))
+        score = exposure @ ((deaths - expected) / objective.likelihood.variances(expected))
+        return latest, float(score / exposure.sum())
 
-    # The root search begins by asking again for the two ends of its bracket.
-    remembered = cache(score)
-    if not without.converged or remembered(0.0) <= 1e-9 * exposure.sum():
+    if not without.converged or at(0.0)[1] <= 1e-9:
         return without, 0.0
     # The constant is below the overall rate; creep up on it so that each fit starts close.
     overall = deaths.sum() / exposure.sum()
     lower = 0.0
     for upper in overall * np.r_[2.0 ** np.arange(-12, 0), 1 - 2.0 ** np.arange(-2, -30, -1)]:
-        if remembered(upper) < 0:
+        if at(upper)[1] < 0:
             break
         lower = upper
     else:
         return latest, lower
-    constant = brentq(remembered, lower, upper, xtol=1e-16, rtol=1e-12)
-    score(constant)
+    constant = brentq(lambda each: at(each)[1], lower, upper, xtol=1e-16, rtol=1e-12)
+    latest, score = at(constant)
+    # With several optima, the score can change its sign by a jump from one to another.
+    if latest.converged and abs(score) > _NO_ROOT:
+        latest = replace(latest, stop=Stop.STALLED)
     # A search in stages is no joint optimum, so its constant can make the fit worse.
     if latest.converged and latest.point.value > without.point.value:
         return without, 0.0

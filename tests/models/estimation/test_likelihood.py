@@ -120,6 +120,41 @@ def test_separation_by_a_number_names_the_term(small_men):
         gm.Gompertz().fit(frame)
 
 
+def a_few_synthetic_lives(seed, rate):
+    random = np.random.default_rng(seed)
+    age, year = (grid.ravel() for grid in np.mgrid[60:70, 2000:2004])
+    lives = random.integers(1, 12, len(age))
+    deaths = random.binomial(lives, rate * np.exp(0.1 * (age - 65)))
+    frame = pd.DataFrame({"age": age, "year": year, "deaths": deaths, "exposure": lives})
+    return gm.MortalityData(frame, exposure_type="initial")
+
+
+@pytest.mark.parametrize("weight", [1.0, 1e6, 1e9])
+@pytest.mark.parametrize(
+    ("model", "seed", "rate"),
+    [
+        (gm.CBD(), 12, 0.03),
+        (gm.Model("C(year) + C(year):age"), 12, 0.03),
+        (gm.Model("age + I(age**2) + year", family="binomial", link="cloglog"), 38, 0.03),
+        (gm.LeeCarter(), 19, 0.25),
+        # The score of the constant changes its sign between two optima, and is zero at neither.
+        (gm.Model("age + I(age**2) + year", link="makeham"), 2, 0.03),
+    ],
+)
+def test_a_fit_without_an_optimum_fails_however_heavy_its_weights(model, seed, rate, weight):
+    with pytest.warns(gm.GlmortWarning):
+        fit = model.fit(a_few_synthetic_lives(seed, rate), weights=np.full(40, weight))
+    assert not fit.converged
+
+
+def test_a_rate_near_zero_is_no_failure_where_other_rows_determine_the_coefficients(small_men):
+    frame = small_men.frame.assign(x=lambda f: f["age"].astype(float))
+    frame.loc[frame.index[0], ["x", "deaths"]] = -1000, 0
+    fit = gm.Model("x").fit(frame)
+    assert fit.converged
+    assert_allclose(fit.params, gm.Model("x").fit(frame.iloc[1:]).params, rtol=1e-8)
+
+
 def test_no_deaths_at_all_is_said(small_men):
     with pytest.warns(gm.ConvergenceWarning, match="no deaths in the data"):
         gm.Gompertz().fit(small_men.frame.assign(deaths=0))
