@@ -209,11 +209,11 @@ def _judged(falls: pd.DataFrame, covariates: dict[str, Any]) -> tuple[float, Not
     rising = falls.index[(falls["own"] < 0) & (falls["reference"] > 0)]
     whose = f" ({covariates['sex']})" if "sex" in covariates else ""
     if len(rising):
-        verb, what = "reverses", f"projected mortality{whose} rises at ages {name_some(rising)}"
+        verb, what = "reverses", f"on that trend mortality{whose} rises at ages {name_some(rising)}"
     elif gap > _FAR:
         verb, age = "strays far from", squares.idxmax()
         what = (
-            f"at age {age}{whose} the projection improves by {falls['own'][age]:z.1%} a year, and "
+            f"at age {age}{whose} that trend improves by {falls['own'][age]:z.1%} a year, and "
             f"the reference by {falls['reference'][age]:z.1%}"
         )
     else:

@@ -64,7 +64,7 @@ def test_two_sexes_get_one_warning_that_names_the_further_one(women, named):
     cells = pd.concat([portfolio(women).assign(sex="female"), portfolio(-0.03).assign(sex="male")])
     found = gm.compare({"own": formula("sex * year")}, cells)
     assert found.prudence["warnings"].iloc[0].count("reverses") == 1
-    assert f"projected mortality ({named}) rises" in found.recommendation
+    assert f"on that trend mortality ({named}) rises" in found.recommendation
 
 
 @pytest.mark.parametrize("backtest", [False, True])
