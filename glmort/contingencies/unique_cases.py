@@ -76,10 +76,9 @@ def _combined_codes(columns: list[Floats], size: int) -> tuple[Ints, int]:
 def _codes(values: Floats) -> tuple[Ints, int]:
     low, high = float(values.min()), float(values.max())
     if -_SPARE_CODES < low <= high < _SPARE_CODES:
-        whole = values.astype(np.intp)
+        whole = values.astype(np.intp, copy=False)
         if values.dtype.kind != "f" or np.array_equal(whole, values):
-            whole -= int(low)
-            return whole, int(high - low) + 1
+            return whole - int(low), int(high - low) + 1
     return _hashed(values)
 
 
