@@ -136,7 +136,7 @@ def _only_repeat_levels(
     numbers: list[tuple[Block, slice]], factors: list[tuple[Block, slice]]
 ) -> bool:
     """Whether the numeric columns are constant, and so the sum of some factor's columns."""
-    is_spanned = any(b.values is None and np.all(b.codes != b.levels) for b, _ in factors)
+    is_spanned = any(block.sums_to_one for block, _ in factors)
     return all(is_spanned and not np.ptp(b.values, axis=1).any() for b, _ in numbers)  # type: ignore[arg-type]
 
 
