@@ -53,6 +53,39 @@ def _make_orthogonal(design: Design, group: list[int], typed: Floats) -> None:
             typed[design.index_slices[number]] = index
 
 
+class Orientation:
+    """The way that a fit's loadings of unit norm point.
+
+    Where one has two extremes of opposite sign, slightly different deaths change which is the
+    larger, and so turn the whole product over. Refits would then seem to differ widely.
+    """
+
+    def __init__(self, design: Design, typed: Floats) -> None:
+        self._design = design
+        self._loadings: dict[int, Floats] = {}
+        for group in design.siblings():
+            for position, number in enumerate(group):
+                values = self._loading(number, typed)
+                if position or design.products[number].deviates or not _has_a_sum(values):
+                    self._loadings[number] = values
+
+    def signs(self, typed: Floats) -> Floats | None:
+        """What turns other coefficients the same way, with the same rates; None if they are."""
+        turned = [n for n, own in self._loadings.items() if own @ self._loading(n, typed) < 0]
+        if not turned:
+            return None
+        signs = np.ones(len(typed))
+        for number in turned:
+            signs[self._design.loading_slices[number]] = -1
+            signs[self._design.index_slices[number]] = -1
+        return signs
+
+    def _loading(self, number: int, typed: Floats) -> Floats:
+        design = self._design
+        side = design.products[number].loading
+        return _values(design, side, typed[design.loading_slices[number]])
+
+
 def loading_forms(design: Design, typed: Floats, *, penalised_only: bool = False) -> Floats:
     """The gradients, as columns, of the conditions that `normalise_loadings` has met."""
     forms = []

@@ -8,6 +8,7 @@ A root keeps the digits that forming the covariance of raw years would lose.
 import numpy as np
 
 from glmort.arrays import Floats
+from glmort.formula.loadings import Orientation
 from glmort.models.estimation.identification import identify
 from glmort.models.estimation.stages import stages
 from glmort.models.problem import Estimate, Problem
@@ -59,7 +60,12 @@ def _identified(problem: Problem, estimate: Estimate, root: Floats, null: Floats
     if not null.size:
         return root
     working = problem.conditioning.working(estimate.coefficients)
-    forms = identify(problem, working, estimate.rank).forms
+    identified = identify(problem, working, estimate.rank)
+    forms = identified.forms
+    # A replicate's loadings point the way of its fit's, which need not be the rule's.
+    signs = Orientation(problem.design, estimate.coefficients).signs(identified.coefficients)
+    if signs is not None:
+        forms = forms * signs[:, None]
     forms = forms / np.maximum(np.linalg.norm(forms, axis=0), 1e-300)
     null = np.linalg.qr(problem.conditioning.typed(null))[0]
     root = root - null @ np.linalg.lstsq(forms.T @ null, forms.T @ root, rcond=1e-13)[0]

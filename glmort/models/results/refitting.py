@@ -7,6 +7,7 @@ import numpy as np
 
 from glmort.arrays import Floats
 from glmort.errors import GlmortError
+from glmort.formula.loadings import Orientation
 from glmort.models.estimation.warm_start import Case, shortcut
 from glmort.models.problem import Estimate, Problem
 from glmort.models.state import FitState
@@ -20,6 +21,7 @@ class Refitter:
 
     def __init__(self, state: FitState, around_fit: bool) -> None:
         self.state = state
+        self._orientation = Orientation(state.problem.design, state.estimate.coefficients)
         self._shortcut = None
         if state.spec.estimator.by_likelihood and state.converged:
             self._shortcut = shortcut(state.problem, state.estimate, around_fit)
@@ -35,7 +37,14 @@ class Refitter:
     def of_cases(self, cases: Sequence[Case], width: int) -> list[Estimate | None]:
         """As `together`, for deaths that each come with their own copy of the problem."""
         near = self._shortcut.together(cases, width) if self._shortcut else [None] * len(cases)
-        return [found or self._in_full(*each) for found, each in zip(near, cases, strict=True)]
+        pairs = zip(near, cases, strict=True)
+        return [self._turned(found or self._in_full(*each)) for found, each in pairs]
+
+    def _turned(self, estimate: Estimate | None) -> Estimate | None:
+        """With its loadings pointing the way of the fit's."""
+        if estimate is None or (signs := self._orientation.signs(estimate.coefficients)) is None:
+            return estimate
+        return replace(estimate, coefficients=estimate.coefficients * signs)
 
     def _in_full(self, problem: Problem, deaths: Floats) -> Estimate | None:
         try:

@@ -141,3 +141,34 @@ def test_bootstrap_scenarios_add_parameter_uncertainty(fit):
     plain, resampled = (each.simulate(60, 10, **still) for each in (fit, fit.bootstrap(60, seed=1)))
     assert plain.period(2022)[70].std() < 1e-15
     assert resampled.period(2022)[70].std() > 1e-4
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        gm.LeeCarter(terms=2),
+        gm.LeeCarter(terms=2, method="svd"),
+        gm.Model("deaths ~ C(age) + C(year) + mult(C(age), C(year))"),
+    ],
+)
+def test_a_loading_with_rival_extremes_keeps_its_sign_in_refits(both, model):
+    original = model.fit(both.select(sex="female"))
+    replicates, own = original.bootstrap(100, seed=1), original.age_loadings.iloc[:, -1]
+    loadings = np.array([replicates[i].age_loadings.iloc[:, -1] for i in range(100)])
+    assert (loadings.max(axis=1) < -loadings.min(axis=1)).any()
+    assert (loadings @ own > 0.5).all()
+    spread = replicates.params.std()[original.std_errors > 0] / original.std_errors
+    # Deaths drawn around the observed ones move a second product more than the model's own do.
+    assert spread.dropna().between(0.5, 2).all()
+
+
+def test_a_replicate_that_was_turned_has_the_rates_and_errors_of_its_full_refit(both):
+    data, model = both.select(sex="female"), gm.LeeCarter(terms=2)
+    original = model.fit(data)
+    replicates = original.bootstrap(40, seed=1)
+    seconds = (replicates[i].age_loadings.iloc[:, 1] for i in range(40))
+    number = next(i for i, each in enumerate(seconds) if each.max() < -each.min())
+    deaths = _Task(OneFit(state_of(original), None), "semiparametric", 1).deaths(number)
+    turned, full = replicates[number], model.fit(data.frame.assign(deaths=deaths))
+    assert_allclose(turned.predict(), full.predict(), rtol=1e-6)
+    assert_allclose(turned.std_errors, full.std_errors, rtol=1e-4, atol=1e-12)
