@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def _profiled(objective: Objective, without: Optimum, search: Search) -> tuple[O
     deaths, exposure = objective.likelihood.deaths, objective.likelihood.exposure
     latest = without
 
-    @cache
+    @lru_cache(3)  # The root search asks again for its bracket, and returns a point that it tried.
     def at(constant: float) -> tuple[Optimum, float]:
         """The optimum with this constant, and the constant's score for each unit of exposure."""
         nonlocal latest

@@ -82,9 +82,9 @@ class Kannisto(Closure):
         fitted = np.flatnonzero(enough(usable.T) & ((usable & (rates > 0)).sum(axis=0) >= 2))
         if not usable.all() or len(fitted) < q.shape[1]:
             rates, usable = np.where(usable, rates, 0.0).take(fitted, 1), usable.take(fitted, 1)
-        weights = np.ones_like(rates)
+        weights, spared = np.ones_like(rates), 1 - rates
         for row in range(1, len(rates)):
-            weights[row] = weights[row - 1] * (1 - rates[row - 1])
+            np.multiply(weights[row - 1], spared[row - 1], out=weights[row])
         weights *= usable
         parameters, centre = np.full((2, q.shape[1]), np.nan), ages.mean()
         with np.errstate(all="ignore"):
@@ -135,7 +135,8 @@ def _maximise(m: Floats, weights: Floats, x: Floats) -> Floats:
         length = np.abs(step).max(axis=0)
         line += step / np.maximum(length / _LONGEST_STEP, 1)
         done = length < _LAST_STEP
-        found[:, active[done]] = line.compress(done, axis=1)
+        for own, values in zip(found, line, strict=True):
+            own[active[done]] = values[done]
         going = length >= _LAST_STEP
         if not going.any():
             break
@@ -145,7 +146,11 @@ def _maximise(m: Floats, weights: Floats, x: Floats) -> Floats:
 
 
 def _newton_step(line: Floats, m: Floats, weights: Floats, powers: Floats) -> Floats:
-    force = 1 / (1 + np.exp(-powers[:2].T @ line))
+    # In place, as scenarios spend most of their time here.
+    force = -powers[:2].T @ line
+    np.exp(force, out=force)
+    force += 1
+    np.reciprocal(force, out=force)
     spared, residual = 1 - force, m - force
     weighted = weights * spared
     score = powers[:2] @ (weighted * residual)
