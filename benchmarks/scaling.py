@@ -37,7 +37,8 @@ def li_lee_bootstrap(frame: pd.DataFrame, n: int) -> Work:
 
     def work() -> Work:
         replicates = fit.bootstrap(n, seed=1)
-        return lambda: replicates.params.std().sum()
+        # The first release turned some replicates' products over, which changes signs alone.
+        return lambda: replicates.params.abs().std().sum()
 
     return work
 
@@ -99,7 +100,7 @@ def li_lee(bench: Bench) -> Iterator[Row]:
         f"{n} bootstrap replicates of Li-Lee, 4 {label}",
         bench.python("glmort", li_lee_bootstrap, few, n),
         bench.released(li_lee_bootstrap, few, n),
-        answer="spread of the coefficients",
+        answer="spread of the coefficients, signs aside",
         tolerance=1e-6,
     )
 
